@@ -20,6 +20,8 @@ def make_writable(folder: Path) -> bool:
     """Create `folder` if need be, and say whether files can be made in it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        if not folder.stat().st_mode & 0o222:  # marked read-only, which does not stop root
+            return False
         # Permission bits say nothing of read-only mounts or network file systems, so try.
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
