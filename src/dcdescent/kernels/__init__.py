@@ -1,0 +1,1 @@
+"""Compiled column and block operations: the only place that tells dense from sparse. Private."""

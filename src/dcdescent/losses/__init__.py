@@ -1,0 +1,8 @@
+"""Losses: pointwise functions of a target and a prediction. Subclass `Loss` to add one."""
+
+from dcdescent.losses._base import Loss
+from dcdescent.losses._huber import Huber
+from dcdescent.losses._logistic import Logistic
+from dcdescent.losses._squared import Squared
+
+__all__ = ["Huber", "Logistic", "Loss", "Squared"]

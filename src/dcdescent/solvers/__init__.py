@@ -1,0 +1,24 @@
+"""The algorithms, and what they return."""
+
+from dcdescent.solvers._acpdc import ACPDC
+from dcdescent.solvers._acpp import ACPP
+from dcdescent.solvers._base import Solver
+from dcdescent.solvers._pdca import PDCA
+from dcdescent.solvers._pdcae import PDCAe
+from dcdescent.solvers._rcsd import RCSD
+from dcdescent.solvers._result import Progress, Result, Status, Trace
+from dcdescent.solvers._rpcd import RPCD
+
+__all__ = [
+    "ACPDC",
+    "ACPP",
+    "PDCA",
+    "RCSD",
+    "RPCD",
+    "PDCAe",
+    "Progress",
+    "Result",
+    "Solver",
+    "Status",
+    "Trace",
+]

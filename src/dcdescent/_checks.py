@@ -1,0 +1,75 @@
+"""Checks of settings and vectors, each failing with a message that names the cause."""
+
+import math
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcdescent._types import Floats
+from dcdescent.errors import InputError
+
+
+def check_number(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+) -> None:
+    """Require a finite real number within the given bounds."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    number = float(value)
+    if above is not None and number <= above:
+        raise InputError(f"{name} must be greater than {above:g}, not {number:g}.")
+    if at_least is not None and number < at_least:
+        raise InputError(f"{name} must be at least {at_least:g}, not {number:g}.")
+    if at_most is not None and number > at_most:
+        raise InputError(f"{name} must be at most {at_most:g}, not {number:g}.")
+
+
+def check_count(name: str, value: object, *, at_least: int) -> None:
+    """Require an integer no smaller than `at_least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be an integer, not {value!r}.")
+    if int(value) < at_least:
+        raise InputError(f"{name} must be at least {at_least}, not {value}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    """Require a true boolean: the text "false" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+
+
+def as_real_array(name: str, values: ArrayLike) -> Floats:
+    """Convert to float64, copying only if the type differs."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries. Fill or drop them first.")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"its type is {array.dtype}")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers only: {error}.") from error
+
+
+def as_vector(
+    name: str, values: ArrayLike, length: int, of: str, *, non_negative: bool = False
+) -> Floats:
+    """Return a private, finite float64 copy with one entry for each of X's rows or columns."""
+    vector = as_real_array(name, values)
+    if vector.ndim == 2 and vector.shape[1] == 1:
+        vector = vector[:, 0]
+    if vector.shape != (length,):
+        raise InputError(f"{name} has shape {vector.shape}, but X has {length} {of}.")
+    if not np.isfinite(vector).all():
+        where = int(np.argmin(np.isfinite(vector)))
+        raise InputError(f"{name} has NaN or infinite values: {name}[{where}] is {vector[where]}.")
+    if non_negative and (vector < 0).any():
+        where = int(np.argmin(vector))
+        raise InputError(f"{name} must not be negative: {name}[{where}] is {vector[where]:g}.")
+    return vector.copy()

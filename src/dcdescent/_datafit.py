@@ -1,0 +1,183 @@
+"""The loss term f: the data under one loss, and the constants that follow from them."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from dcdescent._types import Floats, Indices
+from dcdescent.errors import InputError
+from dcdescent.kernels.blocks import LossTerm
+from dcdescent.kernels.design import Design
+from dcdescent.kernels.routines import NO_WEIGHTS
+from dcdescent.kernels.spectral import block_norms
+from dcdescent.losses import Loss
+from dcdescent.losses._base import compiled, evaluate
+
+
+class Datafit:
+    """f(x) = Σᵢ wᵢ·ℓ(yᵢ, aᵢᵀx + b) / Σᵢ wᵢ.
+
+    Its vectors hold the d coefficients and then, if it is fitted, the intercept b.
+    """
+
+    def __init__(
+        self, design: Design, y: Floats, weights: Floats | None, loss: Loss, fit_intercept: bool
+    ) -> None:
+        self.design, self.loss, self.fit_intercept = design, loss, fit_intercept
+        self.n, self.d = design.n_rows, design.n_columns
+        self.weights = NO_WEIGHTS if weights is None else _with_mean_one(weights)
+        self.counted: Any = slice(None) if weights is None else weights > 0
+        self.y = self._as_signs(y) if loss.is_classification else y
+        self.norms: dict[int, Floats] = {}  # ‖W^½·Aᵢ‖₂², by the number of blocks
+        self.null_intercept = self.best_intercept(np.zeros(self.n))
+        null_z = np.full(self.n, self.null_intercept)
+        if not math.isfinite(self.value(null_z)):
+            raise InputError(f"The loss overflows: y reaches {abs(self.y).max():g}. Rescale it.")
+        slopes = self.slopes(null_z)
+        self.squares, dots = design.summarise(self.row_weights, slopes)
+        self.null_gradient = self.extend(dots, slopes.sum()) / self.n
+        # Lⱼ for single coordinates, and the step 1/Lⱼ, which is 0 for an empty column.
+        self.lipschitz = self.extend(self.squares / self.n, 1.0) * self.curvature
+        self.steps = reciprocal(self.lipschitz)
+        self.root_steps = np.sqrt(self.steps)
+
+    @property
+    def curvature(self) -> float:
+        """The bound on |ℓ″|."""
+        lower, upper = self.loss.curvature_bounds
+        return max(upper, -lower)
+
+    @property
+    def row_weights(self) -> Floats:
+        """The weights, written out even if they are all one."""
+        return self.weights if self.weights.size else np.ones(self.n)
+
+    @property
+    def concavity(self) -> float:
+        """The share of a Lipschitz constant that bounds f's negative curvature: 0 if convex."""
+        return max(-self.loss.curvature_bounds[0], 0.0) / self.curvature
+
+    @functools.cached_property
+    def gradient_scale(self) -> float:
+        """maxⱼ |∇ⱼf|/√Lⱼ at the null model: the unit of `optimality`."""
+        scale = float(np.max(np.abs(self.null_gradient) * self.root_steps))
+        # If the null model is stationary but for rounding, the size of the target is the unit.
+        size = math.sqrt(self.curvature) * float(np.abs(self.y[self.counted]).max())
+        slopes = self.slopes(np.full(self.n, self.null_intercept))
+        reach = math.sqrt(slopes @ slopes / self.n / self.curvature)
+        noise = 1e-12 * reach + 1e-15 * size * self.fit_intercept
+        return scale if scale > noise else size or 1.0
+
+    def extend(self, coefficients: Floats, last: float) -> Floats:
+        """Append an entry for the intercept, if there is one."""
+        return np.append(coefficients, last) if self.fit_intercept else coefficients
+
+    def predict(self, x: Floats) -> Floats:
+        """z = A·x + b."""
+        z = self.design.times(x[: self.d])
+        return z + x[self.d] if self.fit_intercept else z
+
+    def value(self, z: Floats) -> float:
+        """f at the predictions z."""
+        return float(evaluate(self.loss.value, self.y, z, self.weights).sum()) / self.n
+
+    def slopes(self, z: Floats) -> Floats:
+        """wᵢ·ℓ′(yᵢ, zᵢ)."""
+        return evaluate(self.loss.derivative, self.y, z, self.weights)
+
+    def curvatures(self, z: Floats) -> Floats:
+        """wᵢ·ℓ″(yᵢ, zᵢ)."""
+        return evaluate(self.loss.curvature, self.y, z, self.weights)
+
+    def gradient(self, z: Floats) -> Floats:
+        """∇f at the predictions z."""
+        if z[0] == self.null_intercept and (z == z[0]).all():
+            return self.null_gradient.copy()
+        slopes = self.slopes(z) / self.n
+        return self.extend(self.design.transposed_times(slopes), slopes.sum())
+
+    def for_kernels(self) -> LossTerm:
+        """f for one run of a block kernel."""
+        derivative = compiled(self.loss, type(self.loss).derivative)
+        scratch = np.empty((4, self.n))
+        return LossTerm(self.design.columns, self.y, self.weights, derivative, scratch)
+
+    def block_bounds(self, n_blocks: int) -> Indices:
+        """Block i is bounds[i]:bounds[i + 1]. The wider ones come first, the intercept last."""
+        width, n_wider = divmod(self.d, n_blocks)
+        blocks = np.arange(n_blocks + 1, dtype=np.int64)
+        bounds = blocks * width + np.minimum(blocks, n_wider)
+        return np.append(bounds, self.d + 1) if self.fit_intercept else bounds
+
+    def block_lipschitz(self, n_blocks: int) -> Floats:
+        """Lᵢ = c·‖W^½·Aᵢ‖₂²/n for each block, where c bounds |ℓ″|."""
+        if n_blocks not in self.norms:
+            bounds = self.block_bounds(n_blocks)[: n_blocks + 1]
+            columns = self.design.columns
+            self.norms[n_blocks] = block_norms(columns, bounds, self.weights, self.squares)
+        return self.extend(self.norms[n_blocks] / self.n, 1.0) * self.curvature
+
+    @functools.cached_property
+    def joint_lipschitz(self) -> Floats:
+        """A diagonal that bounds the whole Hessian: L on the coefficients, and the intercept's own.
+
+        Both grow by the cosine between the columns and the ones, which is 0 for centred data.
+        """
+        constants = self.block_lipschitz(1)
+        if self.fit_intercept and constants[0] > 0:
+            sums = self.design.transposed_times(self.row_weights)
+            constants *= 1 + math.sqrt(sums @ sums / (self.norms[1][0] * self.n))
+        return np.repeat(constants, np.diff(self.block_bounds(1)))
+
+    def best_intercept(self, z: Floats) -> float:
+        """argmin over b of f at z + b, by Newton's method inside a bracket. 0 if none is fitted."""
+        if not self.fit_intercept:
+            return 0.0
+        b, reach = 0.0, 1.0
+        if not self.loss.is_classification:
+            residuals = (self.y - z)[self.counted]
+            b = float(np.partition(residuals, len(residuals) // 2)[len(residuals) // 2])
+            reach = float(np.ptp(residuals)) or 1.0
+        low, high = -math.inf, math.inf
+        for _ in range(200):
+            slopes = self.slopes(z + b)
+            slope = float(slopes.sum())
+            if not abs(slope) > 1e-14 * np.abs(slopes).sum():
+                break
+            low, high = (low, b) if slope > 0 else (b, high)
+            curvature = max(float(self.curvatures(z + b).sum()), abs(slope) / reach)
+            following = b - slope / curvature
+            if following != b and not low < following < high:
+                following = 0.5 * (low + high)
+            if following in (low, high):
+                break
+            b, reach = following, 2 * reach
+        return b
+
+    def _as_signs(self, y: Floats) -> Floats:
+        name, seen = type(self.loss).__name__, y[self.counted]
+        low, high = seen.min(), seen.max()
+        if ((seen != low) & (seen != high)).any():
+            raise InputError(
+                f"The {name} loss needs two classes, but y has {len(np.unique(seen))} distinct "
+                "values. For a regression target use the squared or Huber loss."
+            )
+        if low < high:
+            return np.where(y == high, 1.0, -1.0)
+        if self.fit_intercept or high not in (-1, 0, 1):
+            raise InputError(f"The {name} loss needs two classes, but y has only one: {high:g}.")
+        return np.full(self.n, 1.0 if high == 1 else -1.0)
+
+
+def reciprocal(values: Floats) -> Floats:
+    """1/values, and 0 where a constant is 0 or too small to invert."""
+    return np.divide(1.0, values, out=np.zeros(len(values)), where=values > 1e-300)
+
+
+def _with_mean_one(weights: Floats) -> Floats:
+    if not weights.any():
+        raise InputError("sample_weight must have at least one non-zero weight, but all are zero.")
+    weights = weights / weights.max()
+    return weights / weights.mean()

@@ -1,0 +1,173 @@
+"""A matrix stored column by column, dense or sparse, and the operations on one column."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcdescent._types import Floats, Indices
+from dcdescent.kernels.compiling import inlined, kernel
+
+
+class Columns(NamedTuple):
+    """Column j is values[starts[j]:starts[j + 1]]. A row-major matrix is held as its transpose."""
+
+    values: Floats
+    rows: NDArray[np.uint32]  # empty when dense; unsigned, which spares numba's test for negatives
+    starts: Indices
+    n_rows: int
+    dense: bool
+
+
+def _read_only(array: NDArray) -> NDArray:
+    # Guards the caller's data, and gives writable and read-only input one compiled type.
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def dense_columns(transposed: Floats) -> Columns:
+    """View the rows of a C-ordered array as columns."""
+    n_columns, n_rows = transposed.shape
+    starts = np.arange(n_columns + 1, dtype=np.int64) * n_rows
+    no_rows = _read_only(np.empty(0, np.uint32))
+    return Columns(_read_only(transposed.reshape(-1)), no_rows, starts, n_rows, True)
+
+
+def sparse_columns(values: Floats, rows: NDArray, starts: NDArray, n_rows: int) -> Columns:
+    """View compressed columns, whose rows are below 2³¹."""
+    rows = np.ascontiguousarray(rows)
+    unsigned = rows.view(np.uint32) if rows.dtype == np.int32 else np.asarray(rows, np.uint32)
+    values = np.ascontiguousarray(values, dtype=np.float64)
+    return Columns(_read_only(values), _read_only(unsigned), starts.astype(np.int64), n_rows, False)
+
+
+@inlined
+def dot(a: Floats, b: Floats) -> float:
+    """⟨a, b⟩ over the length of a."""
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@inlined
+def add_scaled(scale: float, a: Floats, out: Floats) -> None:
+    """out += scale·a, over the length of a."""
+    for i in range(a.size):
+        out[i] += scale * a[i]
+
+
+@inlined
+def fill(out: Floats, value: float) -> None:
+    """out[:] = value."""
+    for i in range(out.size):
+        out[i] = value
+
+
+@inlined
+def span(A: Columns, j: int) -> tuple[np.uint64, np.uint64]:
+    """Where column j lies in A.values."""
+    return np.uint64(A.starts[np.uint64(j)]), np.uint64(A.starts[np.uint64(j + 1)])
+
+
+def _gathered_dot(A: Columns, first: int, last: int, r: Floats) -> float:
+    # Four sums by hand, not reassociated: the gather instructions that the compiler would choose
+    # are slower than plain loads on most processors.
+    values, rows = A.values, A.rows
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    a = b = c = d = 0.0
+    k = np.uint64(first)
+    while k + four <= last:
+        a += values[k] * r[rows[k]]
+        b += values[k + one] * r[rows[k + one]]
+        c += values[k + two] * r[rows[k + two]]
+        d += values[k + three] * r[rows[k + three]]
+        k += four
+    while k < last:
+        a += values[k] * r[rows[k]]
+        k += one
+    return (a + b) + (c + d)
+
+
+_sparse_dot = inlined(_gathered_dot, fastmath={"contract"})
+
+
+@inlined
+def column_dot(A: Columns, j: int, r: Floats) -> float:
+    """⟨aⱼ, r⟩."""
+    first, last = span(A, j)
+    if A.dense:
+        return dot(A.values[first:last], r)
+    return _sparse_dot(A, first, last, r)
+
+
+@inlined
+def add_column(A: Columns, j: int, scale: float, out: Floats) -> None:
+    """out += scale·aⱼ."""
+    first, last = span(A, j)
+    if A.dense:
+        add_scaled(scale, A.values[first:last], out)
+    else:
+        for k in range(first, last):
+            out[A.rows[k]] += scale * A.values[k]
+
+
+@kernel
+def dot_columns(A: Columns, start: int, stop: int, r: Floats, out: Floats) -> None:
+    """outⱼ = ⟨aⱼ, r⟩ for start ≤ j < stop."""
+    for j in range(start, stop):
+        out[j] = column_dot(A, j, r)
+
+
+@kernel
+def combine_columns(A: Columns, x: Floats, out: Floats) -> None:
+    """out += A·x, skipping the zeros of x."""
+    for j in range(A.starts.size - 1):
+        if x[j] != 0.0:
+            add_column(A, j, x[j], out)
+
+
+@kernel
+def summarise_columns(
+    A: Columns, start: int, stop: int, weights: Floats, r: Floats, squares: Floats, dots: Floats
+) -> None:
+    """Σᵢ wᵢ·aᵢⱼ² and ⟨aⱼ, r⟩ for start ≤ j < stop, in one reading of the matrix."""
+    for j in range(start, stop):
+        first, last = span(A, j)
+        square = product = 0.0
+        if A.dense:
+            column = A.values[first:last]
+            for i in range(column.size):
+                square += weights[i] * column[i] * column[i]
+                product += r[i] * column[i]
+        else:
+            for k in range(first, last):
+                square += weights[A.rows[k]] * A.values[k] * A.values[k]
+                product += r[A.rows[k]] * A.values[k]
+        squares[j], dots[j] = square, product
+
+
+@kernel
+def summarise_rows(T: Columns, weights: Floats, r: Floats, squares: Floats, dots: Floats) -> None:
+    """`summarise_columns` for the matrix whose transpose is T, adding to the outputs."""
+    n, done = T.starts.size - 1, 0
+    while T.dense and done + 4 <= n:  # four rows a turn, to write the outputs less often
+        a = T.values[T.starts[done] :]
+        b = T.values[T.starts[done + 1] :]
+        c = T.values[T.starts[done + 2] :]
+        d = T.values[T.starts[done + 3] :]
+        wa, wb, wc, wd = weights[done], weights[done + 1], weights[done + 2], weights[done + 3]
+        ra, rb, rc, rd = r[done], r[done + 1], r[done + 2], r[done + 3]
+        for j in range(T.n_rows):
+            aj, bj, cj, dj = a[j], b[j], c[j], d[j]
+            squares[j] += wa * aj * aj + wb * bj * bj + wc * cj * cj + wd * dj * dj
+            dots[j] += ra * aj + rb * bj + rc * cj + rd * dj
+        done += 4
+    for i in range(done, n):
+        first, last = span(T, i)
+        weight, factor = weights[i], r[i]
+        for k in range(first, last):
+            j, value = k - first if T.dense else np.uint64(T.rows[k]), T.values[k]
+            squares[j] += weight * value * value
+            dots[j] += factor * value

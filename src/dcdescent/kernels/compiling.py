@@ -1,0 +1,100 @@
+"""Compiling with numba, behind a disk cache that cannot go stale.
+
+numba checks only the file that defines a cached function, and misses edits to what it calls. Here
+each function is cached under a name that holds a digest of all the code it reaches.
+"""
+
+import hashlib
+import types
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+import numpy as np
+
+# Every fast-math flag but those that assume NaN and infinity away.
+_OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+_LIBRARIES = ("numba", "numpy", "math", "builtins")
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls: cached on disk, and without the GIL.
+
+    It cannot allocate, which spares every array view its reference counting. What it calls must
+    be defined above it, for the digest to see it.
+    """
+    return compile_cached(numba.njit, function, nogil=True, _nrt=False)
+
+
+def inlined(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a function that other compiled code calls."""
+    settings = {**_OPTIONS, "forceinline": True, "_nrt": False, **options}
+    return numba.njit(**settings)(_stamped(function))
+
+
+def compile_cached(compiler: Any, function: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    """Apply a numba decorator, with a disk cache wherever one can be written."""
+    stamped = _stamped(function)
+    try:
+        return compiler(*args, cache=True, **_OPTIONS, **options)(stamped)
+    except (RuntimeError, OSError):  # no folder is writable, or the disk is full
+        return compiler(*args, **_OPTIONS, **options)(stamped)
+
+
+def with_globals(function: Any, namespace: dict[str, Any]) -> types.FunctionType:
+    """Copy a function so that it looks its global names up in `namespace`."""
+    copy = types.FunctionType(
+        function.__code__, namespace, function.__name__, function.__defaults__, function.__closure__
+    )
+    copy.__qualname__ = function.__qualname__
+    return copy
+
+
+def _stamped(function: Any) -> types.FunctionType:
+    parts = [repr(numba.config.BOUNDSCHECK), *_describe(function, set())]  # type: ignore[attr-defined]
+    copy = with_globals(function, function.__globals__)
+    copy.__qualname__ += "_" + hashlib.sha256("\n".join(parts).encode()).hexdigest()[:12]
+    return copy
+
+
+def _describe(value: Any, seen: set[int]) -> Iterator[str]:
+    """Yield text that changes whenever the code compiled from `value` would."""
+    value = getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
+    if isinstance(value, types.FunctionType):
+        if id(value) not in seen and (value.__module__ or "").split(".")[0] not in _LIBRARIES:
+            seen.add(id(value))
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            yield from _describe((*cells, value.__defaults__), seen)
+            yield from _describe_code(value.__code__, value.__globals__, seen)
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _describe(item, seen)
+    elif isinstance(value, np.ndarray):
+        yield value.tobytes().hex()
+    elif isinstance(value, type):
+        yield repr(getattr(value, "_fields", value.__name__))
+    elif isinstance(value, int | float | str | np.generic):
+        yield repr(value)
+
+
+def _describe_code(
+    code: types.CodeType, namespace: dict[str, Any], seen: set[int]
+) -> Iterator[str]:
+    yield code.co_code.hex() + repr(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _describe_code(constant, namespace, seen)
+        else:
+            yield repr(constant)
+    for name in code.co_names:
+        yield from _describe_member(namespace.get(name), code.co_names, seen)
+
+
+def _describe_member(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator[str]:
+    """Describe a global; of a user's module, the members that the code names."""
+    if not isinstance(value, types.ModuleType):
+        yield from _describe(value, seen)
+    elif value.__name__.split(".")[0] not in _LIBRARIES:
+        for name in names:
+            others = tuple(other for other in names if other != name)
+            yield from _describe_member(vars(value).get(name), others, seen)

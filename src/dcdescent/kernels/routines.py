@@ -1,0 +1,165 @@
+"""The methods of a loss or penalty, compiled into loops that kernels call by address.
+
+A kernel thus compiles once for all losses and penalties, and a new one compiles only its own loop.
+Each call covers a whole vector or block, so the loop vectorises and the call costs next to nothing.
+"""
+
+import collections
+import functools
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import carray, types
+from numba.extending import intrinsic
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from dcdescent._types import Floats
+from dcdescent.errors import InputError
+from dcdescent.kernels.compiling import compile_cached, inlined, kernel, with_globals
+
+
+class Routine(NamedTuple):
+    """A compiled loop, and the numbers that its method reads from `self`."""
+
+    address: int  # 0 for none
+    numbers: Floats
+
+
+NO_ROUTINE = Routine(0, np.zeros(1))
+NO_WEIGHTS = np.empty(0)
+
+# The templates below are compiled with these three names bound to the method at hand.
+_method: Any = None
+_Self: Any = None
+_N_NUMBERS = 0
+
+
+def _loss_template(numbers: Any, y_: Any, z_: Any, w_: Any, out_: Any, n: int, n_w: int) -> None:
+    self = _Self(*to_fixed_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
+    y, z, weights, out = carray(y_, n), carray(z_, n), carray(w_, n_w), carray(out_, n)
+    if n_w:
+        for i in range(n):
+            out[i] = weights[i] * _method(self, y[i], z[i])
+    else:
+        for i in range(n):
+            out[i] = _method(self, y[i], z[i])
+
+
+def _elementwise_template(numbers: Any, x_: Any, scales_: Any, out_: Any, n: int) -> None:
+    self = _Self(*to_fixed_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
+    x, scales, out = carray(x_, n), carray(scales_, n), carray(out_, n)
+    for j in range(n):
+        out[j] = scales[j] * _method(self, x[j])
+
+
+def _prox_template(numbers: Any, block: Any, steps: Any, n: int) -> None:
+    self = _Self(*to_fixed_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
+    _method(self, carray(block, n), carray(steps, n))
+
+
+def _tracking_template(
+    numbers: Any,
+    x: Any,
+    factors: Any,
+    v: Any,
+    memory: Any,
+    d: int,
+    size: int,
+    moved_start: int,
+    moved_stop: int,
+    start: int,
+    stop: int,
+) -> None:
+    self = _Self(*to_fixed_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
+    _method(
+        self,
+        carray(x, d),
+        carray(factors, d),
+        carray(v, d),
+        carray(memory, size),
+        (moved_start, moved_stop),
+        (start, stop),
+    )
+
+
+def loss_routine(method: Any) -> Routine:
+    """Compile outᵢ = wᵢ·method(yᵢ, zᵢ), for `map_loss`."""
+    return _routine(_loss_template, method)
+
+
+def elementwise_routine(method: Any) -> Routine:
+    """Compile outⱼ = scaleⱼ·method(xⱼ), for `map_elements`."""
+    return _routine(_elementwise_template, method)
+
+
+def prox_routine(method: Any) -> Routine:
+    """Compile method(block, steps), which works in place."""
+    return _routine(_prox_template, method)
+
+
+def tracking_routine(method: Any) -> Routine:
+    """Compile method(x, factors, v, memory, moved, wanted)."""
+    return _routine(_tracking_template, method)
+
+
+def _routine(template: Callable[..., None], method: Any) -> Routine:
+    owner, function = method.__self__, method.__func__
+    names = tuple(
+        name
+        for name in function.__code__.co_names
+        if not name.startswith("_") and isinstance(getattr(owner, name, None), Real)
+    )
+    try:
+        compiled = _compile(template, function, names)
+    except numba.core.errors.NumbaError as error:
+        raise InputError(f"numba cannot compile {function.__qualname__}: {error}") from error
+    numbers = np.array([*(getattr(owner, name) for name in names), 0], dtype=np.float64)
+    return Routine(compiled.address, numbers)
+
+
+@functools.cache  # also keeps the machine code alive
+def _compile(template: Any, function: Any, names: tuple[str, ...]) -> Any:
+    # The padding is there because numba has no empty named tuple.
+    fields = collections.namedtuple("fields", [*names, "padding_"])  # type: ignore[misc]
+    bound = {"_method": inlined(function), "_Self": fields, "_N_NUMBERS": len(names) + 1}
+    pointer = types.CPointer(types.float64)
+    arguments = [kind for name, kind in template.__annotations__.items() if name != "return"]
+    signature = types.void(*(types.int64 if kind is int else pointer for kind in arguments))
+    return compile_cached(numba.cfunc, with_globals(template, globals() | bound), signature)
+
+
+@intrinsic
+def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Call a routine with a tuple of contiguous arrays, passed as pointers, and integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        passed = []
+        for position, kind in enumerate(arguments):
+            value = builder.extract_value(values[1], position)
+            if isinstance(kind, types.Array):
+                passed.append(context.make_array(kind)(context, builder, value).data)
+            else:
+                passed.append(context.cast(builder, value, kind, types.int64))
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), passed)
+        return context.get_dummy_value()
+
+    if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in arguments):
+        return None
+    return types.void(address, arguments), generate
+
+
+@kernel
+def map_loss(routine: Routine, y: Floats, z: Floats, weights: Floats, out: Floats) -> None:
+    """Apply a `loss_routine`. Empty weights stand for ones."""
+    call(routine.address, (routine.numbers, y, z, weights, out, out.size, weights.size))
+
+
+@kernel
+def map_elements(routine: Routine, x: Floats, scales: Floats, out: Floats) -> None:
+    """Apply an `elementwise_routine`."""
+    call(routine.address, (routine.numbers, x, scales, out, out.size))

@@ -1,0 +1,32 @@
+"""The paper's smoothed absolute error."""
+
+from dataclasses import dataclass
+
+from dcdescent._checks import check_number
+from dcdescent.losses._base import Loss
+
+
+@dataclass(frozen=True)
+class Huber(Loss):
+    """ℓ = r²/(2δ) for |r| ≤ δ, else |r| − δ/2, with r = z − y: the usual Huber loss over δ."""
+
+    delta: float = 1e-2
+
+    def __post_init__(self) -> None:
+        check_number("Huber's delta", self.delta, above=0)
+
+    def value(self, y: float, z: float) -> float:
+        size = abs(z - y)
+        return 0.5 * size * size / self.delta if size <= self.delta else size - 0.5 * self.delta
+
+    def derivative(self, y: float, z: float) -> float:
+        slope = (z - y) / self.delta
+        slope = 1.0 if slope > 1.0 else slope
+        return -1.0 if slope < -1.0 else slope
+
+    def curvature(self, y: float, z: float) -> float:
+        return 1.0 / self.delta if abs(z - y) <= self.delta else 0.0
+
+    @property
+    def curvature_bounds(self) -> tuple[float, float]:
+        return 0.0, 1.0 / self.delta

@@ -1,0 +1,130 @@
+"""The problem that the solvers minimise, validated once."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcdescent._checks import as_vector, check_count, check_flag, check_number
+from dcdescent._datafit import Datafit
+from dcdescent.errors import InputError
+from dcdescent.kernels.design import Design
+from dcdescent.kernels.intake import as_matrix
+from dcdescent.losses import Loss
+from dcdescent.penalties import CoupledPenalty, Penalty, SeparablePenalty
+from dcdescent.penalties._regulariser import Regulariser
+
+_DEFAULT_BLOCKS = 1000
+
+
+class Problem:
+    """F(x, b) = Σᵢ wᵢ·ℓ(yᵢ, aᵢᵀx + b) / Σᵢ wᵢ + penalty(x) + (l2/2)·‖x‖².
+
+    Args:
+        X: A dense or SciPy sparse matrix. It is never changed or densified. Float64 data is used
+            in place, so do not change it while the problem is in use.
+        y: The target. For a classification loss any two values, the larger being the positive one.
+        loss: ℓ.
+        penalty: φ − h.
+        n_blocks: The number of contiguous, near-equal blocks of columns: 1000 unless given, and
+            never more than there are columns.
+        fit_intercept: Whether to fit b, which is never penalised.
+        sample_weight: w, non-negative.
+        l2: The weight of a ridge term.
+        penalty_factor: For each column, a non-negative factor on its penalty and its ridge term.
+        positive: Whether x must be non-negative.
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        y: ArrayLike,
+        loss: Loss,
+        penalty: Penalty,
+        *,
+        n_blocks: int | None = None,
+        fit_intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+        l2: float = 0.0,
+        penalty_factor: ArrayLike | None = None,
+        positive: bool = False,
+    ) -> None:
+        _check_terms(loss, penalty)
+        check_flag("fit_intercept", fit_intercept)
+        check_flag("positive", positive)
+        check_number("l2", l2, at_least=0)
+        n_blocks = _DEFAULT_BLOCKS if n_blocks is None else n_blocks
+        check_count("n_blocks", n_blocks, at_least=1)
+        design = Design(as_matrix(X))
+        n, d = design.n_rows, design.n_columns
+        self._n_blocks = min(int(n_blocks), d)
+        self._target = as_vector("y", y, n, "rows")
+        self._sample_weight = None
+        if sample_weight is not None:
+            self._sample_weight = as_vector(
+                "sample_weight", sample_weight, n, "rows", non_negative=True
+            )
+        factors = np.ones(d)
+        if penalty_factor is not None:
+            factors = as_vector("penalty_factor", penalty_factor, d, "columns", non_negative=True)
+        self._f = Datafit(design, self._target, self._sample_weight, loss, bool(fit_intercept))
+        self._regulariser = Regulariser(penalty, factors, float(l2), bool(positive))
+
+    @property
+    def loss(self) -> Loss:
+        """ℓ."""
+        return self._f.loss
+
+    @property
+    def penalty(self) -> Penalty:
+        """φ − h."""
+        return self._regulariser.penalty
+
+    @property
+    def n_samples(self) -> int:
+        """n, the number of rows."""
+        return self._f.n
+
+    @property
+    def n_features(self) -> int:
+        """d, the number of columns."""
+        return self._f.d
+
+    @property
+    def n_blocks(self) -> int:
+        """m, the number of blocks of columns."""
+        return self._n_blocks
+
+    @property
+    def fit_intercept(self) -> bool:
+        """Whether b is fitted."""
+        return self._f.fit_intercept
+
+    def objective(self, x: ArrayLike, intercept: float = 0.0) -> float:
+        """F(x, intercept)."""
+        check_number("intercept", intercept)
+        x = as_vector("x", x, self.n_features, "columns")
+        return self._f.value(self._f.design.times(x) + intercept) + self._regulariser.value(x)
+
+    def replace(self, *, loss: Loss | None = None, penalty: Penalty | None = None) -> "Problem":
+        """The problem with another loss or penalty. The two share their data and constants."""
+        loss = self.loss if loss is None else loss
+        penalty = self.penalty if penalty is None else penalty
+        _check_terms(loss, penalty)
+        other, f, old = copy.copy(self), self._f, self._regulariser
+        if loss != self.loss:
+            other._f = Datafit(f.design, self._target, self._sample_weight, loss, f.fit_intercept)
+            other._f.norms = f.norms
+        other._regulariser = Regulariser(penalty, old.factors, old.l2, old.positive)
+        return other
+
+    def __repr__(self) -> str:
+        return f"Problem({self.n_samples} x {self.n_features}, {self.loss}, {self.penalty})"
+
+
+def _check_terms(loss: object, penalty: object) -> None:
+    if not isinstance(loss, Loss):
+        raise InputError(f"loss must be an object such as losses.Squared(), not {loss!r}.")
+    if not isinstance(penalty, SeparablePenalty | CoupledPenalty):
+        raise InputError(f"penalty must be an object such as penalties.L1(0.1), not {penalty!r}.")

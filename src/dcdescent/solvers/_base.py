@@ -1,0 +1,90 @@
+"""What all solvers share."""
+
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcdescent._checks import as_vector, check_count, check_number
+from dcdescent._types import Floats
+from dcdescent.errors import InputError
+from dcdescent.problem import Problem
+from dcdescent.solvers._checkpoint import Checkpoint, restore, saved_iterate
+from dcdescent.solvers._loop import Callback, Limits, Loop
+from dcdescent.solvers._result import Result
+from dcdescent.solvers._run import Run
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(Limits, ABC):
+    """An algorithm and its settings. It keeps nothing between solves.
+
+    Args:
+        max_passes: The budget, in passes: m block updates, or one full gradient.
+        max_seconds: The budget in seconds, tested after each pass.
+        tol: Stop once `optimality` is at most this. 0 runs the whole budget.
+        trace_every: Record every so many passes. None records only both ends.
+        seed: Fixes the random order of the blocks.
+    """
+
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_count("max_passes", self.max_passes, at_least=0)
+        check_number("tol", self.tol, at_least=0)
+        check_count("seed", self.seed, at_least=0)
+        if self.max_seconds is not None:
+            check_number("max_seconds", self.max_seconds, at_least=0)
+        if self.trace_every is not None:
+            check_count("trace_every", self.trace_every, at_least=1)
+
+    @property
+    def is_deterministic(self) -> bool:
+        """Whether the seed has no effect."""
+        return False
+
+    def resolve(self, problem: Problem) -> dict[str, float]:
+        """The settings that depend on the problem. Raises InputError if the theory excludes it."""
+        return {}
+
+    def solve(
+        self, problem: Problem, x0: ArrayLike | None = None, callback: Callback | None = None
+    ) -> Result:
+        """Minimise from x0, or from zero. The intercept starts at its best value there.
+
+        `callback` gets a `Progress` at each trace point. If it returns true, or on Ctrl-C, the
+        result so far comes back with the status `interrupted`.
+        """
+        started = time.perf_counter()
+        run = self._start(problem, starting_point(problem, x0))
+        return Loop(run, self, callback).finish(started)
+
+    def resume(
+        self, problem: Problem, checkpoint: Checkpoint, callback: Callback | None = None
+    ) -> Result:
+        """Go on from a `Progress.checkpoint()`. The budgets count what was spent before it."""
+        started = time.perf_counter()
+        run = self._start(problem, saved_iterate(checkpoint, len(problem._f.steps)))
+        loop = Loop(run, self, callback)
+        restore(checkpoint, run, loop.tally, loop.trace)
+        return loop.finish(started)
+
+    @abstractmethod
+    def _start(self, problem: Problem, x: Floats) -> Run:
+        """Set a run up at x, with its kernels loaded."""
+
+
+def starting_point(problem: Problem, x0: ArrayLike | None) -> Floats:
+    """x0 made feasible, and zero on the empty columns, which no gradient would move."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"solve takes a dcdescent.Problem, not {type(problem).__name__}.")
+    f = problem._f
+    if x0 is None:
+        return f.extend(np.zeros(f.d), f.null_intercept)
+    x = as_vector("x0", x0, f.d, "columns")
+    x[f.steps[: f.d] == 0] = 0.0
+    if problem._regulariser.positive:
+        np.maximum(x, 0.0, out=x)
+    return f.extend(x, f.best_intercept(f.design.times(x))) if f.fit_intercept else x

@@ -1,0 +1,71 @@
+"""A solve in progress as plain arrays.
+
+Format 1 has `format`, `writer` (the algorithm and the product version), `iterate`, `tally.*` and
+`trace.*`, which every release reads. `rng` and `state.*` are the algorithm's own: they continue a
+run bit for bit under the same writer. Under another, the algorithm starts afresh at `iterate`.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dcdescent._types import Floats
+from dcdescent._version import __version__
+from dcdescent.errors import InputError
+from dcdescent.solvers._run import Run
+
+_FORMAT = 1
+Checkpoint = Mapping[str, np.ndarray]
+
+
+def pack(run: Run, tally: Any, trace: dict[str, list]) -> dict[str, np.ndarray]:
+    """Copy out all that a run needs to go on."""
+    groups = {"tally": vars(tally), "trace": trace, "state": vars(run.state)}
+    fields = {
+        "format": _FORMAT,
+        "writer": _writer(run),
+        "iterate": run.iterate(),
+        "rng": json.dumps(run.rng.bit_generator.state),
+        **{f"{group}.{name}": v for group, values in groups.items() for name, v in values.items()},
+    }
+    return {name: np.array(value) for name, value in fields.items()}
+
+
+def saved_iterate(checkpoint: Checkpoint, length: int) -> Floats:
+    """The point that a checkpoint holds, which must have this length."""
+    version = int(_field(checkpoint, "format"))
+    if version > _FORMAT:
+        raise InputError(f"This checkpoint has format {version}. Upgrade dcdescent to read it.")
+    x = np.array(_field(checkpoint, "iterate"), dtype=np.float64)
+    if x.shape != (length,):
+        raise InputError(f"The checkpoint has {x.size} unknowns, but the problem has {length}.")
+    return x
+
+
+def restore(checkpoint: Checkpoint, run: Run, tally: Any, trace: dict[str, list]) -> None:
+    """Fill a new run and its loop's records from a checkpoint."""
+    for name in trace:
+        trace[name] = _field(checkpoint, f"trace.{name}").tolist()
+    if str(_field(checkpoint, "writer")) != _writer(run):
+        tally.passes = int(_field(checkpoint, "tally.passes"))
+        tally.seconds = float(_field(checkpoint, "tally.seconds"))
+        return
+    run.rng.bit_generator.state = json.loads(str(_field(checkpoint, "rng")))
+    for group, target in (("tally", tally), ("state", run.state)):
+        for name in vars(target):
+            value = _field(checkpoint, f"{group}.{name}")
+            setattr(target, name, value.copy() if value.ndim else value.item())
+
+
+def _writer(run: Run) -> str:
+    # Kernels trust the state's shapes, so the problem's are part of the match.
+    problem = run.problem
+    return f"{type(run).__name__} {__version__} {problem!r} {problem.n_blocks}"
+
+
+def _field(checkpoint: Checkpoint, name: str) -> np.ndarray:
+    if name not in checkpoint:
+        raise InputError(f"The checkpoint is damaged: it lacks {name!r}.")
+    return np.asarray(checkpoint[name])

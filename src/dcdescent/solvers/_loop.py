@@ -1,0 +1,182 @@
+"""The one loop, which owns stopping, tracing and callbacks."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dcdescent.errors import InputError
+from dcdescent.solvers._checkpoint import pack
+from dcdescent.solvers._measuring import Measurement, has_no_minimiser
+from dcdescent.solvers._result import Progress, Result, Status, Trace
+from dcdescent.solvers._run import Run
+
+Callback = Callable[[Progress], object]
+_TRACED = [field.name for field in dataclasses.fields(Trace)]
+_NO_MINIMISER = (
+    "The classes are separable and the penalty is level there, so no minimiser exists: the "
+    "coefficients would grow without end. Add a ridge term (l2), or penalise more."
+)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Limits:
+    """When to stop, and how often to record."""
+
+    max_passes: int = 1000
+    max_seconds: float | None = None
+    tol: float = 1e-6
+    trace_every: int | None = 1
+
+
+@dataclasses.dataclass
+class Tally:
+    """How far the loop has come."""
+
+    passes: int = 0
+    seconds: float = 0.0
+    next_check: int = 0  # the pass at which `tol` is tested next
+    is_average: bool = False  # the iterate still needs its plain pass
+    wants_polish: bool = False
+
+
+class Loop:
+    """Steps a run until a limit stops it."""
+
+    def __init__(self, run: Run, limits: Limits, callback: Callback | None) -> None:
+        self.run, self.limits, self.callback = run, limits, callback
+        self.tally = Tally()
+        self.trace: dict[str, list] = {name: [] for name in _TRACED}
+        self.latest: dict[str, Any] = {}  # the last finite point that was measured
+        self.overflowed = False
+
+    def finish(self, setup_started: float) -> Result:
+        """Run to the end."""
+        first = self._measure()
+        if not first.is_finite:
+            raise InputError("The objective overflows at the starting point. Rescale x0 or X.")
+        setup_seconds = time.perf_counter() - setup_started
+        try:
+            status = self._assess(first)
+            while status is None:
+                self._advance()
+                status = self._assess(None)
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+            self._measure()
+            self._record()
+        return self._result(status, setup_seconds)
+
+    def _advance(self) -> None:
+        run, tally, started = self.run, self.tally, time.perf_counter()
+        is_last = tally.passes + 1 >= self.limits.max_passes or self._seconds_left <= 0
+        polishing = run.averages and (tally.wants_polish or is_last)
+        with np.errstate(all="ignore"):  # overflow is reported as a status
+            if polishing:
+                run.polish(is_last)
+                tally.next_check = tally.passes + 1
+            else:
+                run.step(started + self._seconds_left)
+        tally.is_average, tally.wants_polish = run.averages and not polishing, False
+        tally.passes += 1
+        tally.seconds += time.perf_counter() - started
+
+    def _assess(self, point: Measurement | None) -> Status | None:
+        """Test the limits and record the point, as far as each is due.
+
+        Only the tests decide on convergence, so tracing never changes the answer.
+        """
+        tally, limits = self.tally, self.limits
+        status = self._spent_budget()
+        testing = limits.tol > 0 and (tally.passes >= tally.next_check or status is not None)
+        every = limits.trace_every
+        tracing = tally.passes == 0 or (every is not None and tally.passes % every == 0)
+        if point is None and (testing or tracing or status):
+            started = time.perf_counter()
+            point = self._measure()
+            tally.seconds += time.perf_counter() - started if testing else 0.0
+        if point is None:
+            return None
+        if not point.is_finite:
+            self.overflowed, status = True, Status.DIVERGED
+        elif testing:
+            tally.next_check = tally.passes + self.run.passes_between_checks(tally.passes)
+            if point.optimality <= limits.tol:
+                tally.wants_polish = tally.is_average
+                status = None if tally.is_average else Status.CONVERGED
+        if (status or tracing) and self._record() and self._notify():
+            return status or Status.INTERRUPTED
+        return status
+
+    @property
+    def _seconds_left(self) -> float:
+        budget = self.limits.max_seconds
+        return math.inf if budget is None else budget - self.tally.seconds
+
+    def _spent_budget(self) -> Status | None:
+        if self.tally.passes >= self.limits.max_passes:
+            return Status.MAX_PASSES
+        if self._seconds_left <= 0 and not self.tally.is_average:
+            return Status.MAX_SECONDS
+        return None
+
+    def _measure(self) -> Measurement:
+        with np.errstate(all="ignore"):
+            point = self.run.measure()
+        if point.is_finite:
+            d = self.run.f.d
+            self.latest = {
+                **point._asdict(),
+                "x": point.x[:d],
+                "intercept": float(point.x[d]) if self.run.f.fit_intercept else 0.0,
+                "nnz": int(np.count_nonzero(point.x[:d] != 0)),
+                "passes": self.tally.passes,
+            }
+        return point
+
+    def _record(self) -> bool:
+        """Put the last measured point in the trace, and say whether its pass is new there."""
+        self.latest["seconds"] = self.tally.seconds
+        is_new = self.trace["passes"][-1:] != [self.latest["passes"]]
+        length = len(self.trace["passes"]) - (not is_new)
+        for name in _TRACED:
+            self.trace[name][length:] = [self.latest[name]]
+        return is_new
+
+    def _notify(self) -> object:
+        if self.callback is None:
+            return False
+        passes = self.tally.passes
+
+        def checkpoint() -> dict[str, np.ndarray]:
+            if self.tally.passes != passes:
+                raise InputError("checkpoint() works only during the callback that received it.")
+            return pack(self.run, self.tally, self.trace)
+
+        point = {**self.latest, "x": self.latest["x"].copy()}
+        return self.callback(Progress(**point, checkpoint=checkpoint))
+
+    def _result(self, status: Status, setup_seconds: float) -> Result:
+        point = self.latest
+        reached = f"optimality {point['optimality']:.2g} after {point['passes']} passes"
+        if self.overflowed:
+            message = (
+                f"The iterates overflowed; this is the last finite one measured, with {reached}. "
+                "Rescale the data, or check the loss's curvature bounds."
+            )
+        elif status in (Status.CONVERGED, Status.INTERRUPTED):
+            message = f"{status.capitalize()} with {reached}."
+        else:
+            advice = f" Raise {status} or tol to converge." if self.limits.tol > 0 else ""
+            message = f"Stopped at {status} with {reached}.{advice}"
+        x = self.run.f.extend(point["x"], point["intercept"])
+        if status != Status.INTERRUPTED and has_no_minimiser(self.run.problem, x):
+            status = Status.DIVERGED if status == Status.CONVERGED else status
+            message = f"Stopped with {reached}. {_NO_MINIMISER}"
+        trace = Trace(**{name: np.array(values) for name, values in self.trace.items()})
+        return Result(
+            **point, status=status, message=message, setup_seconds=setup_seconds, trace=trace
+        )

@@ -1,0 +1,40 @@
+"""The proximal DC algorithm of Gotoh, Takeda and Tono: the paper's first baseline.
+
+Minimises f + φ − h for a smooth f, convex or not.
+"""
+
+from dataclasses import dataclass
+
+from dcdescent._datafit import reciprocal
+from dcdescent._types import Floats
+from dcdescent.kernels.proximal import proximal_point
+from dcdescent.problem import Problem
+from dcdescent.solvers._base import Solver
+from dcdescent.solvers._descent import Iterate
+from dcdescent.solvers._run import Run
+
+
+@dataclass(frozen=True, kw_only=True)
+class PDCA(Solver):
+    """x ← P(x, ∇f(x) − v, L), with v ∈ ∂h(x) and L from the spectral norm of the whole matrix."""
+
+    @property
+    def is_deterministic(self) -> bool:
+        return True
+
+    def _start(self, problem: Problem, x: Floats) -> Run:
+        return _PDCARun(self, problem, x)
+
+
+class _PDCARun(Run):
+    def __init__(self, solver: PDCA, problem: Problem, x: Floats) -> None:
+        super().__init__(problem, solver.seed)
+        self.steps = reciprocal(self.f.joint_lipschitz)
+        self.state = Iterate(x, self.f.predict(x))
+
+    def step(self, deadline: float) -> None:
+        state = self.state
+        gradient = self.f.gradient(state.z)
+        v = self.regulariser.subgradient(state.x, lambda: gradient)
+        state.x = proximal_point(self.regulariser.convex, state.x, gradient - v, self.steps)
+        state.z = self.f.predict(state.x)

@@ -1,0 +1,76 @@
+"""The proximal DC algorithm with extrapolation, of Wen, Chen and Pong: the second baseline.
+
+Minimises f + φ − h for a convex f. A μ-weakly convex one gains (μ/2)·‖x‖², and so does h.
+"""
+
+import math
+from dataclasses import dataclass
+
+from dcdescent._checks import check_count
+from dcdescent._datafit import reciprocal
+from dcdescent._types import Floats
+from dcdescent.kernels.proximal import proximal_point
+from dcdescent.problem import Problem
+from dcdescent.solvers._base import Solver
+from dcdescent.solvers._descent import Iterate
+from dcdescent.solvers._run import Run
+
+
+@dataclass(frozen=True, kw_only=True)
+class PDCAe(Solver):
+    """y = x + β·(x − x_previous) with FISTA's β, then x ← P(y, ∇f(y) − v, L) with v ∈ ∂h(x).
+
+    Args:
+        restart_every: β restarts after this many steps, and whenever ⟨y − x_new, x_new − x⟩ > 0.
+    """
+
+    restart_every: int = 200
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("PDCAe's restart_every", self.restart_every, at_least=1)
+
+    @property
+    def is_deterministic(self) -> bool:
+        return True
+
+    def _start(self, problem: Problem, x: Floats) -> Run:
+        return _PDCAeRun(self, problem, x)
+
+
+@dataclass
+class _State(Iterate):
+    x_previous: Floats
+    z_previous: Floats  # so that y's predictions cost no product with A
+    theta: float = 1.0  # FISTA's sequence
+    theta_previous: float = 1.0
+    steps_done: int = 0
+
+
+class _PDCAeRun(Run):
+    def __init__(self, solver: PDCAe, problem: Problem, x: Floats) -> None:
+        super().__init__(problem, solver.seed)
+        self.restart_every = solver.restart_every
+        self.shift = self.f.concavity * self.f.joint_lipschitz
+        self.steps = reciprocal(self.f.joint_lipschitz + self.shift)
+        z = self.f.predict(x)
+        self.state = _State(x, z, x, z)
+
+    def step(self, deadline: float) -> None:
+        state = self.state
+        x, z = state.x, state.z
+        beta = (state.theta_previous - 1) / state.theta
+        y = x + beta * (x - state.x_previous)
+        gradient = self.f.gradient(z + beta * (z - state.z_previous))
+        v = self.regulariser.subgradient(x, lambda: self.f.gradient(z) if beta else gradient)
+        if self.f.concavity:
+            v -= self.shift * (y - x)
+        x_new = proximal_point(self.regulariser.convex, y, gradient - v, self.steps)
+        state.x_previous, state.z_previous = x, z
+        state.x, state.z = x_new, self.f.predict(x_new)
+        state.steps_done += 1
+        if state.steps_done % self.restart_every == 0 or (y - x_new) @ (x_new - x) > 0:
+            state.theta_previous = state.theta = 1.0
+        else:
+            state.theta_previous = state.theta
+            state.theta = (1 + math.sqrt(1 + 4 * state.theta**2)) / 2

@@ -1,0 +1,110 @@
+"""The outer loop of the accelerated methods: t steps on a convex subproblem, then the next."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcdescent._types import Floats, Indices
+from dcdescent.kernels.compiling import inlined
+from dcdescent.problem import Problem
+from dcdescent.solvers._descent import BlockDescent
+from dcdescent.solvers._run import Run
+
+
+@dataclass
+class Momentum:
+    """The iterate w + s·u. A step shrinks the number s, and changes w and u on one block only."""
+
+    w: Floats
+    u: Floats
+    z_w: Floats  # A·w
+    z_u: Floats  # A·u
+    anchor: Floats  # xᵏ, the centre of the subproblem
+    v: Floats  # the subgradient of h
+    drawn: Floats  # one of x², x³, …, drawn uniformly, if that output is asked for
+    s: float = 1.0
+    steps_left: int = 0  # in this subproblem
+    subproblems_done: int = 0
+
+
+@inlined
+def fold(s: float, u: Floats, z_u: Floats) -> float:
+    """Move the scale into u long before it underflows, and return what is left of it."""
+    if s > 1e-60:
+        return s
+    for vector in (u, z_u):
+        for j in range(vector.size):
+            # What has decayed this far would soon be subnormal, and slow.
+            vector[j] = vector[j] * s if abs(vector[j]) > 1e-140 else 0.0
+    return 1.0
+
+
+class RestartingRun(Run):
+    """Runs subproblems back to back, a pass at a time."""
+
+    averages = True
+    state: Momentum
+
+    def __init__(self, problem: Problem, x: Floats, seed: int, t: int, draws_output: bool) -> None:
+        super().__init__(problem, seed)
+        self.seed, self.t, self.draws_output = seed, t, draws_output
+        self.descent = BlockDescent(problem)
+        z, zeros = self.f.predict(x), np.zeros(len(x))
+        self.state = Momentum(x, zeros, z, np.zeros(len(z)), x.copy(), zeros.copy(), np.empty(0))
+
+    @abstractmethod
+    def draw_blocks(self) -> Indices:
+        """The blocks of one pass."""
+
+    @abstractmethod
+    def accelerate(self, order: Indices) -> None:
+        """Step on these blocks of the current subproblem."""
+
+    def begin_subproblem(self) -> None:
+        """Centre the next subproblem on the current point."""
+        self.state.anchor[:] = self.state.w
+
+    def step(self, deadline: float) -> None:
+        state, order = self.state, self.draw_blocks()
+        while len(order):
+            if state.steps_left == 0:
+                self.begin_subproblem()
+                state.steps_left = self.t
+            now, order = order[: state.steps_left], order[state.steps_left :]
+            self.accelerate(now)
+            state.steps_left -= len(now)
+            if state.steps_left == 0:
+                self._settle()
+                self._offer_as_output()
+
+    def polish(self, is_last: bool) -> None:
+        state = self.state
+        self._settle()
+        if is_last and state.drawn.size:
+            state.w, state.z_w = state.drawn.copy(), self.f.predict(state.drawn)
+        v = self.subgradient(state.w, state.z_w)
+        self.descent.sweep(np.arange(self.descent.m), state.w, state.z_w, v)
+
+    def iterate(self) -> Floats:
+        x = self.state.w + self.state.s * self.state.u
+        if self.regulariser.positive:  # an average of feasible points, but for rounding
+            np.maximum(x[: self.f.d], 0.0, out=x[: self.f.d])
+        return x
+
+    def _settle(self) -> None:
+        """End the subproblem: w becomes the iterate, and the momentum is dropped."""
+        state = self.state
+        state.w, state.z_w = self.iterate(), state.z_w + state.s * state.z_u
+        state.u[:], state.z_u[:], state.s, state.steps_left = 0.0, 0.0, 1.0, 0
+
+    def _offer_as_output(self) -> None:
+        # Reservoir sampling, on a stream of its own so that the iterates stay the same.
+        self.state.subproblems_done += 1
+        k = self.state.subproblems_done
+        if (
+            self.draws_output
+            and k >= 2
+            and np.random.default_rng([self.seed, k]).integers(k - 1) == 0
+        ):
+            self.state.drawn = self.state.w.copy()

@@ -1,0 +1,50 @@
+"""What the loop asks of an algorithm."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from dcdescent._types import Floats
+from dcdescent.problem import Problem
+from dcdescent.solvers._measuring import Measurement, measure
+
+
+class Run(ABC):
+    """One solve in progress.
+
+    All that changes lives in `state`, a dataclass of arrays and numbers, and in `rng`: those two
+    make a checkpoint. Vectors end with the intercept, if there is one.
+    """
+
+    state: Any
+    norm_exponent = 1.0  # the s of the norm that ‖g‖ is reported in
+    averages = False  # whether iterates lack exact zeros, so that the run must end with `polish`
+
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self.problem, self.f, self.regulariser = problem, problem._f, problem._regulariser
+        self.rng = np.random.default_rng(seed)
+
+    @abstractmethod
+    def step(self, deadline: float) -> None:
+        """Do one pass. One of unbounded length ends early at `deadline`, on perf_counter."""
+
+    def polish(self, is_last: bool) -> None:
+        """Do one plain proximal pass."""
+        raise NotImplementedError
+
+    def iterate(self) -> Floats:
+        """A copy of the current point."""
+        return self.state.x.copy()
+
+    def measure(self) -> Measurement:
+        """How good the current point is."""
+        return measure(self.problem, self.iterate(), self.norm_exponent)
+
+    def passes_between_checks(self, passes: int) -> int:
+        """A test of `tol` costs about a pass, so tests thin out as the run gets longer."""
+        return min(1 + passes // 5, 10)
+
+    def subgradient(self, x: Floats, z: Floats) -> Floats:
+        """v ∈ ∂h(x), where z holds x's predictions."""
+        return self.regulariser.subgradient(x, lambda: self.f.gradient(z))
