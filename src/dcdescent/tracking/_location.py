@@ -1,0 +1,67 @@
+"""Where runs are stored, and how a person gets to see them."""
+
+import os
+import re
+import shlex
+import shutil
+import sysconfig
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote
+
+_SQLITE = "sqlite:///"
+_DEFAULT_DATABASE = Path("mlruns", "mlflow.db")
+_LOCAL_UI = "http://127.0.0.1:5000"
+
+
+@dataclass(frozen=True)
+class Location:
+    uri: str = field(repr=False)  # may hold credentials: show `public_uri`
+    database: Path | None  # the SQLite file, if the store is one
+
+    @classmethod
+    def from_environment(cls) -> "Location":
+        uri = os.environ.get("MLFLOW_TRACKING_URI")
+        if not uri:
+            return cls._of_database(_DEFAULT_DATABASE)
+        if not uri.startswith(_SQLITE):
+            return cls(uri, database=None)
+        path, mark, options = uri.removeprefix(_SQLITE).partition("?")
+        return cls._of_database(Path(unquote(path)), mark + options)
+
+    @classmethod
+    def _of_database(cls, path: Path, options: str = "") -> "Location":
+        path = path.expanduser().resolve()
+        # Quote no more than is needed: MLflow makes a folder of the path as the URI spells it.
+        quoted = re.sub("%(?=[0-9A-Fa-f]{2})", "%25", path.as_posix()).replace("?", "%3F")
+        return cls(_SQLITE + quoted + options, path)
+
+    @property
+    def public_uri(self) -> str:
+        """The URI without a user name, password or query."""
+        if self.database:
+            return self.uri
+        return re.sub("://.*@", "://", self.uri).partition("?")[0]
+
+    @property
+    def is_server(self) -> bool:
+        return self.uri.startswith(("http://", "https://"))
+
+    @property
+    def ui_address(self) -> str:
+        return self.public_uri.rstrip("/") if self.is_server else _LOCAL_UI
+
+    @property
+    def ui_command(self) -> str | None:
+        """The shell command that serves the UI. A server needs none."""
+        if self.is_server:
+            return None
+        uri = shlex.quote(self.uri) if self.database else '"$MLFLOW_TRACKING_URI"'
+        environment = "MLFLOW_DISABLE_TELEMETRY=true " if os.name == "posix" else ""
+        return f"{environment}{shlex.quote(_mlflow_program())} ui --backend-store-uri {uri}"
+
+
+def _mlflow_program() -> str:
+    """This environment's `mlflow`, by its path unless the environment is activated."""
+    ours = shutil.which("mlflow", path=sysconfig.get_path("scripts"))
+    return "mlflow" if ours is None or ours == shutil.which("mlflow") else ours

@@ -1,0 +1,73 @@
+import math
+import uuid
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from dcdescent import tracking
+from dcdescent.tracking import _run
+
+
+@pytest.fixture
+def store():
+    return tracking.open_store(uuid.uuid4().hex)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    clock.time = clock.monotonic = lambda: clock.now
+    monkeypatch.setattr(_run, "time", clock)
+    return clock
+
+
+def steps(store, run):
+    return sorted(point.step for point in store.client.get_metric_history(run.id, "objective"))
+
+
+def test_points_arrive_in_batches_while_the_run_goes_on(store, clock):
+    with store.start_run("live", {"a": {"b": 1, "c": None}}, {}) as run:
+        assert store.client.get_run(run.id).data.params == {"a.b": "1", "a.c": "None"}
+        for step in range(3):
+            run.log_trace_point(np.int64(step), {"objective": 1.0})
+        assert steps(store, run) == [0]
+        clock.now += 5
+        run.log_trace_point(3, {"objective": 1.0})
+        assert steps(store, run) == [0, 1, 2, 3]
+        assert store.client.get_run(run.id).info.status == "RUNNING"
+        clock.now += 1
+        run.log_final(3, {"objective": 1.0}, {"status": "converged"})
+    assert steps(store, run) == [0, 1, 2, 3]
+    assert store.client.get_run(run.id).info.status == "FINISHED"
+
+
+def test_a_long_trace_is_thinned_but_keeps_its_start_and_end(store, clock):
+    with store.start_run("long", {}, {}) as run:
+        for step in range(100_001):
+            run.log_trace_point(step, {"objective": -step})
+        run.log_final(100_000, {"objective": -100_000}, {})
+    kept = steps(store, run)
+    assert kept[:201] == list(range(201))
+    assert len(kept) < 600
+    assert store.client.get_run(run.id).data.metrics["objective"] == -100_000
+
+
+def test_infinity_is_not_stored_as_a_number(store):
+    with store.start_run("diverged", {}, {}) as run:
+        run.log_final(1, {"objective": math.inf}, {})
+    assert math.isnan(store.client.get_run(run.id).data.metrics["objective"])
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "cause"),
+    [(ValueError("why"), "FAILED", "ValueError: why"), (KeyboardInterrupt(), "KILLED", None)],
+)
+def test_a_run_that_is_cut_short_keeps_its_trace(store, clock, error, status, cause):
+    with pytest.raises(type(error)), store.start_run("short", {}, {}) as run:
+        run.log_trace_point(0, {"objective": 2.0})
+        run.log_trace_point(1, {"objective": 1.0})
+        raise error
+    stored = store.client.get_run(run.id)
+    assert (stored.info.status, stored.data.tags.get("error")) == (status, cause)
+    assert steps(store, run) == [0, 1]
