@@ -1,0 +1,2 @@
+_target_: dcdescent.penalties.L1
+lam: null

@@ -1,0 +1,84 @@
+"""From a config to a problem and a solver that are known to fit each other."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from dcdescent import Problem
+from dcdescent.datasets import Dataset
+from dcdescent.errors import InputError
+from dcdescent.solvers import Solver
+
+from ._components import build
+from ._schema import Config
+
+_SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
+_DEFAULT_RHO = 1.0
+
+
+@dataclass(frozen=True)
+class Job:
+    dataset: Dataset
+    problem: Problem
+    solver: Solver
+    settings: dict[str, Any]  # the config, with each automatic choice replaced by its value
+
+    @property
+    def title(self) -> str:
+        algorithm, dataset, loss, penalty = (
+            self.settings[group]["name"] for group in ("algorithm", "dataset", "loss", "penalty")
+        )
+        return f"{algorithm} on {dataset}, {loss} + {penalty}"
+
+    @property
+    def run_name(self) -> str:
+        seed = "" if self.solver.is_deterministic else f", seed {self.solver.seed}"
+        return self.settings["tracking"]["run_name"] or self.title + seed
+
+
+def prepare_job(config: Config) -> Job:
+    """Build everything that a solve needs. Bad input is refused here, the cheap checks first."""
+    settings = asdict(config)
+    solver = build("algorithm", config.algorithm, **{key: settings[key] for key in _SOLVER_KEYS})
+    loss = build("loss", config.loss)
+    penalty_settings = _penalty_settings(config.penalty, settings["dataset"].pop("suggested", {}))
+    _build_penalty(penalty_settings, n_features=1)  # only to refuse it before the data is read
+
+    dataset = build("dataset", settings["dataset"])
+    penalty = _build_penalty(penalty_settings, n_features=dataset.X.shape[1])
+    problem = Problem(
+        dataset.X,
+        dataset.y,
+        loss,
+        penalty,
+        n_blocks=dataset.n_blocks if config.n_blocks is None else config.n_blocks,
+        fit_intercept=config.fit_intercept,
+    )
+    settings["algorithm"] |= solver.resolve(problem)
+    settings["n_blocks"] = problem.n_blocks
+    settings["penalty"] = {
+        key: getattr(penalty, key, None) if value is None else value
+        for key, value in penalty_settings.items()
+    }
+    return Job(dataset, problem, solver, settings)
+
+
+def _penalty_settings(option: dict[str, Any], suggested: dict[str, Any]) -> dict[str, Any]:
+    """Fill the keys left null with the data set's suggestions. Set just one of rho and weight."""
+    rho, weight = option.get("rho"), option.get("weight")
+    if rho is not None and weight is not None:
+        raise InputError("Give penalty.rho or penalty.weight, not both: the weight is rho / d.")
+    if rho is None and weight is None:
+        rho = suggested.get("rho", _DEFAULT_RHO)
+    if rho is not None and not (type(rho) in (int, float) and 0 <= rho < math.inf):
+        raise InputError(f"penalty.rho must be a finite number, at least 0, not {rho!r}.")
+    filled = {key: suggested.get(key) if value is None else value for key, value in option.items()}
+    return filled | {"rho": rho, "weight": weight}
+
+
+def _build_penalty(settings: dict[str, Any], n_features: int) -> Any:
+    # A key that is still null is left to the penalty's own default.
+    option = {key: value for key, value in settings.items() if value is not None}
+    if "rho" in option:
+        option["weight"] = option.pop("rho") / n_features
+    return build("penalty", option)

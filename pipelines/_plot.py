@@ -1,0 +1,45 @@
+"""The convergence plot of one run.
+
+Every job of a sweep draws one, so it avoids matplotlib's slow parts: pyplot, automatic layout,
+minor ticks and typeset tick labels.
+"""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+
+from dcdescent.solvers import Trace
+
+_LARGEST_DRAWN = 1e100  # a diverging run goes on to values that overflow the axis' own arithmetic
+
+
+def plot_convergence(trace: Trace, title: str, tol: float, path: Path) -> None:
+    figure = Figure(figsize=(10, 4), dpi=100)
+    figure.subplots_adjust(left=0.09, right=0.98, bottom=0.13, top=0.9, wspace=0.25)
+    figure.suptitle(title, parse_math=False)
+    left, right = figure.subplots(1, 2)
+    _draw(left, trace.passes, trace.objective, "objective")
+    _draw(right, trace.passes, trace.optimality, "optimality")
+    if right.get_ylim()[0] < tol < right.get_ylim()[1]:
+        right.axhline(tol, color="grey", linestyle="--", linewidth=1, label=f"tol = {tol:g}")
+        right.legend(loc="upper right")
+    figure.savefig(path)
+
+
+def _draw(axes: Axes, passes: np.ndarray, values: np.ndarray, label: str) -> None:
+    values = np.where(np.abs(values) < _LARGEST_DRAWN, values, np.nan)
+    axes.plot(passes, values, marker="o" if len(passes) <= 30 else None, markersize=3)
+    axes.set(xlabel="passes over the data", ylabel=label)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    axes.grid(alpha=0.3)
+
+    positive = values[values > 0]
+    decades = np.log10(positive.max()) - np.log10(positive.min()) if positive.size else 0.0
+    if decades >= 1:
+        axes.set(yscale="log", ylabel=f"{label} (log scale)")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 3 else (1,)))
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

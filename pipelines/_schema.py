@@ -1,0 +1,59 @@
+"""The types of the config. Its values are in conf/."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import DictConfig, OmegaConf
+
+from dcdescent.errors import InputError
+
+from ._messages import unknown_key
+
+
+@dataclass
+class Tracking:
+    experiment: str
+    run_name: str | None
+
+
+@dataclass
+class Config:
+    # An option of a group is typed by the annotations of its `_target_`, so it needs no schema.
+    pipeline: dict[str, Any]
+    dataset: dict[str, Any]
+    loss: dict[str, Any]
+    penalty: dict[str, Any]
+    algorithm: dict[str, Any]
+
+    seed: int
+    max_passes: int
+    max_seconds: float | None
+    tol: float
+    trace_every: int | None
+    n_blocks: int | None
+    fit_intercept: bool
+    tracking: Tracking
+
+
+def register_schema() -> None:
+    ConfigStore.instance().store(name="schema", node=Config)
+
+
+def to_config(composed: DictConfig) -> Config:
+    """Resolve what Hydra composed into plain Python values."""
+    values: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    values["tracking"] = _fill(Tracking, values["tracking"], prefix="tracking.")
+    return _fill(Config, values, prefix="")
+
+
+def _fill(schema: type, values: dict[str, Any], prefix: str) -> Any:
+    # `+key=value` gets past Hydra's own check, and nothing would read that key.
+    known = [field.name for field in fields(schema)]
+    for key in values:
+        if key not in known:
+            raise InputError(unknown_key(prefix + key, known))
+    for key in known:
+        if key not in values:
+            raise InputError(f"{prefix}{key} is needed, and cannot be removed.")
+    return schema(**values)

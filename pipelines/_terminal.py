@@ -1,0 +1,77 @@
+"""What a solve shows in the terminal: a progress bar, then a summary."""
+
+from pathlib import Path
+from typing import Any, Self
+
+from tqdm import tqdm
+
+from dcdescent.solvers import Progress, Result
+from dcdescent.tracking import Store
+
+from ._job import Job
+
+_BAR_FORMAT = "{desc} {bar} {n_fmt}/{total_fmt} passes [{elapsed}<{remaining}{postfix}]"
+
+
+class ProgressBar:
+    """Drawn on standard error, and only if that is a terminal."""
+
+    def __init__(self, job: Job) -> None:
+        self._bar = tqdm(
+            desc=job.settings["algorithm"]["name"],
+            total=job.solver.max_passes,
+            postfix="setting up (a first run compiles)",
+            bar_format=_BAR_FORMAT,
+            disable=None,
+            leave=False,
+            dynamic_ncols=True,
+            miniters=0,
+        )
+
+    def show(self, progress: Progress) -> None:
+        state = f"F={progress.objective:.5g}, optimality={progress.optimality:.1e}"
+        self._bar.set_postfix_str(state, refresh=False)
+        self._bar.update(progress.passes - self._bar.n)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._bar.close()
+
+
+def summary(job: Job, result: Result, plot: Path, store: Store) -> str:
+    problem, settings = job.problem, job.settings
+    shape = f"{problem.n_samples} x {problem.n_features}, {problem.n_blocks} blocks"
+    rows = {
+        "data": f"{settings['dataset']['name']} ({shape})",
+        **{group: _describe(settings[group]) for group in ("loss", "penalty", "algorithm")},
+        "status": f"{result.status}: {result.message}",
+        "objective": f"{result.objective:.6g} (from {result.trace.objective[0]:.6g})",
+        "optimality": f"{result.optimality:.2e}",
+        "non-zeros": f"{result.nnz} of {problem.n_features}",
+        "work": f"{result.passes} passes in {result.seconds:.3g} s, "
+        f"after {result.setup_seconds:.3g} s of set-up",
+        "plot": str(plot),
+    }
+    if store.ui_command:
+        rows |= {"MLflow UI": store.ui_command, "then open": store.ui_url}
+    else:
+        rows["MLflow UI"] = store.ui_url
+    return "\n".join(f"{label:<11} {text}" for label, text in rows.items())
+
+
+def one_line_summary(job: Job, result: Result) -> str:
+    return (
+        f"{job.run_name}: objective {result.objective:.6g}, optimality {result.optimality:.1e}, "
+        f"{result.nnz} non-zeros, {result.passes} passes, {result.seconds:.3g} s, {result.status}"
+    )
+
+
+def _describe(option: dict[str, Any]) -> str:
+    values = ", ".join(
+        f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={value}"
+        for key, value in option.items()
+        if key not in ("name", "_target_") and value is not None
+    )
+    return f"{option['name']} ({values})" if values else option["name"]

@@ -1,0 +1,18 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from dcdescent.pipelines._plot import plot_convergence
+from matplotlib.image import imread
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "values", [[0.0], [1.0, 1e-3, 0.0], [1.0, -2.0], [1.0, 1e308, np.inf, np.nan]]
+)
+def test_awkward_traces_and_titles_are_drawn(tmp_path, values):
+    values = np.array(values)
+    trace = SimpleNamespace(passes=np.arange(len(values)), objective=values, optimality=values)
+    plot_convergence(trace, r"costs in $\ and $", 1e-2, tmp_path / "plot.png")
+    pixels = imread(tmp_path / "plot.png")
+    assert (pixels[..., 2] - pixels[..., 0] > 0.3).any()  # the blue curve

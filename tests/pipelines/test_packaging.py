@@ -1,0 +1,60 @@
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+ROOT = Path(__file__).parents[2]
+FOLDERS = {
+    "src/dcdescent": "dcdescent",
+    "conf": "dcdescent/conf",
+    "pipelines": "dcdescent/pipelines",
+}
+
+
+def test_the_wheel_holds_every_source_file_even_of_a_new_folder(tmp_path):
+    for name in ("pyproject.toml", "setup.py", "README.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    expected = set()
+    for folder, installed in FOLDERS.items():
+        copy = tmp_path / folder
+        shutil.copytree(ROOT / folder, copy, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+        new = copy / "_new" / "deeper" / ("option.yaml" if folder == "conf" else "__init__.py")
+        new.parent.mkdir(parents=True)
+        new.touch()
+        files = (path for path in copy.rglob("*") if path.is_file())
+        expected |= {f"{installed}/{path.relative_to(copy).as_posix()}" for path in files}
+
+    # This builds the wheel from the source archive, and so checks both.
+    command = [sys.executable, "-m", "build", "--no-isolation"]
+    built = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert built.returncode == 0, built.stdout + built.stderr
+    (path,) = (tmp_path / "dist").glob("*.whl")
+    with zipfile.ZipFile(path) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
+
+
+def test_constraints_pin_every_dependency_within_its_range():
+    lines = (ROOT / "constraints.txt").read_text().split()
+    pins = {canonicalize_name(name): pin for name, pin in (line.split("==") for line in lines)}
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for wanted in map(
+        Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]
+    ):
+        assert pins[canonicalize_name(wanted.name)] in wanted.specifier, wanted
+
+
+def test_slow_libraries_load_only_when_they_are_needed():
+    script = """
+import sys
+import dcdescent
+print(sorted({"hydra", "mlflow", "matplotlib"} & set(sys.modules)))
+import dcdescent.pipelines.main, dcdescent.pipelines.solve
+print(sorted({"mlflow", "matplotlib"} & set(sys.modules)))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["[]", "[]"], done.stderr
