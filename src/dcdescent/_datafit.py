@@ -101,8 +101,8 @@ class Datafit:
     def for_kernels(self) -> LossTerm:
         """f for one run of a block kernel."""
         derivative = compiled(self.loss, type(self.loss).derivative)
-        scratch = np.empty((4, self.n))
-        return LossTerm(self.design.columns, self.y, self.weights, derivative, scratch)
+        design, scratch = self.design, np.empty((4, self.n))
+        return LossTerm(design.columns, design.owners, self.y, self.weights, derivative, scratch)
 
     def block_bounds(self, n_blocks: int) -> Indices:
         """Block i is bounds[i]:bounds[i + 1]. The wider ones come first, the intercept last."""

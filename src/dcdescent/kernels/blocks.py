@@ -3,17 +3,22 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcdescent._types import Floats
-from dcdescent.kernels.columns import Columns, add_column, column_dot, span
+from dcdescent.kernels.columns import Columns, combine_columns, dot, dot_columns, fill, span
 from dcdescent.kernels.compiling import inlined
+from dcdescent.kernels.prefetching import prefetch
 from dcdescent.kernels.routines import Routine, map_loss
+
+_TILE = 512  # rows
 
 
 class LossTerm(NamedTuple):
     """f(x) = (1/n)·Σ wᵢ·ℓ(yᵢ, aᵢᵀx), with room to differentiate it."""
 
     A: Columns
+    owners: NDArray[np.uint32]  # each entry's column, if columns are short; otherwise empty
     y: Floats
     weights: Floats  # empty for ones
     derivative: Routine
@@ -38,12 +43,51 @@ def _gathered_gradient(
     for k in range(weights.size):
         weights[k] = f.weights[rows[k]]
     map_loss(f.derivative, targets, points, weights, slopes)
+    if f.owners.size:
+        fill(out, 0.0)
+        owners, values, share = f.owners[offset:], A.values[offset:], 1 / A.n_rows
+        for k in range(rows.size):
+            out[owners[k] - np.uint64(start)] += share * values[k] * slopes[k]
+        return
     for j in range(stop - start):
         first, last = span(A, start + j)
         total = 0.0
         for k in range(first, last):
             total += A.values[k] * slopes[k - offset]
         out[j] = total / A.n_rows
+
+
+@inlined
+def _tiled_gradient(
+    f: LossTerm, start: int, z: Floats, lead: Floats, s: float, out: Floats
+) -> None:
+    """For tall dense columns: the loss of one tile is computed while the next tile is loading."""
+    A, slopes, points = f.A, f.scratch[0], f.scratch[1]
+    fill(out, 0.0)
+    for top in range(0, A.n_rows, _TILE):
+        tile = slice(top, top + _TILE)
+        for j in range(out.size):
+            ahead = A.starts[start + j] + top + _TILE
+            prefetch(A.values, ahead, ahead + _TILE)
+        z_tile, lead_tile, slope_tile = z[tile], lead[tile], slopes[tile]
+        for i in range(lead_tile.size):
+            points[i] = z_tile[i] + s * lead_tile[i]
+        predictions = points if lead.size else z_tile
+        map_loss(f.derivative, f.y[tile], predictions, f.weights[tile], slope_tile)
+        for j in range(out.size):
+            out[j] += dot(slope_tile, A.values[A.starts[start + j] + top :]) / A.n_rows
+
+
+@inlined
+def prefetch_block(f: LossTerm, start: int, stop: int) -> None:
+    """Start loading the entries of a sparse block."""
+    A = f.A
+    if not A.dense and stop < A.starts.size:
+        first = A.starts[start]
+        last = min(A.starts[stop], first + 1024)
+        prefetch(A.rows, first, last)
+        prefetch(A.values, first, last)
+        prefetch(f.owners, first, last)
 
 
 @inlined
@@ -61,6 +105,9 @@ def block_gradient(
         if not is_intercept and not A.dense and 2 * (A.starts[stop] - A.starts[start]) < A.n_rows:
             _gathered_gradient(f, start, stop, z, lead, s, out)
             return False
+        if not is_intercept and A.dense and out.size < 4 and A.n_rows > 4 * _TILE:
+            _tiled_gradient(f, start, z, lead, s, out)
+            return True
         points = f.scratch[1]
         for i in range(lead.size):
             points[i] = z[i] + s * lead[i]
@@ -71,37 +118,71 @@ def block_gradient(
             total += slopes[i]
         out[0] = total / A.n_rows
     else:
-        for j in range(stop - start):
-            out[j] = column_dot(A, start + j, slopes) / A.n_rows
+        dot_columns(A, start, slopes, out)
+        for j in range(out.size):
+            out[j] /= A.n_rows
     return True
 
 
 @inlined
-def move(A: Columns, j: int, change: float, z: Floats) -> None:
-    """z += change·aⱼ."""
-    if j == A.starts.size - 1:
-        for i in range(z.size):
-            z[i] += change
-    else:
-        add_column(A, j, change, z)
+def _moves_as_one(f: LossTerm, start: int, changes: Floats) -> bool:
+    """Whether one loop over the block's entries beats a loop for each changed column."""
+    if f.owners.size == 0 or start == f.A.starts.size - 1:
+        return False
+    n_changed = 0
+    for j in range(changes.size):
+        n_changed += changes[j] != 0.0
+    return 4 * n_changed > changes.size
 
 
 @inlined
-def move_both(A: Columns, j: int, change: float, z: Floats, other: float, lead: Floats) -> None:
-    """z += change·aⱼ and lead += other·aⱼ, in one reading of the column."""
-    if j == A.starts.size - 1:
-        move(A, j, change, z)
-        move(A, j, other, lead)
-        return
+def move(f: LossTerm, start: int, changes: Floats, z: Floats) -> None:
+    """z += Aᵢ·changes, for the block that begins at column `start`."""
+    A, offset = f.A, np.uint64(start)
+    if start == A.starts.size - 1:
+        for i in range(z.size):
+            z[i] += changes[0]
+    elif _moves_as_one(f, start, changes):
+        for k in range(np.uint64(A.starts[start]), np.uint64(A.starts[start + changes.size])):
+            z[A.rows[k]] += changes[f.owners[k] - offset] * A.values[k]
+    else:
+        combine_columns(A, start, changes, z)
+
+
+@inlined
+def _add_column_to_both(
+    A: Columns, j: int, scale: float, z: Floats, other: float, lead: Floats
+) -> None:
     first, last = span(A, j)
     if A.dense:
         column = A.values[first:last]
         for i in range(column.size):
             value = column[i]
-            z[i] += change * value
+            z[i] += scale * value
             lead[i] += other * value
     else:
         for k in range(first, last):
             row, value = A.rows[k], A.values[k]
-            z[row] += change * value
+            z[row] += scale * value
             lead[row] += other * value
+
+
+@inlined
+def move_both(
+    f: LossTerm, start: int, changes: Floats, share: float, z: Floats, other: float, lead: Floats
+) -> None:
+    """z += share·Aᵢ·changes and lead += other·Aᵢ·changes, in one reading of the block."""
+    A, offset = f.A, np.uint64(start)
+    if start == A.starts.size - 1:
+        for i in range(z.size):
+            z[i] += share * changes[0]
+            lead[i] += other * changes[0]
+    elif _moves_as_one(f, start, changes):
+        for k in range(np.uint64(A.starts[start]), np.uint64(A.starts[start + changes.size])):
+            row, term = A.rows[k], changes[f.owners[k] - offset] * A.values[k]
+            z[row] += share * term
+            lead[row] += other * term
+    else:
+        for j in range(changes.size):
+            if changes[j] != 0.0:
+                _add_column_to_both(A, start + j, share * changes[j], z, other * changes[j], lead)

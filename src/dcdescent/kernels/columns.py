@@ -59,6 +59,12 @@ def add_scaled(scale: float, a: Floats, out: Floats) -> None:
 
 
 @inlined
+def _four_columns(A: Columns, j: int) -> tuple[Floats, Floats, Floats, Floats]:
+    first, n = A.values[A.starts[j] :], A.n_rows
+    return first, first[n:], first[2 * n :], first[3 * n :]
+
+
+@inlined
 def fill(out: Floats, value: float) -> None:
     """out[:] = value."""
     for i in range(out.size):
@@ -114,18 +120,36 @@ def add_column(A: Columns, j: int, scale: float, out: Floats) -> None:
 
 
 @kernel
-def dot_columns(A: Columns, start: int, stop: int, r: Floats, out: Floats) -> None:
-    """outⱼ = ⟨aⱼ, r⟩ for start ≤ j < stop."""
-    for j in range(start, stop):
-        out[j] = column_dot(A, j, r)
+def dot_columns(A: Columns, start: int, r: Floats, out: Floats) -> None:
+    """outⱼ = ⟨aⱼ, r⟩ for as many columns, from `start` on, as `out` holds."""
+    done = 0
+    while A.dense and done + 4 <= out.size:  # four streams keep the memory busier than one
+        a, b, c, d = _four_columns(A, start + done)
+        ra = rb = rc = rd = 0.0
+        for i in range(A.n_rows):
+            ra, rb, rc, rd = ra + a[i] * r[i], rb + b[i] * r[i], rc + c[i] * r[i], rd + d[i] * r[i]
+        out[done], out[done + 1], out[done + 2], out[done + 3] = ra, rb, rc, rd
+        done += 4
+    for j in range(done, out.size):
+        out[j] = column_dot(A, start + j, r)
 
 
 @kernel
-def combine_columns(A: Columns, x: Floats, out: Floats) -> None:
-    """out += A·x, skipping the zeros of x."""
-    for j in range(A.starts.size - 1):
-        if x[j] != 0.0:
-            add_column(A, j, x[j], out)
+def combine_columns(A: Columns, start: int, x: Floats, out: Floats) -> None:
+    """out += Σⱼ xⱼ·aⱼ over the columns from `start` on, skipping the zeros of x."""
+    j = 0
+    while j < x.size:
+        if x[j] == 0.0:
+            j += 1
+        elif A.dense and j + 4 <= x.size and x[j + 1] and x[j + 2] and x[j + 3]:
+            a, b, c, d = _four_columns(A, start + j)
+            xa, xb, xc, xd = x[j], x[j + 1], x[j + 2], x[j + 3]
+            for i in range(A.n_rows):
+                out[i] += xa * a[i] + xb * b[i] + xc * c[i] + xd * d[i]
+            j += 4
+        else:
+            add_column(A, start + j, x[j], out)
+            j += 1
 
 
 @kernel

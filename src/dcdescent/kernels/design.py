@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
@@ -18,6 +19,8 @@ from dcdescent.kernels.columns import (
 )
 from dcdescent.kernels.intake import stored_columns
 from dcdescent.kernels.threads import share
+
+_SHORT_COLUMN = 16
 
 
 class Design:
@@ -42,6 +45,16 @@ class Design:
             return dense_columns(np.ascontiguousarray(self.matrix.T))
         return stored_columns(self.matrix.tocsc())
 
+    @functools.cached_property
+    def owners(self) -> NDArray[np.uint32]:
+        """The column of each entry of `columns`, if they are short; otherwise nothing.
+
+        With it one loop covers a block, where a loop for each column would mispredict its end.
+        """
+        if self.dense or self.stored.values.size > _SHORT_COLUMN * self.n_columns:
+            return np.empty(0, np.uint32)
+        return np.repeat(np.arange(self.n_columns, dtype=np.uint32), np.diff(self.columns.starts))
+
     def times(self, x: Floats) -> Floats:
         """A·x, reading only the columns that x uses where the layout allows."""
         n_used = np.count_nonzero(x != 0)
@@ -52,7 +65,7 @@ class Design:
         if not self.by_column:
             return self._dot_stored(x)
         out = np.zeros(self.n_rows)
-        combine_columns(self.stored, x, out)
+        combine_columns(self.stored, 0, x, out)
         return out
 
     def transposed_times(self, r: Floats) -> Floats:
@@ -62,7 +75,7 @@ class Design:
         if self.by_column:
             return self._dot_stored(r)
         out = np.zeros(self.n_columns)
-        combine_columns(self.stored, r, out)
+        combine_columns(self.stored, 0, r, out)
         return out
 
     def summarise(self, weights: Floats, r: Floats) -> tuple[Floats, Floats]:
@@ -77,8 +90,8 @@ class Design:
         return squares, dots
 
     def _dot_stored(self, r: Floats) -> Floats:
-        out = np.empty(len(self.stored.starts) - 1)
-        share(lambda start, stop: dot_columns(self.stored, start, stop, r, out), self.stored.starts)
+        A, out = self.stored, np.empty(len(self.stored.starts) - 1)
+        share(lambda start, stop: dot_columns(A, start, r, out[start:stop]), A.starts)
         return out
 
     def _describe_fault(self, j: int) -> str:

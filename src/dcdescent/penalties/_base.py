@@ -12,7 +12,7 @@ from dcdescent._types import Floats
 
 
 @dataclass(frozen=True)
-class Penalty(ABC):
+class Penalty:
     """weight·ψ(x), with ψ = φ − h, both convex, and ψ least at ψ(0) = 0.
 
     Subclass `SeparablePenalty` or `CoupledPenalty`, as a frozen dataclass. Their methods describe
@@ -57,7 +57,7 @@ class Penalty(ABC):
 
 
 @dataclass(frozen=True)
-class SeparablePenalty(Penalty):
+class SeparablePenalty(Penalty, ABC):
     """A sum over coordinates, Σⱼ ψ(xⱼ)."""
 
     @abstractmethod
@@ -70,7 +70,7 @@ class SeparablePenalty(Penalty):
 
 
 @dataclass(frozen=True)
-class CoupledPenalty(Penalty):
+class CoupledPenalty(Penalty, ABC):
     """A penalty whose h ties the coordinates together."""
 
     @abstractmethod

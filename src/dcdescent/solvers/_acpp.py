@@ -1,6 +1,6 @@
 """The accelerated coordinate proximal point method: Deng and Lan, Algorithm 6.
 
-Minimises f + φ for a μ-weakly convex f. A smooth h moves into f, and so does all of a smooth penalty.
+Minimises f + φ for a μ-weakly convex f. A smooth h moves into f, as does a smooth penalty.
 """
 
 import math

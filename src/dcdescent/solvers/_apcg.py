@@ -96,9 +96,8 @@ def _accelerate(
         prox(subproblem.phi, start, block, block_steps)
         w_share, u_share = (1 + root) / 2, -(1 - root) / (2 * s)
         for j in range(block.size):
-            change = block[j] - y_i[j]
-            if change != 0.0:
-                w_i[j] += w_share * change
-                u_i[j] += u_share * change
-                move_both(f.A, start + j, w_share * change, z_w, u_share * change, z_u)
+            block[j] -= y_i[j]
+            w_i[j] += w_share * block[j]
+            u_i[j] += u_share * block[j]
+        move_both(f, start, block, w_share, z_w, u_share, z_u)
     return s

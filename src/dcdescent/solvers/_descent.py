@@ -6,7 +6,7 @@ import numpy as np
 
 from dcdescent._datafit import reciprocal
 from dcdescent._types import Floats, Indices
-from dcdescent.kernels.blocks import LossTerm, block_gradient, move
+from dcdescent.kernels.blocks import LossTerm, block_gradient, move, prefetch_block
 from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.proximal import ConvexTerm, prox
 from dcdescent.penalties._regulariser import FIXED_SUBGRADIENT, ConcaveTerm, refresh_subgradient
@@ -74,7 +74,7 @@ def _sweep(
     scratch: Floats,
 ) -> None:
     known, moved = False, (0, 0)
-    for i in order:
+    for turn, i in enumerate(order):
         start, stop, step = bounds[i], bounds[i + 1], steps[i]
         if step == 0.0:  # an empty block
             continue
@@ -82,14 +82,17 @@ def _sweep(
         x_i, v_i = x[start:stop], v[start:stop]
         block, block_steps = scratch[0, : stop - start], scratch[1]
         known = block_gradient(f, start, stop, z, z[:0], 0.0, known, block)
+        following = order[min(turn + 1, order.size - 1)]
+        prefetch_block(f, bounds[following], bounds[following + 1])
         for j in range(block.size):
             block[j] = x_i[j] - step * (block[j] + ridge[i] * x_i[j] - v_i[j])
             block_steps[j] = step
         prox(phi, start, block, block_steps)
-        moved = (0, 0)
+        n_changed, moved = 0, (0, 0)
         for j in range(block.size):
-            if block[j] != x_i[j]:
-                move(f.A, start + j, block[j] - x_i[j], z)
-                x_i[j] = block[j]
-                known, moved = False, (start, stop)
+            n_changed += block[j] != x_i[j]
+            x_i[j], block[j] = block[j], block[j] - x_i[j]
+        if n_changed:
+            move(f, start, block, z)
+            known, moved = False, (start, stop)
     refresh_subgradient(h, x, v, memory, moved, (0, 0))
