@@ -1,0 +1,218 @@
+"""Given the same blocks, each solver follows its listing in the paper, pass by pass."""
+
+import math
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import paper_listings as listing
+import pytest
+from paper_model import Model
+from small_problems import LAYOUTS, PAIRS, build, draw_data, draw_start, solve_and_record
+
+from dcdescent import Problem, losses, penalties
+from dcdescent.solvers import ACPDC, ACPP, PDCA, RCSD, RPCD, PDCAe, _sampling
+
+PASSES = 12
+
+
+@pytest.fixture
+def orders(monkeypatch):
+    """Fills with the blocks that the solver draws, one array for each pass."""
+    drawn = []
+
+    def recording(draw):
+        def record(*args):
+            drawn.append(draw(*args))
+            return drawn[-1].copy()
+
+        return record
+
+    for name in ("uniform_blocks", "weighted_blocks", "permuted_blocks"):
+        monkeypatch.setattr(_sampling, name, recording(getattr(_sampling, name)))
+    return drawn
+
+
+VARIANTS = {
+    "plain": {},
+    "weights": {"weighted": True},
+    "intercept": {"fit_intercept": True},
+    "all": {"weighted": True, "fit_intercept": True, "empty": [4, 5, 6, 7, 12]},
+    "coordinates": {"n_blocks": 23},
+}
+
+
+@pytest.fixture(params=LAYOUTS)
+def layout(request):
+    return request.param
+
+
+@pytest.fixture(params=VARIANTS)
+def options(request):
+    return VARIANTS[request.param]
+
+
+@pytest.fixture(params=[None, draw_start()], ids=["from zero", "warm"])
+def x0(request):
+    return request.param
+
+
+def run(solver, problem, model, x0=None, passes=PASSES):
+    solver = replace(solver, max_passes=passes, tol=0)
+    return solve_and_record(solver, problem, model, x0)[1]
+
+
+def assert_follows(iterates, start, steps):
+    expected = np.array([start, *islice(steps, len(iterates) - 1)])
+    assert np.abs(expected[-1] - start).max() > 0.01
+    np.testing.assert_allclose(iterates, expected, rtol=0, atol=1e-9)
+
+
+def with_closing_pass(model, steps):
+    for x in steps:
+        yield x
+    yield from listing.rpcd(model, x, [range(len(model.blocks))])
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+@pytest.mark.parametrize(("s", "step_scale"), [(1, 1), (0.3, 0.6)])
+def test_rcsd(pair, layout, options, x0, orders, s, step_scale):
+    problem, model = build(pair, layout, **options)
+    iterates, x = run(RCSD(s=s, step_scale=step_scale), problem, model, x0), model.start(x0)
+    assert_follows(iterates, x, listing.rcsd(model, x, orders, step_scale))
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+@pytest.mark.parametrize(("shuffle", "step_scale"), [(True, 1), (False, 1.5)])
+def test_rpcd(pair, layout, options, x0, orders, shuffle, step_scale):
+    problem, model = build(pair, layout, **options)
+    iterates = run(RPCD(shuffle=shuffle, step_scale=step_scale), problem, model, x0)
+    x, every_block = model.start(x0), list(range(len(model.blocks)))
+    assert all(sorted(order) == every_block for order in orders)
+    orders = orders if shuffle else [every_block] * PASSES
+    assert_follows(iterates, x, listing.rpcd(model, x, orders, step_scale))
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+def test_acpdc(pair, layout, options, x0, orders):
+    problem, model = build(pair, layout, **options)
+    iterates, x = run(ACPDC(mu=0.03, t=19), problem, model, x0), model.start(x0)
+    assert_follows(iterates, x, with_closing_pass(model, listing.acpdc(model, x, orders, 0.03, 19)))
+
+
+@pytest.mark.parametrize("pair", ["huber-scad", "squared-mcp", "squared-l1"])
+def test_acpp(pair, layout, options, x0, orders):
+    problem, model = build(pair, layout, **options)
+    least = model.penalty.weight * model.penalty.smoothness
+    solver, mu = (ACPP(t=19), least) if least else (ACPP(mu=0.1, t=19), 0.1)
+    iterates, x = run(solver, problem, model, x0), model.start(x0)
+    assert_follows(iterates, x, with_closing_pass(model, listing.acpp(model, x, orders, mu, 19)))
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+def test_pdca(pair, layout, options, x0):
+    problem, model = build(pair, layout, **options)
+    iterates, x = run(PDCA(), problem, model, x0), model.start(x0)
+    assert_follows(iterates, x, listing.pdca(model, x, model.joint_constant()))
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+@pytest.mark.parametrize("restart_every", [7, 200])
+def test_pdcae(pair, layout, options, x0, restart_every):
+    problem, model = build(pair, layout, **options)
+    iterates = run(PDCAe(restart_every=restart_every), problem, model, x0, passes=40)
+    x = model.start(x0)
+    assert_follows(iterates, x, listing.pdcae(model, x, model.joint_constant(), restart_every))
+
+
+@pytest.mark.parametrize("k", [0, 1, 12, 22, 23, 30])
+@pytest.mark.parametrize("lam", [0.1, 10])
+def test_rcsd_sees_the_current_k_largest(layout, x0, orders, k, lam):
+    X, y, _ = draw_data()
+    terms = losses.Squared(), penalties.TopK(lam=lam, k=k)
+    problem, model = Problem(LAYOUTS[layout](X), y, *terms, n_blocks=7), Model(X, y, *terms, 7)
+    iterates, x = run(RCSD(), problem, model, x0), model.start(x0)
+    np.testing.assert_allclose(iterates[1:], list(listing.rcsd(model, x, orders)), atol=1e-9)
+
+
+def test_the_gradient_methods_step_is_safe_with_an_intercept():
+    _, model = build("squared-l1", weighted=True, fit_intercept=True)
+    hessian = model.A.T @ (model.weights[:, None] * model.A)
+    assert np.linalg.eigvalsh(np.diag(model.joint_constant()) - hessian).min() >= -1e-12
+
+
+@pytest.mark.parametrize("t", [1, 7, 10**6])
+def test_subproblems_of_any_length(orders, t):
+    problem, model = build("logistic-top_k")
+    iterates, x = run(ACPDC(t=t), problem, model), model.start()
+    assert_follows(iterates, x, with_closing_pass(model, listing.acpdc(model, x, orders, 0.01, t)))
+
+
+@pytest.mark.parametrize(
+    ("solver", "steps", "mu"),
+    [(ACPDC, listing.acpdc, 1.0), (ACPDC, listing.acpdc, 1e9), (ACPP, listing.acpp, 30.0)],
+)
+@pytest.mark.parametrize("n_blocks", [1, 3])
+def test_apcg_stays_accurate_where_its_scale_would_underflow(
+    layout, orders, solver, steps, mu, n_blocks
+):
+    problem, model = build("huber-scad", layout, n_blocks=n_blocks)
+    passes, x = 700, model.start(draw_start())
+    L = model.block_constants.max()
+    alpha = math.sqrt(mu / (1 + mu) if solver is ACPDC else mu / (L + 2 * mu)) / n_blocks
+    assert ((1 - alpha) / (1 + alpha)) ** (n_blocks * (passes - 1)) == 0
+    iterates = run(solver(mu=mu, t=10**6), problem, model, x, passes)
+    assert_follows(iterates, x, with_closing_pass(model, steps(model, x, orders, mu, 10**6)))
+
+
+def test_folding_the_scale_keeps_the_momentum():
+    """The scale passes 1e-60 only near the subproblem's answer, where a lost momentum is unseen."""
+    problem, _ = build("huber-scad")
+    solver, saved = ACPDC(t=10**6, max_passes=PASSES, tol=0), []
+    whole = solver.solve(problem, callback=lambda now: saved.append(now.checkpoint()))
+    checkpoint, shrink = saved[3], 1.1e-60 / saved[3]["state.s"]
+    checkpoint["state.s"] = np.array(1.1e-60)
+    checkpoint["state.u"] /= shrink
+    checkpoint["state.z_u"] /= shrink
+    resumed = solver.resume(problem, checkpoint, lambda now: saved.append(now.checkpoint()))
+    assert saved[-2]["state.s"] > 1e-3
+    np.testing.assert_allclose(resumed.x, whole.x, rtol=0, atol=1e-12)
+
+
+def test_acpps_random_output_is_drawn_from_the_second_iterate_on():
+    problem, model = build("squared-mcp")
+    m, chosen = len(model.blocks), []
+    for seed in range(60):
+        iterates = run(ACPP(t=m, output="random", seed=seed), problem, model, passes=5)
+        closed = [next(listing.rpcd(model, x, [range(m)])) for x in iterates[:-1]]
+        (k,) = np.flatnonzero(np.abs(closed - iterates[-1]).max(axis=1) < 1e-9)
+        chosen.append(k)
+    counts = np.bincount(chosen)
+    assert counts[:2].sum() == 0
+    assert len(counts) == 5
+    assert counts[2:].min() >= 10
+
+
+@pytest.mark.parametrize(
+    ("solver", "s"), [(RCSD(), 1), (RCSD(s=0), 0), (RCSD(s=0.5), 0.5), (ACPDC(), 1)]
+)
+def test_blocks_are_drawn_with_the_papers_probabilities(orders, solver, s):
+    problem, model = build("squared-l1", n_blocks=23, fit_intercept=True, empty=[22])
+    replace(solver, max_passes=1000, tol=0, trace_every=None).solve(problem)
+    p = model.block_constants ** (1 - s)
+    expected = p / p.sum() * np.size(orders)
+    counts = np.bincount(np.concatenate(orders), minlength=len(p))
+    assert np.all(np.abs(counts - expected) <= 4 * np.sqrt(expected))
+
+
+def test_t0_of_acpdc():
+    problem, _ = build("huber-scad")
+    assert ACPDC(mu=0.01, t=5).resolve(problem) == {"mu": 0.01, "t": 5, "t0": math.ceil(13.932 * 7)}
+
+
+@pytest.mark.parametrize(("pair", "mu"), [("huber-scad", 0.4 / 2.7), ("squared-mcp", 0.6 / 3)])
+def test_t0_of_acpp(pair, mu):
+    problem, model = build(pair)
+    eta, L = math.sqrt(mu / (model.block_constants.max() + 2 * mu)) / 7, model.constant()
+    t0 = math.ceil(-math.log(min(1 / 4, mu**2 / L**2, mu / (2 * L))) / eta)
+    assert ACPP(t=5).resolve(problem) == pytest.approx({"mu": mu, "t": 5, "t0": t0})

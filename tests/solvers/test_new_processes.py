@@ -1,0 +1,100 @@
+"""What only a new process shows: imports, and the disk cache of compiled code."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from small_problems import LAYOUTS, PAIRS, SOLVERS, applies, build
+
+OUTSIDE_LOSS = """
+from dataclasses import dataclass
+from dcdescent import losses
+from edited_helper import shifted
+
+@dataclass(frozen=True)
+class Shifted(losses.Squared):
+    def derivative(self, y, z):
+        return z - {target}
+"""
+OUTSIDE_HELPER = """
+import numba
+
+@numba.njit
+def shifted(y):
+    return y + {shift}
+"""
+FIT_OUTSIDE_LOSSES = """
+from dcdescent import Problem, penalties, solvers
+import edited_loss, unedited_loss
+
+problems = [
+    Problem([[1.0], [1.0]], [1.0, 3.0], module.Shifted(), penalties.L1(0.0))
+    for module in (edited_loss, unedited_loss)
+]
+print([float(solvers.RPCD().solve(problem).x[0]) for problem in problems])
+"""
+SOLVE_EVERYTHING = """
+import json, sys
+from numba.core import event
+
+with event.install_recorder("numba:run_pass") as compiling:
+    import dcdescent
+    modules = sorted(sys.modules)
+    from small_problems import LAYOUTS, PAIRS, SOLVERS, applies, build
+    answers = [
+        solver(max_passes=3).solve(build(pair, layout)[0]).x.tolist()
+        for solver in SOLVERS for pair in PAIRS for layout in LAYOUTS if applies(solver, pair)
+    ]
+compiled = sorted({record.data["qualname"] for _, record in compiling.buffer})
+print(json.dumps({"modules": modules, "answers": answers, "compiled": compiled}))
+"""
+
+
+def run_python(code, folder):
+    # Python's own cache misses an edit of the same length within the same second.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.fixture(scope="module")
+def first_answers():
+    return [
+        solver(max_passes=3).solve(build(pair, layout)[0]).x
+        for solver in SOLVERS
+        for pair in PAIRS
+        for layout in LAYOUTS
+        if applies(solver, pair)
+    ]
+
+
+@pytest.fixture(scope="module")
+def second_process(first_answers, request):
+    return run_python(SOLVE_EVERYTHING, request.path.parent)
+
+
+def test_a_second_process_compiles_nothing(second_process):
+    assert second_process["compiled"] == []
+
+
+def test_a_second_process_gives_the_same_bits(first_answers, second_process):
+    np.testing.assert_array_equal(second_process["answers"], first_answers)
+
+
+def test_importing_the_package_loads_no_pipeline_library(second_process):
+    assert "dcdescent.solvers" in second_process["modules"]
+    assert not {"hydra", "omegaconf", "mlflow", "matplotlib"} & set(second_process["modules"])
+
+
+def test_an_edited_outside_loss_is_not_served_stale(first_answers, tmp_path):
+    (tmp_path / "unedited_loss.py").write_text(OUTSIDE_LOSS.format(target="shifted(y)"))
+    for number, expected in [(2.0, [4, 4]), (5.0, [10, 7])]:
+        (tmp_path / "edited_loss.py").write_text(OUTSIDE_LOSS.format(target=f"{number} * y"))
+        (tmp_path / "edited_helper.py").write_text(OUTSIDE_HELPER.format(shift=number))
+        assert run_python(FIT_OUTSIDE_LOSSES, tmp_path) == pytest.approx(expected)
