@@ -1,4 +1,4 @@
-"""Squared spectral norms ‖W^½·Aᵢ‖₂² of blocks of columns: exact where cheap, else from above."""
+"""Squared spectral norms ‖W^½·Aᵢ‖₂² of blocks of columns: exact where cheap, else estimated."""
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from dcdescent.kernels.threads import share
 _NARROW = 24  # up to this width a Gram matrix costs less than the Lanczos steps
 _NEGLIGIBLE_WORK = 5e7
 _BLOCKS_AT_ONCE = 4096  # bounds the memory of the small matrices
-_LANCZOS_STEPS = 14
-_MARGIN = 0.01
+# Lanczos steps, and the margin for what so many can miss. One or two blocks are the gradient
+# methods' case, where a tight constant is worth more steps.
+_QUICK, _THOROUGH = (16, 0.05), (48, 0.01)
 
 
 def block_norms(A: Columns, bounds: Indices, weights: Floats, squares: Floats) -> Floats:
@@ -21,8 +22,7 @@ def block_norms(A: Columns, bounds: Indices, weights: Floats, squares: Floats) -
     if width == 1:
         return frobenius
     exact = width <= _NARROW or max(n_blocks * width**3, width * A.values.size) < _NEGLIGIBLE_WORK
-    # A few wide blocks are the gradient methods' case, where a tight constant is worth more steps.
-    n_steps = _LANCZOS_STEPS if n_blocks > 2 else 3 * _LANCZOS_STEPS
+    effort = _QUICK if n_blocks > 2 else _THOROUGH
     norms = np.empty(n_blocks)
 
     def estimate(first: int, last: int) -> None:
@@ -32,7 +32,7 @@ def block_norms(A: Columns, bounds: Indices, weights: Floats, squares: Floats) -
             if exact:
                 norms[start:stop] = _from_grams(A, some, weights, width)
             else:
-                norms[start:stop] = _from_lanczos(A, some, weights, squares, width, n_steps)
+                norms[start:stop] = _from_lanczos(A, some, weights, squares, width, effort)
 
     share(estimate, A.starts[bounds])
     return np.clip(norms, np.maximum.reduceat(squares, bounds[:-1]), frobenius)
@@ -45,9 +45,15 @@ def _from_grams(A: Columns, bounds: Indices, weights: Floats, width: int) -> Flo
 
 
 def _from_lanczos(
-    A: Columns, bounds: Indices, weights: Floats, squares: Floats, width: int, n_steps: int
+    A: Columns,
+    bounds: Indices,
+    weights: Floats,
+    squares: Floats,
+    width: int,
+    effort: tuple[int, float],
 ) -> Floats:
     """The top Ritz value, plus its residual, plus a margin unless it has converged."""
+    n_steps, margin = effort
     tridiagonals = np.zeros((len(bounds) - 1, n_steps + 1, n_steps + 1))
     # Not centred on zero: the top eigenvector of non-negative data has one sign.
     start = np.random.default_rng(0).normal(0.5, 1.0, width)
@@ -56,7 +62,7 @@ def _from_lanczos(
     values, eigenvectors = np.linalg.eigh(tridiagonals[:, :-1, :-1])
     top = values[:, -1]
     residual = np.abs(tridiagonals[:, -1, -2] * eigenvectors[:, -1, -1])
-    return top + residual + np.minimum(_MARGIN * top, 100 * residual)
+    return top + residual + np.minimum(margin * top, 1e3 * residual)
 
 
 @inlined

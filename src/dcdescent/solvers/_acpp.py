@@ -25,7 +25,7 @@ class ACPP(ProximalPointSolver):
         mu: μ, at least the problem's weak convexity, which is the default. For a convex problem
             the default is a thousandth of the largest block constant.
         t: Block steps for each subproblem. The theorem's t₀ is often thousands of passes, so the
-            default is ⌈ln 4 · m/√μ̃⌉ or 20 passes, whichever is less.
+            default is ⌈ln 4 · m/√μ̃⌉ or 10 passes, whichever is less.
         output: "last", or "random" for the theorem's rule: the closing pass of a run that spends
             its budget then starts from one of x², x³, …, drawn uniformly.
     """

@@ -1,10 +1,11 @@
 """A solve in progress as plain arrays.
 
-Format 1 has `format`, `writer` (the algorithm and the product version), `iterate`, `tally.*` and
-`trace.*`, which every release reads. `rng` and `state.*` are the algorithm's own: they continue a
-run bit for bit under the same writer. Under another, the algorithm starts afresh at `iterate`.
+Format 1 has `format`, `writer` (the algorithm, the product version and the problem), `iterate`,
+`tally.*` and `trace.*`, which every release reads. `rng` and `state.*` are the algorithm's own:
+they continue a run bit for bit under the same writer. Another starts afresh at `iterate`.
 """
 
+import hashlib
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -60,9 +61,11 @@ def restore(checkpoint: Checkpoint, run: Run, tally: Any, trace: dict[str, list]
 
 
 def _writer(run: Run) -> str:
-    # Kernels trust the state's shapes, so the problem's are part of the match.
-    problem = run.problem
-    return f"{type(run).__name__} {__version__} {problem!r} {problem.n_blocks}"
+    # The state holds predictions and shapes that are right for one problem only.
+    problem, f, digest = run.problem, run.f, hashlib.sha256()
+    for vector in (f.y, f.weights, f.squares, f.null_gradient, run.regulariser.factors):
+        digest.update(vector.data)
+    return f"{type(run).__name__} {__version__} {problem!r} {problem.n_blocks} {digest.hexdigest()}"
 
 
 def _field(checkpoint: Checkpoint, name: str) -> np.ndarray:

@@ -15,7 +15,7 @@ from dcdescent.solvers._base import Solver
 from dcdescent.solvers._descent import convexifying_shift
 
 _CONVEX_MU = 1e-3  # of the largest Lᵢ, where F is convex and any μ > 0 is valid
-_LONGEST_DEFAULT_PASSES = 20
+_LONGEST_DEFAULT_PASSES = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ class ProximalPointSolver(Solver):
         """λ̃, to which the theorem shrinks that gap, from μ/L."""
 
     def _t(self, problem: Problem, mu: float) -> int:
-        """By default the steps that shrink the gap fourfold, but at most 20 passes."""
+        """By default the steps that shrink the gap fourfold, but at most 10 passes."""
         longest = _LONGEST_DEFAULT_PASSES * (problem.n_blocks + problem.fit_intercept)
         return int(self.t or min(math.ceil(math.log(4) / self._rate(problem, mu)), longest))
 
