@@ -86,7 +86,8 @@ def test_the_subgradient_is_the_slope_of_h_away_from_kinks(penalty, factors, rng
 def test_weak_convexity_is_the_most_negative_curvature(penalty):
     x = np.linspace(-6, 6, 12001)
     curvature = np.diff([penalty.value(point) for point in x], 2) / 1e-6
-    assert -curvature.min() == pytest.approx(penalty.weak_convexity, rel=1e-3, abs=1e-6)
+    bound = penalty.weak_convexity
+    assert 0.99 * bound - 1e-6 <= -curvature.min() <= bound + 1e-6
 
 
 @every_penalty

@@ -24,9 +24,10 @@ def draw_data(classification=False, seed=0):
     """
     rng = np.random.default_rng(seed)
     shape = N_SAMPLES, N_FEATURES
-    density = np.repeat([0.1, 0.5, 0.9], [8, 9, 6])
+    density = np.repeat([0.06, 0.5, 0.9], [8, 9, 6])
     X = rng.normal(0.3, 1, shape) * (rng.random(shape) < density)
     X *= rng.uniform(0.5, 1.5, N_FEATURES) / np.sqrt(density)
+    assert X.any(axis=0).all() and np.count_nonzero(X[:, :4]) < N_SAMPLES / 2
     coef = rng.normal(size=N_FEATURES) * (rng.random(N_FEATURES) < 0.4)
     y = X @ coef + 0.7 + rng.normal(0, 0.5, N_SAMPLES)
     weights = rng.uniform(0.2, 3, N_SAMPLES)

@@ -11,6 +11,7 @@ from paper_model import Model
 from small_problems import LAYOUTS, PAIRS, build, draw_data, draw_start, solve_and_record
 
 from dcdescent import Problem, losses, penalties
+from dcdescent.kernels import blocks
 from dcdescent.solvers import ACPDC, ACPP, PDCA, RCSD, RPCD, PDCAe, _sampling
 
 PASSES = 12
@@ -133,6 +134,22 @@ def test_rcsd_sees_the_current_k_largest(layout, x0, orders, k, lam):
     problem, model = Problem(LAYOUTS[layout](X), y, *terms, n_blocks=7), Model(X, y, *terms, 7)
     iterates, x = run(RCSD(), problem, model, x0), model.start(x0)
     np.testing.assert_allclose(iterates[1:], list(listing.rcsd(model, x, orders)), atol=1e-9)
+
+
+@pytest.mark.parametrize("n_blocks", [11, 4, 2])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_columns_taller_than_a_kernels_tile(layout, orders, n_blocks, weighted):
+    rng, n = np.random.default_rng(0), 4 * blocks._TILE + 37
+    X = rng.normal(size=(n, 11)) * (rng.random((n, 11)) < np.linspace(0.02, 1, 11))
+    y, weights = np.sign(X.sum(axis=1) + rng.normal(size=n)), rng.random(n) if weighted else None
+    terms = y, *PAIRS["logistic-top_k"]
+    options = {"n_blocks": n_blocks, "fit_intercept": True, "sample_weight": weights}
+    problem, model = Problem(LAYOUTS[layout](X), *terms, **options), Model(X, *terms, **options)
+    x = model.start()
+    assert_follows(run(RPCD(), problem, model, passes=3), x, listing.rpcd(model, x, orders))
+    orders.clear()
+    iterates = run(ACPDC(t=5), problem, model, passes=4)
+    assert_follows(iterates, x, with_closing_pass(model, listing.acpdc(model, x, orders, 0.01, 5)))
 
 
 def test_the_gradient_methods_step_is_safe_with_an_intercept():
