@@ -65,6 +65,8 @@ def prepare_job(config: Config) -> Job:
 
 def _penalty_settings(option: dict[str, Any], suggested: dict[str, Any]) -> dict[str, Any]:
     """Fill the keys left null with the data set's suggestions. Set just one of rho and weight."""
+    if not isinstance(suggested, dict):
+        raise InputError("dataset.suggested holds keys of the penalty, as in {lam: 1, rho: 2}.")
     rho, weight = option.get("rho"), option.get("weight")
     if rho is not None and weight is not None:
         raise InputError("Give penalty.rho or penalty.weight, not both: the weight is rho / d.")

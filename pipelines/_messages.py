@@ -14,8 +14,13 @@ class JobFailedError(RuntimeError):
     """A job ran and was logged, but it has no answer to give."""
 
 
-# Anything else is a fault of the program, and keeps its traceback.
-EXPECTED_ERRORS = (InputError, JobFailedError, HydraException, OmegaConfBaseException, OSError)
+_EXPECTED = (InputError, JobFailedError, HydraException, OmegaConfBaseException, OSError)
+_OPTION_IS_NOT_A_NAME = "Config group override must be"  # Hydra says so in a bare ValueError
+
+
+def is_expected(error: BaseException) -> bool:
+    """Any other error is a fault of the program, and keeps its traceback."""
+    return isinstance(error, _EXPECTED) or str(error).startswith(_OPTION_IS_NOT_A_NAME)
 
 
 def explain(error: BaseException) -> str:
@@ -36,6 +41,8 @@ def explain(error: BaseException) -> str:
         return f"{cause.full_key}: {reason}" if cause.full_key else reason
     if ambiguous := re.match(r"Ambiguous value for argument '(.*)'", str(error)):
         return f"'{ambiguous[1]}' gives several values. Add -m to run each of them."
+    if str(error).startswith(_OPTION_IS_NOT_A_NAME):
+        return "A group takes the name of an option, as in penalty=mcp, not a number or null."
     return str(error).strip()
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
@@ -26,7 +27,7 @@ def plot_convergence(trace: Trace, title: str, tol: float, path: Path) -> None:
     if right.get_ylim()[0] < tol < right.get_ylim()[1]:
         right.axhline(tol, color="grey", linestyle="--", linewidth=1, label=f"tol = {tol:g}")
         right.legend(loc="upper right")
-    figure.savefig(path)
+    FigureCanvasAgg(figure).print_png(path, pil_kwargs={"compress_level": 2})
 
 
 def _draw(axes: Axes, passes: np.ndarray, values: np.ndarray, label: str) -> None:
@@ -35,6 +36,10 @@ def _draw(axes: Axes, passes: np.ndarray, values: np.ndarray, label: str) -> Non
     axes.set(xlabel="passes over the data", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     axes.grid(alpha=0.3)
+    # Fixed places, or matplotlib measures every tick label to find them.
+    axes.xaxis.set_label_coords(0.5, -0.09)
+    axes.yaxis.set_label_coords(-0.16, 0.5)
+    axes.set_title("", y=1)
 
     positive = values[values > 0]
     decades = np.log10(positive.max()) - np.log10(positive.min()) if positive.size else 0.0

@@ -13,7 +13,7 @@ from dcdescent import __version__
 
 from ._components import find_target
 from ._invocation import Invocation
-from ._messages import EXPECTED_ERRORS, explain
+from ._messages import explain, is_expected
 from ._schema import register_schema, to_config
 
 _EXIT_INTERRUPTED = 130  # the shell's code for Ctrl-C
@@ -39,8 +39,8 @@ def _run_job(composed: DictConfig) -> Any:
     try:
         config = to_config(composed)
         return find_target("pipeline", config.pipeline)(config, invocation)
-    except EXPECTED_ERRORS as error:
-        if invocation.in_sweep:
+    except Exception as error:
+        if invocation.in_sweep or not is_expected(error):
             raise
         raise _OnlyJobError(error) from None
 
@@ -54,9 +54,9 @@ def _errors_as_messages() -> Iterator[None]:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(_EXIT_INTERRUPTED)
-    except (*EXPECTED_ERRORS, _OnlyJobError) as caught:
+    except (Exception, _OnlyJobError) as caught:
         error = caught.args[0] if isinstance(caught, _OnlyJobError) else caught
-        if wants_traceback:
+        if wants_traceback or not is_expected(error):
             raise error from error.__cause__
         print(f"Error: {explain(error)}", file=sys.stderr)
         sys.exit(1)

@@ -28,6 +28,8 @@ from dcdescent.errors import InputError
         ("dataset=diabetes loss=logistic", ["two"]),
         ("dataset=digits algorithm=acpp", ["ACPDC"]),
         ("dataset=dexter", ["dexter.zip", "DCDESCENT_DATA"]),
+        ("penalty=3", ["name of an option"]),
+        ("dataset.suggested=3", ["dataset.suggested"]),
         ("seed=0,1", ["Add -m"]),
         ("seed=(", ["Cannot read the override 'seed=('"]),
         ("loss._target_=nowhere.Loss", ["nowhere", "--config-dir"]),
