@@ -3,21 +3,25 @@
 from dcdescent.solvers._acpdc import ACPDC
 from dcdescent.solvers._acpp import ACPP
 from dcdescent.solvers._base import Solver
+from dcdescent.solvers._dca import DCA
 from dcdescent.solvers._pdca import PDCA
 from dcdescent.solvers._pdcae import PDCAe
 from dcdescent.solvers._rcsd import RCSD
 from dcdescent.solvers._result import Progress, Result, Status, Trace
 from dcdescent.solvers._rpcd import RPCD
+from dcdescent.solvers._smooth_acpp import SmoothACPP
 
 __all__ = [
     "ACPDC",
     "ACPP",
+    "DCA",
     "PDCA",
     "RCSD",
     "RPCD",
     "PDCAe",
     "Progress",
     "Result",
+    "SmoothACPP",
     "Solver",
     "Status",
     "Trace",

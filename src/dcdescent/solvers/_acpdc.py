@@ -10,9 +10,10 @@ from dcdescent._checks import check_count, check_number
 from dcdescent._types import Floats
 from dcdescent.penalties._regulariser import FIXED_SUBGRADIENT
 from dcdescent.problem import Problem
-from dcdescent.solvers._apcg import APCGRun, Subproblem
+from dcdescent.solvers._apcg import APCGRun
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._descent import convexifying_shift
+from dcdescent.solvers._restarting import Subproblem
 from dcdescent.solvers._run import Run
 
 

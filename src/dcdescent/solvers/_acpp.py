@@ -6,11 +6,9 @@ Minimises f + φ for a μ-weakly convex f. A smooth h moves into f, as does a sm
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from dcdescent._types import Floats
 from dcdescent.problem import Problem
-from dcdescent.solvers._apcg import APCGRun, Subproblem
+from dcdescent.solvers._apcg import APCGRun
 from dcdescent.solvers._proximal_point import ProximalPointSolver
 from dcdescent.solvers._run import Run
 
@@ -36,14 +34,6 @@ class ACPP(ProximalPointSolver):
 
     def _accuracy(self, ratio: float) -> float:
         return min(1 / 4, ratio**2, ratio / 2)
-
-    def _subproblem(self, problem: Problem) -> Subproblem:
-        mu, regulariser, penalty = self._mu(problem), problem._regulariser, problem.penalty
-        lipschitz, phi, ridge = self._lipschitz(problem, mu), regulariser.convex, 0.0
-        if penalty.smoothness is not None:
-            phi, ridge = phi._replace(weight=0.0), float(penalty.weight * penalty.smoothness)
-        pull = np.full(len(lipschitz), 2 * mu)
-        return Subproblem(phi, regulariser.concave, ridge, pull, lipschitz, mu / lipschitz.max())
 
     def _start(self, problem: Problem, x: Floats) -> Run:
         t = self._t(problem, self._mu(problem))

@@ -41,7 +41,7 @@ class BlockDescent:
         self.m = len(self.lipschitz)
         self.ridge = np.zeros(self.m) if ridge is None else ridge
         self.steps = reciprocal(scale * self.lipschitz + self.ridge)
-        self.scratch = np.empty((2, self.bounds[1]))
+        self.scratch = np.empty((3, self.bounds[1]))
         self.sweep(NO_BLOCKS, _NO_MEMORY, _NO_MEMORY, _NO_MEMORY)  # loads the kernel
 
     def sweep(

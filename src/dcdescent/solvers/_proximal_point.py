@@ -13,6 +13,7 @@ from dcdescent.penalties import SeparablePenalty
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._descent import convexifying_shift
+from dcdescent.solvers._restarting import Subproblem
 
 _CONVEX_MU = 1e-3  # of the largest Lᵢ, where F is convex and any μ > 0 is valid
 _LONGEST_DEFAULT_PASSES = 10
@@ -56,11 +57,20 @@ class ProximalPointSolver(Solver):
         longest = _LONGEST_DEFAULT_PASSES * (problem.n_blocks + problem.fit_intercept)
         return int(self.t or min(math.ceil(math.log(4) / self._rate(problem, mu)), longest))
 
+    def _ridge(self, problem: Problem) -> float:
+        """The curvature of what moves from φ into f."""
+        return float(problem.penalty.weight * (problem.penalty.smoothness or 0.0))
+
     def _added_curvature(self, problem: Problem) -> float:
-        """The most curvature that a smooth penalty adds to f."""
-        penalty = problem.penalty
-        factor = float(problem._regulariser.factors.max())
-        return factor * penalty.weight * (penalty.smoothness or 0.0)
+        return self._ridge(problem) * float(problem._regulariser.factors.max())
+
+    def _subproblem(self, problem: Problem) -> Subproblem:
+        mu, phi, h = self._mu(problem), problem._regulariser.convex, problem._regulariser.concave
+        if problem.penalty.smoothness is not None:
+            phi = phi._replace(weight=0.0)
+        lipschitz = self._lipschitz(problem, mu)
+        pull, convexity = np.full(len(lipschitz), 2 * mu), mu / float(lipschitz.max())
+        return Subproblem(phi, h, self._ridge(problem), pull, lipschitz, convexity)
 
     def _lipschitz(self, problem: Problem, mu: float) -> Floats:
         """L̃ᵢ = Lᵢ + 2μ."""

@@ -2,14 +2,29 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dcdescent._types import Floats, Indices
+from dcdescent.kernels.blocks import LossTerm, block_gradient
 from dcdescent.kernels.compiling import inlined
+from dcdescent.kernels.proximal import ConvexTerm
+from dcdescent.penalties._regulariser import ConcaveTerm, refresh_subgradient
 from dcdescent.problem import Problem
-from dcdescent.solvers._descent import BlockDescent
+from dcdescent.solvers._descent import NO_BLOCKS, BlockDescent
 from dcdescent.solvers._run import Run
+
+
+class Subproblem(NamedTuple):
+    """What stays the same from one subproblem to the next."""
+
+    phi: ConvexTerm
+    h: ConcaveTerm  # differentiated at every step, unless it is FIXED_SUBGRADIENT
+    ridge: float  # ridge·factorⱼ·xⱼ²/2 joins the smooth part: the φ of a smooth penalty
+    pull: Floats
+    lipschitz: Floats  # L̃ᵢ
+    convexity: float  # μ̃
 
 
 @dataclass
@@ -40,18 +55,61 @@ def fold(s: float, u: Floats, z_u: Floats) -> float:
     return 1.0
 
 
+@inlined
+def subproblem_gradient(
+    f: LossTerm,
+    subproblem: Subproblem,
+    i: int,
+    start: int,
+    stop: int,
+    vectors: tuple[Floats, ...],
+    s: float,
+    out: Floats,
+) -> None:
+    """The gradient of the subproblem's smooth part on block i, at y = w + s·u."""
+    w, u, z_w, z_u, anchor, v, y = vectors
+    w_i, u_i, y_i, v_i, anchor_i = w[start:], u[start:], y[start:], v[start:], anchor[start:]
+    for j in range(out.size):
+        y_i[j] = w_i[j] + s * u_i[j]
+    refresh_subgradient(subproblem.h, y, v, v[:0], (0, 0), (start, stop))
+    block_gradient(f, start, stop, z_w, z_u, s, False, out)
+    pull = subproblem.pull[i]
+    for j in range(out.size):
+        out[j] += pull * (y_i[j] - anchor_i[j]) - v_i[j]
+    if subproblem.ridge:
+        factors = subproblem.phi.factors[start:stop]
+        for j in range(factors.size):
+            out[j] += subproblem.ridge * factors[j] * y_i[j]
+
+
 class RestartingRun(Run):
     """Runs subproblems back to back, a pass at a time."""
 
     averages = True
     state: Momentum
 
-    def __init__(self, problem: Problem, x: Floats, seed: int, t: int, draws_output: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        x: Floats,
+        subproblem: Subproblem,
+        seed: int,
+        t: int,
+        draws_output: bool = False,
+    ) -> None:
         super().__init__(problem, seed)
         self.seed, self.t, self.draws_output = seed, t, draws_output
         self.descent = BlockDescent(problem)
         z, zeros = self.f.predict(x), np.zeros(len(x))
         self.state = Momentum(x, zeros, z, np.zeros(len(z)), x.copy(), zeros.copy(), np.empty(0))
+        self.subproblem, self.y = subproblem, np.empty(len(x))
+        self.accelerate(NO_BLOCKS)  # loads the kernel
+
+    @property
+    def vectors(self) -> tuple[Floats, ...]:
+        """The state as kernels take it, and room for the point y of a gradient."""
+        state = self.state
+        return state.w, state.u, state.z_w, state.z_u, state.anchor, state.v, self.y
 
     @abstractmethod
     def draw_blocks(self) -> Indices:

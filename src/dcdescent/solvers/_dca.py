@@ -1,0 +1,62 @@
+"""The classical DC algorithm: Deng and Lan, Algorithm 3.
+
+Minimises f + φ − h for a convex f. A μ-weakly convex one gains (μ/2)·‖x‖², and so does h.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcdescent._checks import check_number
+from dcdescent._types import Floats
+from dcdescent.problem import Problem
+from dcdescent.solvers import _sampling
+from dcdescent.solvers._base import Solver
+from dcdescent.solvers._descent import BlockDescent, Iterate, convexifying_shift
+from dcdescent.solvers._run import Run
+
+
+@dataclass(frozen=True, kw_only=True)
+class DCA(Solver):
+    """Take v ∈ ∂h(xᵏ), and let xᵏ⁺¹ minimise f + φ − ⟨v, x⟩, by shuffled passes over the blocks.
+
+    Args:
+        inner_tol: A subproblem is solved once its composite subgradient stays below this through a
+            whole pass, in the unit of `optimality`.
+    """
+
+    inner_tol: float = 1e-4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("DCA's inner_tol", self.inner_tol, above=0)
+
+    def _start(self, problem: Problem, x: Floats) -> Run:
+        return _DCARun(self, problem, x)
+
+
+@dataclass
+class _State(Iterate):
+    v: Floats  # the subgradient of h, with the shift's
+    is_solved: bool = True  # whether the next pass begins a subproblem
+
+
+class _DCARun(Run):
+    def __init__(self, solver: DCA, problem: Problem, x: Floats) -> None:
+        super().__init__(problem, solver.seed)
+        self.descent = descent = BlockDescent(problem, ridge=convexifying_shift(problem))
+        widths = np.diff(descent.bounds)
+        self.shift = np.repeat(descent.ridge, widths)
+        gammas = np.repeat(descent.lipschitz + descent.ridge, widths)
+        self.move_to_violation = gammas * self.f.root_steps / self.f.gradient_scale
+        self.inner_tol = solver.inner_tol
+        self.state = _State(x, self.f.predict(x), np.zeros(len(x)))
+
+    def step(self, deadline: float) -> None:
+        state, before = self.state, self.state.x.copy()
+        if state.is_solved:
+            state.v = self.subgradient(state.x, state.z) + self.shift * state.x
+        order = _sampling.permuted_blocks(self.rng, self.descent.m)
+        self.descent.sweep(order, state.x, state.z, state.v)
+        violation = np.max(np.abs(state.x - before) * self.move_to_violation)
+        state.is_solved = bool(violation <= self.inner_tol)
