@@ -132,8 +132,7 @@ def _compile(template: Any, function: Any, names: tuple[str, ...]) -> Any:
     return compile_cached(numba.cfunc, with_globals(template, globals() | bound), signature)
 
 
-@intrinsic
-def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
     """Call a routine with a tuple of contiguous arrays, passed as pointers, and integers."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -151,6 +150,9 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
     if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in arguments):
         return None
     return types.void(address, arguments), generate
+
+
+call: Any = intrinsic(_call)
 
 
 @kernel

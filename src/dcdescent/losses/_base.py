@@ -38,6 +38,10 @@ class Loss(ABC):
     def curvature_bounds(self) -> tuple[float, float]:
         """The least and the greatest ℓ″. A negative least one makes the loss nonconvex."""
 
+    def newton_curvatures(self, y: Floats, z: Floats, expected_slopes: Floats) -> Floats:
+        """The curvatures for a Newton step from z, where the last step expected these ℓ′."""
+        return evaluate(self.curvature, y, z)
+
     def falls_forever(self, y: Floats, z: Floats) -> bool:
         """Whether scaling the predictions up lowers the loss without end."""
         return False

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from dcdescent._checks import check_number
+from dcdescent._types import Floats
 from dcdescent.losses._base import Loss
 
 
@@ -26,6 +29,17 @@ class Huber(Loss):
 
     def curvature(self, y: float, z: float) -> float:
         return 1.0 / self.delta if abs(z - y) <= self.delta else 0.0
+
+    def newton_curvatures(self, y: Floats, z: Floats, expected_slopes: Floats) -> Floats:
+        """Newton's method on max(δ, |r|)·u = r, with the slope u as an unknown of its own.
+
+        ℓ″ is zero on most rows when δ is small, and a step that trusts it overshoots. Here a row
+        keeps curvature until u settles at ±1, and the number of steps hardly depends on δ.
+        """
+        r = z - y
+        size = np.maximum(np.abs(r), self.delta)
+        settled = np.clip(expected_slopes * np.sign(r), -1.0, 1.0) * (size > self.delta)
+        return (1.0 - settled) / size
 
     @property
     def curvature_bounds(self) -> tuple[float, float]:

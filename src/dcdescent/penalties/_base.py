@@ -71,7 +71,10 @@ class SeparablePenalty(Penalty, ABC):
 
 @dataclass(frozen=True)
 class CoupledPenalty(Penalty, ABC):
-    """A penalty whose h ties the coordinates together."""
+    """A penalty whose h ties the coordinates together.
+
+    It must treat them alike, and not mind zeros being left out: x may be some of the columns only.
+    """
 
     @abstractmethod
     def value(self, x: Floats) -> float:

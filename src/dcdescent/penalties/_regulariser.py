@@ -60,6 +60,7 @@ class Regulariser:
 
     def __init__(self, penalty: Penalty, factors: Floats, l2: float, positive: bool) -> None:
         self.penalty, self.factors, self.l2, self.positive = penalty, factors, l2, positive
+        self._routines: dict[str, Routine] = {}
 
     def __reduce__(self) -> tuple[type, tuple]:
         # The cached routines are addresses in this process.
@@ -68,7 +69,7 @@ class Regulariser:
     @functools.cached_property
     def convex(self) -> ConvexTerm:
         """φ, for kernels."""
-        routine, weight = prox_routine(self.penalty.prox), float(self.penalty.weight)
+        routine, weight = self._routine(prox_routine, "prox"), float(self.penalty.weight)
         return ConvexTerm(routine, self.factors, weight, self.l2, self.positive)
 
     @functools.cached_property
@@ -76,7 +77,7 @@ class Regulariser:
         """h, for kernels. It is FIXED_SUBGRADIENT for a coupled penalty without `track`."""
         penalty = self.penalty
         if isinstance(penalty, SeparablePenalty):
-            routine = elementwise_routine(penalty.h_derivative)
+            routine = self._routine(elementwise_routine, "h_derivative")
             return ConcaveTerm(routine, NO_ROUTINE, penalty.weight * self.factors)
         assert isinstance(penalty, CoupledPenalty)
         if type(penalty).track is CoupledPenalty.track:
@@ -84,8 +85,9 @@ class Regulariser:
         return ConcaveTerm(NO_ROUTINE, tracking_routine(penalty.track), self.factors)
 
     @functools.cached_property
-    def _value_routine(self) -> Routine:
-        return elementwise_routine(self.penalty.value)  # type: ignore[attr-defined]
+    def thresholds(self) -> Floats:
+        """The slope of each column's φ at zero."""
+        return self.penalty.weight * self.penalty.slope * self.factors
 
     def value(self, x: Floats) -> float:
         """The whole term at x."""
@@ -96,7 +98,7 @@ class Regulariser:
             total = self.penalty.value(self.factors * x)
         else:
             terms = np.empty(len(x))
-            map_elements(self._value_routine, x, self.factors, terms)
+            map_elements(self._routine(elementwise_routine, "value"), x, self.factors, terms)
             total = float(terms.sum())
         ridge = 0.5 * self.l2 * float((self.factors * x) @ x) if self.l2 else 0.0
         return self.penalty.weight * total + ridge
@@ -125,7 +127,14 @@ class Regulariser:
 
     def restricted(self, columns: Indices) -> "Regulariser":
         """The same term over some columns, the others being zero."""
-        return Regulariser(self.penalty, self.factors[columns], self.l2, self.positive)
+        part = Regulariser(self.penalty, self.factors[columns], self.l2, self.positive)
+        part._routines = self._routines
+        return part
+
+    def _routine(self, build: Callable[[object], Routine], method: str) -> Routine:
+        if method not in self._routines:
+            self._routines[method] = build(getattr(self.penalty, method))
+        return self._routines[method]
 
     def _in_scaled_units(
         self, x: Floats, gradient: Callable[[], Floats]

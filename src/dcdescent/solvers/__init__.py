@@ -10,6 +10,7 @@ from dcdescent.solvers._rcsd import RCSD
 from dcdescent.solvers._result import Progress, Result, Status, Trace
 from dcdescent.solvers._rpcd import RPCD
 from dcdescent.solvers._smooth_acpp import SmoothACPP
+from dcdescent.solvers._working_set.growth import WorkingSet
 
 __all__ = [
     "ACPDC",
@@ -25,4 +26,5 @@ __all__ = [
     "Solver",
     "Status",
     "Trace",
+    "WorkingSet",
 ]

@@ -75,6 +75,33 @@ class Solver(Limits, ABC):
     def _start(self, problem: Problem, x: Floats) -> Run:
         """Set a run up at x, with its kernels loaded."""
 
+    def _follow(self, problem: Problem, x: Floats, previous: Run) -> Run:
+        """Like `_start`, with what an earlier run has computed free to use."""
+        return self._start(problem, x)
+
+
+class WarmStarts:
+    """Solves related problems in turn, each from the last answer and with what it computed.
+
+    The problems should come from one another by `Problem.replace`. Use one object for each thread.
+    """
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+        self._run: Run | None = None
+
+    def solve(self, problem: Problem, x0: ArrayLike | None = None) -> Result:
+        """Minimise from x0, or else from the last answer."""
+        started, previous = time.perf_counter(), self._run
+        if previous is None:
+            self._run = self.solver._start(problem, starting_point(problem, x0))
+        else:
+            last = previous.iterate()
+            if x0 is not None or previous.f is not problem._f:
+                last = starting_point(problem, last[: previous.f.d] if x0 is None else x0)
+            self._run = self.solver._follow(problem, last, previous)
+        return Loop(self._run, self.solver, None).finish(started)
+
 
 def starting_point(problem: Problem, x0: ArrayLike | None) -> Floats:
     """x0 made feasible, and zero on the empty columns, which no gradient would move."""

@@ -1,0 +1,142 @@
+"""Chosen columns of a matrix in any layout. A row-major one is transposed only as far as asked."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcdescent._types import Floats, Indices
+from dcdescent.kernels.columns import (
+    Columns,
+    add_column,
+    column_dot,
+    dense_columns,
+    span,
+    sparse_columns,
+)
+from dcdescent.kernels.compiling import kernel
+from dcdescent.kernels.design import Design
+from dcdescent.kernels.threads import share
+
+
+class ColumnStore:
+    """The columns fetched so far. They are addressed by their place in `A`."""
+
+    def __init__(self, design: Design) -> None:
+        self.design, self.A = design, design.stored
+        self.is_complete = design.by_column or "columns" in vars(design)
+        if self.is_complete:
+            self.A = design.columns
+            return
+        # Room for everything: pages that are never written take no memory.
+        n, d, size = design.n_rows, design.n_columns, design.stored.values.size
+        self.places, self.count = np.full(d, -1), 0
+        self.values = np.empty(size)
+        if design.dense:
+            self.A = dense_columns(self.values.reshape(d, n))
+        else:
+            self.rows = np.empty(size, np.uint32)
+            self.A = sparse_columns(self.values, self.rows, np.zeros(d + 1), n)
+
+    def fetch(self, columns: Indices) -> Indices:
+        """The places of these columns, which must be distinct."""
+        if self.is_complete:
+            return columns
+        missing = np.sort(columns[self.places[columns] < 0])
+        if len(missing):
+            first, T = self.count, self.design.stored
+            self.count += len(missing)
+            self.places[missing] = np.arange(first, self.count)
+            if T.dense:
+                out = self.values.reshape(T.n_rows, -1)[first : self.count]
+                share(lambda top, end: _transpose_dense(T, missing, top, end, out), T.starts)
+            else:
+                wanted, found = np.zeros(T.n_rows, np.uint8), np.empty(T.values.size + 1, np.int64)
+                wanted[missing] = 1
+                ends, starts = np.empty_like(T.starts), self.A.starts[first : self.count + 1]
+                scratch = found, ends, np.zeros(len(missing), np.int64)
+                into = starts, self.rows, self.values
+                _transpose_sparse(T, wanted, self.places, first, *scratch, *into)
+        return self.places[columns]
+
+    def sizes(self, places: Indices) -> Indices:
+        """The number of entries in each of these columns."""
+        return self.A.starts[places + 1] - self.A.starts[places]
+
+    def transposed_times(self, places: Indices, r: Floats) -> Floats:
+        """⟨aⱼ, r⟩ for these columns."""
+        out = np.empty(len(places))
+        _dot_places(self.A, places, r, out)
+        return out
+
+    def times(self, places: Indices, x: Floats, offset: float) -> Floats:
+        """offset + Σⱼ xⱼ·aⱼ over these columns."""
+        out = np.full(self.A.n_rows, offset)
+        _combine_places(self.A, places, x, out)
+        return out
+
+
+@kernel
+def _dot_places(A: Columns, places: Indices, r: Floats, out: Floats) -> None:
+    done = 0
+    while A.dense and done + 4 <= places.size:  # four streams keep the memory busier than one
+        a, b = A.values[A.starts[places[done]] :], A.values[A.starts[places[done + 1]] :]
+        c, d = A.values[A.starts[places[done + 2]] :], A.values[A.starts[places[done + 3]] :]
+        ra = rb = rc = rd = 0.0
+        for i in range(A.n_rows):
+            ra, rb, rc, rd = ra + a[i] * r[i], rb + b[i] * r[i], rc + c[i] * r[i], rd + d[i] * r[i]
+        out[done], out[done + 1], out[done + 2], out[done + 3] = ra, rb, rc, rd
+        done += 4
+    for j in range(done, places.size):
+        out[j] = column_dot(A, places[j], r)
+
+
+@kernel
+def _combine_places(A: Columns, places: Indices, x: Floats, out: Floats) -> None:
+    for j in range(places.size):
+        if x[j] != 0.0:
+            add_column(A, places[j], x[j], out)
+
+
+@kernel
+def _transpose_dense(T: Columns, columns: Indices, top: int, end: int, out: Floats) -> None:
+    width = np.uint64(T.n_rows)
+    for band in range(top, end, 16):  # a band fills two cache lines of each column
+        rows, height = T.values[T.starts[band] :], min(16, end - band)
+        for j in range(columns.size):
+            target, k = out[j, band:], np.uint64(columns[j])
+            for i in range(height):
+                target[i] = rows[k]
+                k += width
+
+
+@kernel
+def _transpose_sparse(
+    T: Columns,
+    wanted: NDArray[np.uint8],
+    places: Indices,
+    first_place: int,
+    found: Indices,
+    ends: Indices,
+    cursors: Indices,
+    starts: Indices,
+    rows: NDArray[np.uint32],
+    values: Floats,
+) -> None:
+    """Find the wanted entries in one scan without branches, then sort them by counting."""
+    count = np.uint64(0)
+    for i in range(T.starts.size - 1):
+        first, last = span(T, i)
+        for k in range(first, last):
+            found[count] = k
+            count += wanted[T.rows[k]]
+        ends[i] = count
+    for entry in range(count):
+        cursors[np.uint64(places[T.rows[np.uint64(found[entry])]] - first_place)] += 1
+    for j in range(cursors.size):
+        starts[j + 1] = starts[j] + cursors[j]
+        cursors[j] = starts[j]
+    for i in range(T.starts.size - 1):
+        for entry in range(np.uint64(ends[i - 1] if i else 0), np.uint64(ends[i])):
+            k = np.uint64(found[entry])
+            j = np.uint64(places[T.rows[k]] - first_place)
+            rows[np.uint64(cursors[j])], values[np.uint64(cursors[j])] = i, T.values[k]
+            cursors[j] += 1
