@@ -10,7 +10,7 @@ from dcdescent.tracking import Store
 
 from ._job import Job
 
-_BAR_FORMAT = "{desc} {bar} {n_fmt}/{total_fmt} passes [{elapsed}<{remaining}{postfix}]"
+_BAR_FORMAT = "{desc} |{bar}| {n_fmt}/{total_fmt} passes, {remaining} left{postfix}"
 
 
 class ProgressBar:
@@ -20,7 +20,7 @@ class ProgressBar:
         self._bar = tqdm(
             desc=job.settings["algorithm"]["name"],
             total=job.solver.max_passes,
-            postfix="setting up (a first run compiles)",
+            postfix="compiling and setting up",
             bar_format=_BAR_FORMAT,
             disable=None,
             leave=False,
@@ -29,7 +29,7 @@ class ProgressBar:
         )
 
     def show(self, progress: Progress) -> None:
-        state = f"F={progress.objective:.5g}, optimality={progress.optimality:.1e}"
+        state = f"F={progress.objective:.5g}, opt={progress.optimality:.1e}"
         self._bar.set_postfix_str(state, refresh=False)
         self._bar.update(progress.passes - self._bar.n)
 
