@@ -192,6 +192,6 @@ def summarise_rows(T: Columns, weights: Floats, r: Floats, squares: Floats, dots
         first, last = span(T, i)
         weight, factor = weights[i], r[i]
         for k in range(first, last):
-            j, value = k - first if T.dense else np.uint64(T.rows[k]), T.values[k]
-            squares[j] += weight * value * value
-            dots[j] += factor * value
+            column, value = k - first if T.dense else np.uint64(T.rows[k]), T.values[k]
+            squares[column] += weight * value * value
+            dots[column] += factor * value

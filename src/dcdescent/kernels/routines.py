@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba import carray, types
 from numba.extending import intrinsic
-from numba.np.unsafe.ndarray import to_fixed_tuple
+from numba.np.unsafe import ndarray as unsafe
 
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
@@ -31,6 +31,7 @@ class Routine(NamedTuple):
 
 NO_ROUTINE = Routine(0, np.zeros(1))
 NO_WEIGHTS = np.empty(0)
+_to_tuple: Any = unsafe.to_fixed_tuple
 
 # The templates below are compiled with these three names bound to the method at hand.
 _method: Any = None
@@ -39,7 +40,7 @@ _N_NUMBERS = 0
 
 
 def _loss_template(numbers: Any, y_: Any, z_: Any, w_: Any, out_: Any, n: int, n_w: int) -> None:
-    self = _Self(*to_fixed_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
+    self = _Self(*_to_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
     y, z, weights, out = carray(y_, n), carray(z_, n), carray(w_, n_w), carray(out_, n)
     if n_w:
         for i in range(n):
@@ -50,14 +51,14 @@ def _loss_template(numbers: Any, y_: Any, z_: Any, w_: Any, out_: Any, n: int, n
 
 
 def _elementwise_template(numbers: Any, x_: Any, scales_: Any, out_: Any, n: int) -> None:
-    self = _Self(*to_fixed_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
+    self = _Self(*_to_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
     x, scales, out = carray(x_, n), carray(scales_, n), carray(out_, n)
     for j in range(n):
         out[j] = scales[j] * _method(self, x[j])
 
 
 def _prox_template(numbers: Any, block: Any, steps: Any, n: int) -> None:
-    self = _Self(*to_fixed_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
+    self = _Self(*_to_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
     _method(self, carray(block, n), carray(steps, n))
 
 
@@ -74,7 +75,7 @@ def _tracking_template(
     start: int,
     stop: int,
 ) -> None:
-    self = _Self(*to_fixed_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
+    self = _Self(*_to_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
     _method(
         self,
         carray(x, d),

@@ -18,7 +18,7 @@ _QUICK, _THOROUGH = (16, 0.05), (48, 0.01)
 def block_norms(A: Columns, bounds: Indices, weights: Floats, squares: Floats) -> Floats:
     """The norm of each block bounds[i]:bounds[i + 1]. `squares` holds those of single columns."""
     n_blocks, width = len(bounds) - 1, int(np.diff(bounds).max())
-    frobenius = np.add.reduceat(squares, bounds[:-1])
+    frobenius: Floats = np.add.reduceat(squares, bounds[:-1])
     if width == 1:
         return frobenius
     exact = width <= _NARROW or max(n_blocks * width**3, width * A.values.size) < _NEGLIGIBLE_WORK
@@ -41,7 +41,7 @@ def block_norms(A: Columns, bounds: Indices, weights: Floats, squares: Floats) -
 def _from_grams(A: Columns, bounds: Indices, weights: Floats, width: int) -> Floats:
     grams = np.zeros((len(bounds) - 1, width, width))
     _fill_grams(A, bounds, weights, np.zeros(A.n_rows), grams)
-    return np.linalg.eigvalsh(grams)[:, -1]
+    return np.asarray(np.linalg.eigvalsh(grams)[:, -1], np.float64)
 
 
 def _from_lanczos(

@@ -136,7 +136,8 @@ def _transpose_sparse(
         cursors[j] = starts[j]
     for i in range(T.starts.size - 1):
         for entry in range(np.uint64(ends[i - 1] if i else 0), np.uint64(ends[i])):
-            k = np.uint64(found[entry])
-            j = np.uint64(places[T.rows[k]] - first_place)
-            rows[np.uint64(cursors[j])], values[np.uint64(cursors[j])] = i, T.values[k]
-            cursors[j] += 1
+            source = np.uint64(found[entry])
+            column = np.uint64(places[T.rows[source]] - first_place)
+            target = np.uint64(cursors[column])
+            rows[target], values[target] = i, T.values[source]
+            cursors[column] += 1

@@ -45,7 +45,7 @@ class TopK(CoupledPenalty):
         return v
 
     def has_ties(self, x: Floats) -> bool:
-        return np.count_nonzero(x != 0) < min(self.k, len(x))
+        return int(np.count_nonzero(x != 0)) < min(self.k, len(x))
 
     def start_tracking(self, x: Floats, gradient: Callable[[], Floats]) -> Floats:
         keys, signs = np.where(x == 0, -np.inf, np.abs(x)), np.zeros(len(x))

@@ -101,6 +101,6 @@ class _WorkingSetRun(Run):
         scores[f.steps[:d] == 0] = -np.inf
         scores[support] = np.inf
         room = max(len(support) * 2, min(d // 20, 2000), _SMALLEST_POOL)
-        size = len(support) + min(room, 2 * n_violators + _SMALLEST_POOL)
+        size = len(support) + min(room, 2 * int(n_violators) + _SMALLEST_POOL)
         pool = np.sort(np.argpartition(scores, -size)[-size:]) if size < d else np.arange(d)
         return pool[scores[pool] > -np.inf]

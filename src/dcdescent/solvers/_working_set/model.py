@@ -90,10 +90,10 @@ class Model:
     def value(self, x: Floats, image: Floats) -> float:
         """The model at x, up to a constant."""
         delta = x - self.start
-        smooth = self.q @ delta + 0.5 * quadratic_form(self.H, delta, image)
+        smooth = float(self.q @ delta) + 0.5 * quadratic_form(self.H, delta, image)
         if self.h is not FIXED_SUBGRADIENT:
             return smooth + self.regulariser.value(x)
-        return smooth + self.thresholds @ np.abs(x) + (0.5 * self.ridge * x - self.v) @ x
+        return smooth + float(self.thresholds @ np.abs(x) + (0.5 * self.ridge * x - self.v) @ x)
 
     def _adopt(self, H: Hessian, cost: float) -> None:
         # Centring leaves only rounding of a constant column.
