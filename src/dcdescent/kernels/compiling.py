@@ -5,16 +5,42 @@ each function is cached under a name that holds a digest of all the code it reac
 """
 
 import hashlib
+import threading
+import time
 import types
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 
 # Every fast-math flag but those that assume NaN and infinity away.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 _LIBRARIES = ("numba", "numpy", "math", "builtins")
+
+
+class _Stopwatch(event.Listener, threading.local):
+    """The seconds that each thread has spent compiling, or loading from the cache."""
+
+    depth, seconds = 0, 0.0
+
+    def on_start(self, _: object) -> None:
+        self.seconds -= 0.0 if self.depth else time.perf_counter()
+        self.depth += 1
+
+    def on_end(self, _: object) -> None:
+        self.depth -= 1
+        self.seconds += 0.0 if self.depth else time.perf_counter()
+
+
+_COMPILING = _Stopwatch()
+event.register("numba:compiler_lock", _COMPILING)
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while this thread compiles."""
+    return time.perf_counter() - _COMPILING.seconds
 
 
 def kernel(function: Callable[..., Any]) -> Any:

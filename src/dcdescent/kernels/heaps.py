@@ -105,8 +105,8 @@ def set_key(heaps: Heaps, j: int, key: float) -> None:
     heaps.keys[j] = key
     if k == 0 or k == heaps.keys.size or (slot >= k and key <= heaps.filed[j]):
         return
-    halfway = 0.5 * (key + heaps.filed[heaps.members[0]])
-    heaps.filed[j] = max(key, halfway) if slot >= k else key
+    ceiling = 0.25 * key + 0.75 * heaps.filed[heaps.members[0]]
+    heaps.filed[j] = max(key, ceiling) if slot >= k else key
     _sift(heaps, slot)
     while _outranks(heaps, k, 0):
         challenger = heaps.members[k]

@@ -73,7 +73,7 @@ class Solver(Limits, ABC):
 
     @abstractmethod
     def _start(self, problem: Problem, x: Floats) -> Run:
-        """Set a run up at x, with its kernels loaded."""
+        """Set a run up at x."""
 
     def _follow(self, problem: Problem, x: Floats, previous: Run) -> Run:
         """Like `_start`, with what an earlier run has computed free to use."""

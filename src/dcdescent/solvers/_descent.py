@@ -12,7 +12,6 @@ from dcdescent.kernels.proximal import ConvexTerm, prox
 from dcdescent.penalties._regulariser import FIXED_SUBGRADIENT, ConcaveTerm, refresh_subgradient
 from dcdescent.problem import Problem
 
-NO_BLOCKS = np.empty(0, np.int64)
 _NO_MEMORY = np.empty(0)
 
 
@@ -42,7 +41,6 @@ class BlockDescent:
         self.ridge = np.zeros(self.m) if ridge is None else ridge
         self.steps = reciprocal(scale * self.lipschitz + self.ridge)
         self.scratch = np.empty((3, self.bounds[1]))
-        self.sweep(NO_BLOCKS, _NO_MEMORY, _NO_MEMORY, _NO_MEMORY)  # loads the kernel
 
     def sweep(
         self,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dcdescent.errors import InputError
+from dcdescent.kernels.compiling import clock
 from dcdescent.solvers._checkpoint import pack
 from dcdescent.solvers._measuring import Measurement, has_no_minimiser
 from dcdescent.solvers._result import Progress, Result, Status, Trace
@@ -58,7 +59,7 @@ class Loop:
         first = self._measure()
         if not first.is_finite:
             raise InputError("The objective overflows at the starting point. Rescale x0 or X.")
-        setup_seconds = time.perf_counter() - setup_started
+        setup_seconds, compiled = time.perf_counter() - setup_started, time.perf_counter() - clock()
         try:
             status = self._assess(first)
             while status is None:
@@ -68,10 +69,11 @@ class Loop:
             status = Status.INTERRUPTED
             self._measure()
             self._record()
-        return self._result(status, setup_seconds)
+        compiling = max(time.perf_counter() - clock() - compiled, 0.0)
+        return self._result(status, setup_seconds + compiling)
 
     def _advance(self) -> None:
-        run, tally, started = self.run, self.tally, time.perf_counter()
+        run, tally, started = self.run, self.tally, clock()
         is_last = tally.passes + 1 >= self.limits.max_passes or self._seconds_left <= 0
         polishing = run.averages and (tally.wants_polish or is_last)
         with np.errstate(all="ignore"):  # overflow is reported as a status
@@ -82,7 +84,7 @@ class Loop:
                 run.step(started + self._seconds_left)
         tally.is_average, tally.wants_polish = run.averages and not polishing, False
         tally.passes += 1
-        tally.seconds += time.perf_counter() - started
+        tally.seconds += clock() - started
 
     def _assess(self, point: Measurement | None) -> Status | None:
         """Test the limits and record the point, as far as each is due.
@@ -95,9 +97,9 @@ class Loop:
         every = limits.trace_every
         tracing = tally.passes == 0 or (every is not None and tally.passes % every == 0)
         if point is None and (testing or tracing or status):
-            started = time.perf_counter()
+            started = clock()
             point = self._measure()
-            tally.seconds += time.perf_counter() - started if testing else 0.0
+            tally.seconds += clock() - started if testing else 0.0
         if point is None:
             return None
         if not point.is_finite:

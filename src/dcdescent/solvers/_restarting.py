@@ -12,7 +12,7 @@ from dcdescent.kernels.compiling import inlined
 from dcdescent.kernels.proximal import ConvexTerm
 from dcdescent.penalties._regulariser import ConcaveTerm, refresh_subgradient
 from dcdescent.problem import Problem
-from dcdescent.solvers._descent import NO_BLOCKS, BlockDescent
+from dcdescent.solvers._descent import BlockDescent
 from dcdescent.solvers._run import Run
 
 
@@ -103,7 +103,6 @@ class RestartingRun(Run):
         z, zeros = self.f.predict(x), np.zeros(len(x))
         self.state = Momentum(x, zeros, z, np.zeros(len(z)), x.copy(), zeros.copy(), np.empty(0))
         self.subproblem, self.y = subproblem, np.empty(len(x))
-        self.accelerate(NO_BLOCKS)  # loads the kernel
 
     @property
     def vectors(self) -> tuple[Floats, ...]:

@@ -27,7 +27,7 @@ class Run(ABC):
 
     @abstractmethod
     def step(self, deadline: float) -> None:
-        """Do one pass. One of unbounded length ends early at `deadline`, on perf_counter."""
+        """Do one pass. One of unbounded length ends early at `deadline`, on `clock`."""
 
     def polish(self, is_last: bool) -> None:
         """Do one plain proximal pass."""

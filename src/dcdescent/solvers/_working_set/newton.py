@@ -1,11 +1,10 @@
 """Proximal Newton steps on a pool of columns, with a line search."""
 
-import time
-
 import numpy as np
 
 from dcdescent._datafit import Datafit
 from dcdescent._types import Floats, Indices
+from dcdescent.kernels.compiling import clock
 from dcdescent.kernels.hessians import Hessians
 from dcdescent.kernels.proximal import proximal_point
 from dcdescent.kernels.store import ColumnStore
@@ -96,7 +95,7 @@ class PoolSolver:
                     break
             else:
                 return
-            if time.perf_counter() > deadline:
+            if clock() > deadline:
                 return
 
     def _choose(self, violations: Floats, worst: float) -> tuple[Indices, int]:
