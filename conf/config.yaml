@@ -17,6 +17,23 @@ tol: 1.0e-6 # on the optimality; 0 runs the whole budget
 trace_every: 1 # passes between trace points; null records only both ends
 n_blocks: null # null: the data set's own number, or else min(1000, d)
 fit_intercept: false
+rerun: false # true ignores checkpoints, and the finished runs of earlier sweeps
+verify: false # true fails a solve that does not converge, or that scikit-learn contradicts
+
+measures: # the prox-mapping norm and ACPP's (epsilon, delta), which each solve a subproblem
+  at: end # or trace, or never
+  mu: 0.01 # of the prox mapping
+  max_passes: 200 # for each subproblem
+
+checkpoint:
+  every_seconds: 30 # null saves none
+  dir: outputs/checkpoints
+
+sweep:
+  t_values: null # tune algorithm.t over this many values in [m, t0]
+  t_seeds: null # tune on the first so many seeds, and run the others at the best t; null: on all
+  target: 0.01 # the report times the way to this share of the gap to the best objective
+  skip_unavailable: false # true names a data set that cannot be had, and does not fail
 
 tracking:
   experiment: dcdescent

@@ -10,6 +10,7 @@ from dcdescent.errors import InputError
 from dcdescent.solvers import Solver
 
 from ._components import build
+from ._measures import check_measures
 from ._schema import Config
 
 _SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
@@ -38,6 +39,7 @@ class Job:
 
 def prepare_job(config: Config) -> Job:
     """Build everything that a solve needs. Bad input is refused here, the cheap checks first."""
+    check_measures(config.measures)
     settings = asdict(config)
     solver = build("algorithm", config.algorithm, **{key: settings[key] for key in _SOLVER_KEYS})
     loss = build("loss", config.loss)

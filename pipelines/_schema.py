@@ -1,6 +1,6 @@
 """The types of the config. Its values are in conf/."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
@@ -15,6 +15,27 @@ from ._messages import unknown_key
 class Tracking:
     experiment: str
     run_name: str | None
+
+
+@dataclass
+class Measures:
+    at: str
+    mu: float
+    max_passes: int
+
+
+@dataclass
+class Checkpointing:
+    every_seconds: float | None
+    dir: str
+
+
+@dataclass
+class Sweep:
+    t_values: int | None
+    t_seeds: int | None
+    target: float
+    skip_unavailable: bool
 
 
 @dataclass
@@ -33,6 +54,11 @@ class Config:
     trace_every: int | None
     n_blocks: int | None
     fit_intercept: bool
+    rerun: bool
+    verify: bool
+    measures: Measures
+    checkpoint: Checkpointing
+    sweep: Sweep
     tracking: Tracking
 
 
@@ -43,7 +69,6 @@ def register_schema() -> None:
 def to_config(composed: DictConfig) -> Config:
     """Resolve what Hydra composed into plain Python values."""
     values: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    values["tracking"] = _fill(Tracking, values["tracking"], prefix="tracking.")
     return _fill(Config, values, prefix="")
 
 
@@ -56,4 +81,7 @@ def _fill(schema: type, values: dict[str, Any], prefix: str) -> Any:
     for key in known:
         if key not in values:
             raise InputError(f"{prefix}{key} is needed, and cannot be removed.")
+    for field in fields(schema):
+        if isinstance(field.type, type) and is_dataclass(field.type):
+            values[field.name] = _fill(field.type, values[field.name], f"{prefix}{field.name}.")
     return schema(**values)

@@ -5,6 +5,7 @@ from dcdescent.solvers import Progress, Result, Status
 
 from ._invocation import Invocation
 from ._job import Job, prepare_job
+from ._measures import subproblem_measures
 from ._messages import JobFailedError
 from ._outputs import PLOT_FILE, TRACE_METRICS, write_config, write_result
 from ._schema import Config
@@ -15,7 +16,7 @@ def run(config: Config, invocation: Invocation) -> float:
     """Solve, log and report. Return the final objective."""
     job = prepare_job(config)
     store = tracking.open_store(config.tracking.experiment)
-    result = _solve_and_log(job, store, invocation)
+    result = _solve_and_log(job, config, store, invocation)
     if invocation.in_sweep:
         print(one_line_summary(job, result))
     else:
@@ -28,13 +29,18 @@ def run(config: Config, invocation: Invocation) -> float:
     return result.objective
 
 
-def _solve_and_log(job: Job, store: tracking.Store, invocation: Invocation) -> Result:
+def _solve_and_log(
+    job: Job, config: Config, store: tracking.Store, invocation: Invocation
+) -> Result:
     with store.start_run(job.run_name, job.settings, _tags(job, invocation)) as tracked:
         tracked.log_files([write_config(job.settings, invocation.output_dir)])
         with ProgressBar(job) as bar:
 
             def on_trace_point(progress: Progress) -> None:
-                tracked.log_trace_point(progress.passes, _metrics(progress))
+                metrics = _metrics(progress)
+                if config.measures.at == "trace":
+                    metrics |= subproblem_measures(job.problem, progress, config.measures)[0]
+                tracked.log_trace_point(progress.passes, metrics)
                 bar.show(progress)
 
             result = job.solver.solve(job.problem, callback=on_trace_point)
@@ -51,6 +57,9 @@ def _solve_and_log(job: Job, store: tracking.Store, invocation: Invocation) -> R
             tracked.outcome = "KILLED"
         elif result.status is Status.DIVERGED:
             tracked.outcome = "FAILED"
+        elif config.measures.at != "never":
+            measured = subproblem_measures(job.problem, result, config.measures)
+            tracked.log_final(result.passes, *measured)
     return result
 
 

@@ -1,0 +1,2 @@
+_target_: dcdescent.datasets.e2006_tfidf
+suggested: { lam: 0.1, rho: 1.0, k: 50 }

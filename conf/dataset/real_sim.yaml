@@ -1,0 +1,8 @@
+# @package _global_
+defaults:
+  - override /loss: logistic
+  - override /penalty: top_k
+
+dataset:
+  _target_: dcdescent.datasets.real_sim
+  suggested: { lam: 1.0, rho: 2.0, k: 50 }

@@ -1,0 +1,2 @@
+_target_: dcdescent.penalties.L1MinusL2
+lam: null
