@@ -3,9 +3,22 @@
 import os
 
 from dcdescent.tracking._run import Run
-from dcdescent.tracking._store import Store, open_store
+from dcdescent.tracking._scope import Scope, within
+from dcdescent.tracking._signals import interruptible, stop_signal, uninterrupted
+from dcdescent.tracking._store import Store, StoredRun, StoreError, open_store
 
 # MLflow reads this as it is imported.
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 
-__all__ = ["Run", "Store", "open_store"]
+__all__ = [
+    "Run",
+    "Scope",
+    "Store",
+    "StoreError",
+    "StoredRun",
+    "interruptible",
+    "open_store",
+    "stop_signal",
+    "uninterrupted",
+    "within",
+]

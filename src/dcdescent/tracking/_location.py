@@ -7,7 +7,7 @@ import shutil
 import sysconfig
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import parse_qsl, unquote
 
 _SQLITE = "sqlite:///"
 _DEFAULT_DATABASE = Path("mlruns", "mlflow.db")
@@ -42,6 +42,33 @@ class Location:
         if self.database:
             return self.uri
         return re.sub("://.*@", "://", self.uri).partition("?")[0]
+
+    def redact(self, text: str) -> str:
+        """`text` without the credentials that the URI or the environment hold."""
+        if self.database:
+            return text
+        user = re.search("://(.*)@", self.uri)
+        query = self.uri.rpartition("@")[2].partition("?")[2]
+        text = text.replace(self.uri, self.public_uri)
+        secrets = [os.environ.get(f"MLFLOW_TRACKING_{kind}") for kind in ("PASSWORD", "TOKEN")]
+        secrets += [query, *(value for _, value in parse_qsl(query) if len(value) >= 8)]
+        if user:
+            text = text.replace(user[0], "://")
+            password = user[1].split(":", 1)[-1]  # a token stands alone
+            secrets += [password, unquote(password)]
+        for secret in filter(None, secrets):
+            text = text.replace(secret, "***")
+        return text
+
+    def reason(self, error: BaseException) -> str:
+        """Why the store failed, in a few words and without credentials."""
+        chain = [error]
+        while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
+            chain.append(cause)
+        # Libraries bury "Connection refused" under a paragraph of their own.
+        plain = [link for link in chain if isinstance(link, ConnectionError | TimeoutError)]
+        text = self.redact(str(plain[-1] if plain else error))
+        return text.strip().partition("\n")[0].rstrip(".")[:300]
 
     @property
     def is_server(self) -> bool:

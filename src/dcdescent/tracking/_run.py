@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
+
+from dcdescent.tracking._location import Location
+from dcdescent.tracking._scope import current_scope
+from dcdescent.tracking._signals import uninterrupted
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Metric
 
+logger = logging.getLogger(__name__)
+
 _SECONDS_BETWEEN_BATCHES = 2.0
+_SECONDS_BETWEEN_RETRIES = 60.0
 # Storing a point can cost more than a pass does, so a long trace is thinned: beyond step 200,
 # each point that is kept lies 2% further on than the one before.
 _UNTHINNED_STEPS = 200
@@ -22,13 +30,20 @@ _THINNED_GROWTH = 1.02
 class Run:
     """Leaving the `with` block sends what is pending, and ends the run.
 
-    It ends as `outcome`, or on an exception as FAILED, or on Ctrl-C as KILLED.
+    It ends as `outcome`, or on an exception as FAILED, or on a signal as KILLED. A store that fails
+    meanwhile raises nothing here: what it missed is sent later, and the scope hears of any loss.
     """
 
-    def __init__(self, client: MlflowClient, run_id: str, settings: Mapping[str, Any]) -> None:
+    def __init__(
+        self, client: MlflowClient, location: Location, run_id: str, settings: Mapping[str, Any]
+    ) -> None:
         self.id = run_id
         self.outcome: Literal["FINISHED", "FAILED", "KILLED"] = "FINISHED"
-        self._client = client
+        self._client, self._location = client, location
+        self._files: list[Path] = []
+        self._failure: str | None = None  # why the store last failed
+        self._has_lost_work = False
+        self._next_retry_time = -math.inf
         self._params = dict(_flatten(settings))
         self._tags: dict[str, str] = {}
         self._metrics: list[Metric] = []
@@ -43,7 +58,8 @@ class Run:
             self._queue(step, metrics)
             self._next_trace_step = step * _THINNED_GROWTH
         if is_due:
-            self._send()
+            self._try(self._send_batch)
+            self._next_batch_time = time.monotonic() + _SECONDS_BETWEEN_BATCHES
 
     def log_final(self, step: int, metrics: Mapping[str, float], tags: Mapping[str, str]) -> None:
         """Queue the last point, which is never thinned out, and the tags that sum the run up."""
@@ -51,22 +67,56 @@ class Run:
         self._tags.update(tags)
 
     def log_files(self, paths: Iterable[Path]) -> None:
-        for path in paths:
-            self._client.log_artifact(self.id, str(path))
+        self._files += paths
+        self._try(self._send_files)
+
+    def attempt(self, action: Callable[[], object]) -> bool:
+        """Call `action`, which writes to the store, and say whether it worked."""
+        self._next_retry_time = -math.inf
+        worked = self._try(action)
+        self._has_lost_work |= not worked
+        return worked
 
     def __enter__(self) -> Self:
-        self._send()
-        self._next_batch_time = -math.inf
+        if self._params:
+            self._try(self._send_batch)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, KeyboardInterrupt):
-            self.outcome = "KILLED"
-        elif error is not None:
+        if isinstance(error, Exception):
             self.outcome = "FAILED"
-            self._tags["error"] = f"{type(error).__name__}: {error}"[:1000]
-        self._send()
-        self._client.set_terminated(self.id, self.outcome)
+            self._tags["error"] = self._location.redact(f"{type(error).__name__}: {error}")[:1000]
+        elif error is not None:
+            self.outcome = "KILLED"
+        with uninterrupted():
+            self._end()
+
+    def _end(self) -> None:
+        # FINISHED promises a whole run, which a later sweep then takes as done.
+        if self.attempt(self._send_batch) and self.attempt(self._send_files):
+            outcome = "FAILED" if self._has_lost_work else self.outcome
+            self.attempt(lambda: self._client.set_terminated(self.id, outcome))
+        elif not self._metrics and not self._tags:  # it takes numbers, but no files
+            self._tags["error"] = f"The store failed: {self._failure}"
+            self.attempt(self._send_batch)
+            self.attempt(lambda: self._client.set_terminated(self.id, "FAILED"))
+        if self._has_lost_work:
+            message = f"The MLflow store {self._location.public_uri} failed: {self._failure}."
+            current_scope().store_failures.append(message)
+
+    def _try(self, action: Callable[[], object]) -> bool:
+        if time.monotonic() < self._next_retry_time:
+            return False
+        try:
+            action()
+        except Exception as error:  # each database driver and artifact store has its own kinds
+            reason = self._location.reason(error)
+            if self._failure is None:
+                logger.warning("Cannot log to MLflow (%s). The work goes on.", reason)
+            self._failure = reason
+            self._next_retry_time = time.monotonic() + _SECONDS_BETWEEN_RETRIES
+            return False
+        return True
 
     def _queue(self, step: int, metrics: Mapping[str, float]) -> None:
         from mlflow.entities import Metric
@@ -80,7 +130,12 @@ class Run:
                 stored = float(value) if math.isfinite(value) else math.nan
                 self._metrics.append(Metric(name, stored, now, step))
 
-    def _send(self) -> None:
+    def _send_files(self) -> None:
+        while self._files:
+            self._client.log_artifact(self.id, str(self._files[0]))
+            del self._files[0]
+
+    def _send_batch(self) -> None:
         from mlflow.entities import Param, RunTag
 
         self._client.log_batch(
@@ -90,7 +145,6 @@ class Run:
             tags=[RunTag(key, value) for key, value in self._tags.items()],
         )
         self._metrics, self._params, self._tags = [], {}, {}
-        self._next_batch_time = time.monotonic() + _SECONDS_BETWEEN_BATCHES
 
 
 def _flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -1,0 +1,32 @@
+"""What the runs of one job have in common, whichever pipeline starts them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Scope:
+    parent_id: str | None = None
+    run_name: str | None = None  # instead of the pipeline's own
+    tags: Mapping[str, str] = field(default_factory=dict)
+    run_ids: list[str] = field(default_factory=list)  # of the runs that were started
+    store_failures: list[str] = field(default_factory=list)  # why a run is logged only in part
+
+
+_current: ContextVar[Scope] = ContextVar("scope")
+
+
+def current_scope() -> Scope:
+    return _current.get(Scope())
+
+
+@contextmanager
+def within(scope: Scope) -> Iterator[Scope]:
+    """Apply `scope` to every run that starts in the block."""
+    token = _current.set(scope)
+    try:
+        yield scope
+    finally:
+        _current.reset(token)

@@ -1,0 +1,81 @@
+"""Ctrl-C and SIGTERM as one KeyboardInterrupt, which waits while results are being saved."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+_DEFAULT_HANDLERS = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+# One request to stop often arrives twice: sent to the process, and to its group.
+_SECONDS_OF_ECHO = 2.0
+
+
+@dataclass
+class _State:
+    received: int | None = None
+    received_at: float = 0.0
+    holds: int = 0
+    is_pending: bool = False
+    listeners: list[Callable[[], None]] = field(default_factory=list)
+
+
+_state = _State()
+
+
+def stop_signal() -> int | None:
+    """The signal that asked this process to stop, if one did."""
+    return _state.received
+
+
+@contextmanager
+def interruptible(first: Callable[[], None] = lambda: None, keep: bool = False) -> Iterator[None]:
+    """Let either signal call `first` and raise KeyboardInterrupt. Others' handlers are left alone.
+
+    With `keep` the handlers outlast the block, and a signal that comes later stops the next one.
+    """
+    global _state
+    is_main = threading.current_thread() is threading.main_thread()
+    defaults = _DEFAULT_HANDLERS.items() if is_main else ()
+    taken = {number: usual for number, usual in defaults if signal.getsignal(number) == usual}
+    for number in taken:
+        signal.signal(number, _handle)
+    _state.listeners.append(first)
+    try:
+        if _state.received:
+            raise KeyboardInterrupt
+        yield
+    finally:
+        _state.listeners.pop()
+        if not keep and not _state.listeners:
+            for number, usual in taken.items():
+                signal.signal(number, usual)
+            _state = _State()
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold a first signal back until the block ends. A later one still gets through."""
+    _state.holds += 1
+    try:
+        yield
+    finally:
+        _state.holds -= 1
+    if _state.is_pending and not _state.holds:
+        _state.is_pending = False
+        raise KeyboardInterrupt
+
+
+def _handle(number: int, frame: object) -> None:
+    if _state.received is None:
+        _state.received, _state.received_at = number, time.monotonic()
+        for listener in _state.listeners:
+            listener()
+        if _state.holds:
+            _state.is_pending = True
+            return
+    elif time.monotonic() - _state.received_at < _SECONDS_OF_ECHO:
+        return
+    if _state.listeners:
+        raise KeyboardInterrupt
