@@ -14,6 +14,7 @@ from dcdescent import __version__
 from ._components import find_target
 from ._invocation import Invocation
 from ._messages import explain, is_expected
+from ._quoting import with_inner_quotes
 from ._schema import register_schema, to_config
 
 _EXIT_INTERRUPTED = 130  # the shell's code for Ctrl-C
@@ -23,6 +24,7 @@ def main() -> None:
     if "--version" in sys.argv[1:]:  # Hydra would answer with its own
         print(f"dcdescent {__version__}")
         return
+    sys.argv[1:] = with_inner_quotes(sys.argv[1:])
     register_schema()
     command = hydra.main("pkg://dcdescent.conf", "config", version_base="1.3")(_run_job)
     with _errors_as_messages():

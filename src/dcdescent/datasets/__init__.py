@@ -1,7 +1,8 @@
-"""The paper's data sets, and small ones that need no download."""
+"""The paper's data sets, small ones that need no download, and the user's own files."""
 
 from dcdescent.datasets._bundled import diabetes, digits
 from dcdescent.datasets._dataset import Dataset
+from dcdescent.datasets._files import file
 from dcdescent.datasets._published import (
     dexter,
     e2006_log1p,
@@ -22,6 +23,7 @@ __all__ = [
     "digits",
     "e2006_log1p",
     "e2006_tfidf",
+    "file",
     "mnist",
     "news20_binary",
     "real_sim",

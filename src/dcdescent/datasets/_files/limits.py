@@ -1,0 +1,41 @@
+"""What is too large to read. Each check comes before the allocation that it guards."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from dcdescent.errors import InputError
+
+# Ten times the paper's widest data set. A solver keeps several vectors of this length.
+MAX_FEATURES = 50_000_000
+BYTES_PER_CELL = 16  # a table is held twice for a moment: as it was read, and as features
+BYTES_PER_NONZERO = 36  # in pieces, by rows, and by columns
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_memory() -> int:
+    limits = [psutil.virtual_memory().available]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def require_memory(n_bytes: float, what: str) -> None:
+    if n_bytes > 1e6 and n_bytes > (available := available_memory()):
+        raise InputError(
+            f"{what} needs about {n_bytes / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB "
+            "is free. Use fewer rows or columns, or LIBSVM text if most values are zero."
+        )
+
+
+def require_dense(n_rows: int, n_columns: int, bytes_per_cell: int = BYTES_PER_CELL) -> None:
+    what = f"a dense table of {n_rows:,} x {n_columns:,}"
+    require_memory(n_rows * n_columns * bytes_per_cell, what)
+
+
+def require_width(n_features: int) -> None:
+    if n_features > MAX_FEATURES:
+        raise InputError(f"it has {n_features:,} columns, and the limit is {MAX_FEATURES:,}.")

@@ -1,0 +1,89 @@
+"""A user's file, and how to read it."""
+
+import codecs
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from dcdescent._checks import check_count
+from dcdescent.errors import InputError
+
+Format = Literal["csv", "libsvm", "npz", "parquet", "excel"]
+MissingRule = Literal["error", "drop", "fill"]
+
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+@dataclass
+class DataFile:
+    """The keys of `dataset=file`. What is left as None is found from the file's content."""
+
+    path: Path
+    target: str | None = None
+    target_path: Path | None = None
+    ignore: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    numeric: Sequence[str] = ()
+    max_levels: int = 50
+    missing: MissingRule | None = None
+    missing_values: Sequence[str] = ()
+    skip_rows: Sequence[int] = ()
+    format: Format | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    sheet: str | None = None
+    index_base: int | None = None
+
+    def __post_init__(self) -> None:
+        self.path = _as_path("path", self.path)
+        if self.target_path is not None:
+            self.target_path = _as_path("target_path", self.target_path)
+        self.target = None if self.target is None else str(self.target)
+        self.sheet = None if self.sheet is None else str(self.sheet)
+        for key in ("ignore", "categorical", "numeric", "missing_values"):
+            setattr(self, key, tuple(map(str, _as_list(getattr(self, key)))))
+        self.skip_rows = _as_list(self.skip_rows)
+        for row in self.skip_rows:
+            check_count("dataset.skip_rows", row, at_least=1)
+        check_count("dataset.max_levels", self.max_levels, at_least=2)
+        if self.header is not None:
+            self.header = None if self.header is True else self.header or 0
+            check_count("dataset.header", self.header or 0, at_least=0)
+        _check_choice("missing", self.missing, get_args(MissingRule))
+        _check_choice("format", self.format, get_args(Format))
+        _check_choice("index_base", self.index_base, (0, 1))
+        _check_choice("decimal", self.decimal, tuple(_DECIMAL_MARKS))
+        self.decimal = self.decimal and _DECIMAL_MARKS[self.decimal]
+        if self.separator is not None:
+            if not (isinstance(self.separator, str) and len(self.separator) == 1):
+                _check_choice("separator", self.separator, tuple(_SEPARATORS))
+            self.separator = _SEPARATORS.get(self.separator, self.separator)
+        if self.encoding is not None:
+            try:
+                self.encoding = codecs.lookup(str(self.encoding)).name
+                "".encode(self.encoding)  # which refuses codecs such as hex
+            except LookupError:
+                raise InputError(f"dataset.encoding={self.encoding} is not an encoding.") from None
+
+
+def _as_path(key: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value):
+        raise InputError(f"Name the file, as in dataset.{key}=data.csv.")
+    return Path(os.path.expanduser(value))  # noqa: PTH111 (Path's own raises on "~draft.csv")
+
+
+def _as_list(value: Any) -> tuple[Any, ...]:
+    if value is None:
+        return ()
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def _check_choice(key: str, value: object, choices: tuple[object, ...]) -> None:
+    if value is not None and value not in choices:
+        shown = ", ".join(str(choice) for choice in choices if str(choice).isalnum())
+        raise InputError(f"dataset.{key}={value}: the choices are {shown}.")

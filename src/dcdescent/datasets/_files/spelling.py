@@ -1,0 +1,69 @@
+"""How people spell names, words and numbers."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b"))
+_GROUP_MARKS = {".": "[, '’]", ",": "[. '’]"}
+_NUMBERS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{groups}\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+)?",
+        re.ASCII,
+    )
+    for mark, groups in _GROUP_MARKS.items()
+}
+_NOT_AVAILABLE = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", "?"])
+# Among words these may mean something, such as a garage of the kind "none".
+_NO_NUMBER = _NOT_AVAILABLE | {"none", "-", "--", "–", "—", ".", "-nan", "nat", "\\n"}
+
+
+def tidy(text: str) -> str:
+    """One form for what looks the same: composed accents, single spaces, nothing invisible."""
+    return " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
+
+
+def folded(text: str) -> str:
+    """For matching without regard to letter case or width."""
+    return unicodedata.normalize("NFKC", tidy(text)).casefold()
+
+
+def means_missing(word: str, among_numbers: bool) -> bool:
+    return word.casefold() in (_NO_NUMBER if among_numbers else _NOT_AVAILABLE)
+
+
+def to_number(word: str, decimal: str) -> float:
+    """The value of a number as people type it, such as −1 234,5. NaN for any other word."""
+    # NFKC widens to more than digits: it would read 10² as 102.
+    if not word.isascii() and not any(unicodedata.category(sign) == "No" for sign in word):
+        word = unicodedata.normalize("NFKC", word).replace("−", "-")
+    if not _NUMBERS[decimal].fullmatch(word):
+        return math.nan
+    value = float(re.sub(_GROUP_MARKS[decimal], "", word).replace(",", "."))
+    return value if math.isfinite(value) else math.nan
+
+
+def spell(value: object) -> str:
+    """A cell's value as text, the same whether 7 was stored as an integer or a float."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
+def listing(words: Iterable[str], most: int = 8) -> str:
+    quoted = [f"'{word if len(word) <= 60 else word[:57] + '...'}'" for word in words]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def option(key: str, *values: object) -> str:
+    """An override that takes a list, as it is typed in a shell."""
+    items = (f"'{item}'" if "," in str(item) else str(item) for item in values)
+    text = f"dataset.{key}=[{','.join(items)}]"
+    return f'"{text}"' if "'" in text else f"'{text}'"
