@@ -1,0 +1,98 @@
+"""Splitting the rows, and working on the splits in threads."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, check_cv
+from threadpoolctl import threadpool_limits
+
+from dcdescent._checks import check_count
+from dcdescent._types import Indices
+from dcdescent.errors import InputError
+from dcdescent.estimators._inputs import Data, as_input_errors
+from dcdescent.kernels.threads import _blas_libraries
+
+_SIZE_WORTH_THREADS = 1_000_000  # entries; below it the time goes to Python, which holds the GIL
+
+T = TypeVar("T")
+
+
+class Fold(NamedTuple):
+    """Rows to fit, rows to judge on, and the weight of the latter."""
+
+    train: Indices
+    test: Indices
+    weight: float
+
+
+def make_folds(cv: Any, data: Data, groups: Any, seed: int) -> list[Fold]:
+    """The folds that have something to judge on."""
+    rows = np.arange(len(data.y))
+    weights = np.ones(len(rows)) if data.weights is None else data.weights
+    cv = 5 if cv is None else cv
+    with as_input_errors():
+        if isinstance(cv, Integral):
+            splits = _shuffled_splits(cv, data, rows[weights > 0], groups, seed)
+        else:
+            y = data.y if data.classes is None else data.classes[data.y]
+            splits = list(check_cv(cv).split(data.X, y, groups))
+    try:
+        folds = [Fold(rows[train], rows[test], weights[test].sum()) for train, test in splits]
+    except IndexError as error:
+        raise InputError(f"cv names rows that X does not have: {error}.") from error
+    if not any(fold.weight > 0 for fold in folds):
+        raise InputError("cv gives no held-out row with a weight above zero.")
+    return [fold for fold in folds if fold.weight > 0]
+
+
+def _shuffled_splits(n_folds: Any, data: Data, rows: Indices, groups: Any, seed: int) -> list[Any]:
+    """Files are often sorted, so the rows are shuffled."""
+    check_count("cv", n_folds, at_least=2)
+    if n_folds > len(rows):
+        raise InputError(
+            f"cv={n_folds} needs as many rows, but n_samples={len(rows)}. "
+            "Use fewer folds, or criterion='bic'."
+        )
+    if groups is not None:
+        if np.shape(groups) != data.y.shape:
+            raise InputError(f"groups has shape {np.shape(groups)}, but X has {len(data.y)} rows.")
+        kind = GroupKFold if data.classes is None else StratifiedGroupKFold
+        splitter = kind(n_folds, shuffle=True, random_state=seed)
+        splits = splitter.split(rows, data.y[rows], np.asarray(groups)[rows])
+    elif data.classes is None:
+        splits = KFold(n_folds, shuffle=True, random_state=seed).split(rows)
+    else:
+        # Dealing the rows out class by class stratifies, also with classes smaller than n_folds.
+        order = np.lexsort((np.random.default_rng(seed).random(len(rows)), data.y[rows]))
+        hands = np.argsort(order) % n_folds
+        splits = ((hands != fold, hands == fold) for fold in range(n_folds))
+    return [(rows[train], rows[test]) for train, test in splits]
+
+
+def run_in_threads(
+    jobs: Sequence[Callable[[threading.Event], T]], n_jobs: int | None, size: int
+) -> list[T]:
+    """Run the jobs, which share BLAS's threads. The event tells them that nobody is waiting."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}.")
+    n_blas = min((blas.num_threads for blas in _blas_libraries()), default=1)
+    automatic = n_blas if size >= _SIZE_WORTH_THREADS else 1
+    n_threads = min(automatic if n_jobs is None else effective_n_jobs(n_jobs), len(jobs))
+    cancelled = threading.Event()
+    if n_threads == 1:
+        return [job(cancelled) for job in jobs]
+    with contextlib.ExitStack() as stack:
+        if n_blas > 1:
+            stack.enter_context(threadpool_limits(max(n_blas // n_threads, 1), user_api="blas"))
+        pool = ThreadPoolExecutor(n_threads)
+        try:
+            return list(pool.map(lambda job: job(cancelled), jobs))
+        finally:
+            cancelled.set()
+            pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,134 @@
+"""Accepting X, y and the weights under scikit-learn's conventions."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_array, column_or_1d
+
+from dcdescent._checks import as_vector, check_number
+from dcdescent._types import Floats
+from dcdescent.errors import InputError
+from dcdescent.kernels.intake import as_matrix
+
+
+@dataclass(frozen=True)
+class Data:
+    """What a fit is given. X's values are checked later, by the pass that standardises it."""
+
+    X: Any
+    y: np.ndarray  # for classes, each row's position in `classes`
+    weights: Floats | None
+    classes: np.ndarray | None
+    feature_names: np.ndarray | None
+
+    @property
+    def n_models(self) -> int:
+        """One, or one for each class against the rest."""
+        return 1 if self.classes is None or len(self.classes) == 2 else len(self.classes)
+
+    def target(self, model: int) -> Floats:
+        """What one of the models is fitted to: y itself, or ±1."""
+        if self.classes is None:
+            return self.y
+        return np.where(self.y == (model if self.n_models > 1 else 1), 1.0, -1.0)
+
+
+@contextlib.contextmanager
+def as_input_errors() -> Iterator[None]:
+    """Give scikit-learn's complaints about input this package's type."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(str(error)) from error
+
+
+def read_matrix(X: Any, *, check_values: bool) -> Any:
+    """X as float64: contiguous, CSR or CSC."""
+    if np.ma.is_masked(X):
+        raise InputError("X has masked entries. Fill or drop them first.")
+    is_sparse_frame = hasattr(X, "sparse") and hasattr(X, "columns")
+    if is_sparse_frame or (scipy.sparse.issparse(X) and 0 not in X.shape):
+        X = as_matrix(X)  # first, since SciPy's conversions trust the indices
+    with as_input_errors():
+        X = check_array(
+            np.asarray(X) if isinstance(X, np.matrix) else X,
+            accept_sparse=True,
+            dtype=np.float64,
+            ensure_all_finite=check_values,
+            input_name="X",
+        )
+    return X if scipy.sparse.issparse(X) else as_matrix(X)
+
+
+def read_data(
+    X: Any, y: Any, sample_weight: Any, class_weight: Any, is_classification: bool
+) -> Data:
+    """Check the shapes, encode the classes, and merge the two kinds of weight."""
+    if y is None:
+        raise InputError("This estimator requires y to be passed, but the target y is None.")
+    if np.ma.is_masked(y):
+        raise InputError("y has masked entries. Drop those rows first.")
+    names = np.array(list(getattr(X, "columns", ())), dtype=object)
+    is_named = len(names) > 0 and all(isinstance(name, str) for name in names)
+    X = read_matrix(X, check_values=False)
+    n, classes, weights = X.shape[0], None, None
+    with as_input_errors():
+        y = column_or_1d(y, warn=True)
+    if len(y) != n:
+        raise InputError(f"X has {n} rows and y has {len(y)}: inconsistent numbers of samples.")
+    if sample_weight is not None:
+        spread = np.full(n, sample_weight) if np.isscalar(sample_weight) else sample_weight
+        weights = as_vector("sample_weight", spread, n, "rows", non_negative=True)
+        if not weights.any():
+            raise InputError("sample_weight needs a non-zero weight, but all are zero.")
+    if is_classification:
+        classes, y = _encode(y)
+        if class_weight is not None:
+            by_class = _class_weights(class_weight, classes, np.bincount(y, weights))
+            weights = by_class[y] * (1.0 if weights is None else weights)
+        if np.count_nonzero(np.bincount(y, weights)) < 2:
+            counted = "" if weights is None else " with a weight above zero"
+            raise InputError(f"A classifier needs two classes, but y has only one class{counted}.")
+    elif class_weight is not None:
+        raise InputError("class_weight needs a classification loss, such as 'logistic'.")
+    else:
+        y = as_vector("y", y, n, "rows")
+    return Data(X, y, weights, classes, names if is_named else None)
+
+
+def _encode(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if y.dtype.kind == "f":
+        as_vector("y", y, len(y), "rows")
+    try:
+        classes, codes = np.unique(y, return_inverse=True)
+    except TypeError as error:
+        raise InputError(f"y has a missing label, or labels of mixed types: {error}.") from error
+    if any(label != label for label in classes):
+        raise InputError("y has a missing label (NaN).")
+    if y.dtype.kind == "f" and len(classes) > 2:
+        with as_input_errors():
+            check_classification_targets(y)
+    return classes, codes
+
+
+def _class_weights(class_weight: Any, classes: np.ndarray, totals: np.ndarray) -> Floats:
+    if isinstance(class_weight, str) and class_weight == "balanced":
+        share = totals.sum() / np.count_nonzero(totals)
+        return np.divide(share, totals, out=np.zeros(len(totals)), where=totals > 0)
+    if not isinstance(class_weight, Mapping):
+        raise InputError(f"class_weight must be a dict, 'balanced' or None, not {class_weight!r}.")
+    labels = classes.tolist()
+    unknown = [label for label in class_weight if label not in labels]
+    # A fold may lack a class. A key is suspect only if some class is also left without one.
+    if unknown and any(label not in class_weight for label in labels):
+        raise InputError(f"class_weight names {unknown}, but the classes are {labels}.")
+    for label, weight in class_weight.items():
+        check_number(f"class_weight[{label!r}]", weight, at_least=0)
+    return np.array([class_weight.get(label, 1.0) for label in labels], dtype=np.float64)

@@ -1,0 +1,118 @@
+"""What the four estimators share: taking data in, keeping a model, and predicting."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import log_expit, softmax
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from dcdescent._types import Floats
+from dcdescent.errors import InputError
+from dcdescent.estimators._inputs import Data, as_input_errors, read_data, read_matrix
+from dcdescent.estimators._path import dense, used_features
+from dcdescent.estimators._settings import Settings
+from dcdescent.estimators._training import Fit
+from dcdescent.losses import Logistic
+
+
+class LinearModel(BaseEstimator):
+    """Scores X·coef_ᵀ + intercept_."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Keep a constructor's arguments untouched, as scikit-learn asks."""
+        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+
+    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Settings, Data]:
+        parameters = self.get_params(deep=False)
+        settings = Settings(parameters)
+        if settings.loss.is_classification != is_classifier(self):
+            kind, other = ("regression", "DCRegressor")
+            if settings.loss.is_classification:
+                kind, other = ("classification", "DCClassifier")
+            raise InputError(f"loss={parameters['loss']!r} is a {kind} loss. Use {other}.")
+        class_weight = parameters.get("class_weight")
+        return settings, read_data(X, y, sample_weight, class_weight, is_classifier(self))
+
+    def _adopt(self, X: Any, data: Data, fits: Sequence[Fit]) -> None:
+        """Become the fitted model. Until here a failed fit leaves the earlier one whole."""
+        validate_data(self, X, skip_check_array=True)
+        self.n_features_in_ = data.X.shape[1]
+        self._set_model(data, fits)
+        self.support_ = used_features(fits)
+        self.n_iter_ = max(1, *(fit.passes for fit in fits))
+        self.optimality_ = max(fit.optimality for fit in fits)
+        self.converged_ = all(fit.converged for fit in fits)
+
+    def _set_model(self, data: Data, fits: Sequence[Fit]) -> None:
+        coefs = dense(fits, np.arange(data.X.shape[1]))
+        self.intercept_: Any
+        if data.classes is None:
+            self.coef_, self.intercept_ = coefs[0], fits[0].intercept
+        else:
+            self.coef_, self.intercept_ = coefs, np.array([fit.intercept for fit in fits])
+            self.classes_ = data.classes
+
+    def _scores(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        with as_input_errors():
+            if hasattr(X, "columns"):  # a wrong name says more than the NaN that it leads to
+                validate_data(self, X, reset=False, skip_check_array=True)
+            matrix = read_matrix(X, check_values=True)
+            if not hasattr(X, "columns"):
+                validate_data(self, matrix, reset=False, skip_check_array=True)
+        return matrix @ self.coef_.T + self.intercept_
+
+
+class Regressor(RegressorMixin, LinearModel):
+    """Predicts numbers."""
+
+    def predict(self, X: Any) -> Floats:
+        """X·coef_ + intercept_."""
+        return self._scores(X)
+
+
+def _has_probabilities(model: Any) -> bool:
+    if model.loss == "logistic" or isinstance(model.loss, Logistic):
+        return True
+    raise AttributeError(f"Probabilities need loss='logistic', not {model.loss!r}.")
+
+
+class Classifier(ClassifierMixin, LinearModel):
+    """Predicts labels: with over two classes, one against the rest."""
+
+    def decision_function(self, X: Any) -> Floats:
+        """The score of `classes_[1]`, or with over two classes a column of scores for each."""
+        scores = self._scores(X)
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The label with the highest score."""
+        best = self._class_scores(X).argmax(axis=1)
+        return self.classes_[best]
+
+    @available_if(_has_probabilities)
+    def predict_proba(self, X: Any) -> Floats:
+        """A column for each of `classes_`: the logistic function, scaled to sum to one."""
+        return softmax(log_expit(self._class_scores(X)), axis=1)
+
+    @available_if(_has_probabilities)
+    def predict_log_proba(self, X: Any) -> Floats:
+        """The logarithm of `predict_proba`."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.predict_proba(X))
+
+    def _class_scores(self, X: Any) -> Floats:
+        scores = self._scores(X)
+        return np.hstack([-scores, scores]) if scores.shape[1] == 1 else scores

@@ -1,0 +1,118 @@
+"""Plots of a path and of the criterion along it. matplotlib is loaded only when one is drawn."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from dcdescent.errors import InputError
+from dcdescent.estimators._cv import DCClassifierCV, DCRegressorCV
+from dcdescent.estimators._path import RegularizationPath, dense, used_features
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_NAMED = 10  # as many as there are default colours
+_LONGEST_NAME = 30
+
+
+def plot_path(
+    path: RegularizationPath | DCRegressorCV | DCClassifierCV,
+    ax: "Axes | None" = None,
+    feature_names: Sequence[str] | None = None,
+) -> "Axes":
+    """Draw each coefficient against λ or k, and name the ten that enter first.
+
+    For a fitted search, its choice is marked and the names go to the features that it kept.
+    """
+    search = None if isinstance(path, RegularizationPath) else _fitted_search(path)
+    path = path if isinstance(path, RegularizationPath) else path.path_
+    names = path.feature_names if feature_names is None else np.asarray(feature_names, object)
+    if names is not None and len(names) != path._n_features:
+        raise InputError(f"There are {len(names)} names for {path._n_features} features.")
+    ax, positions = _prepare(ax, path)
+    used = used_features([fit for step in path._steps for fit in step])
+    curves = np.array([dense(step, used).ravel() for step in path._steps])
+    shown = np.flatnonzero(curves.any(axis=0))
+    order = shown[np.argsort((curves[:, shown] != 0).argmax(axis=0), kind="stable")]
+    kept = order if search is None else order[curves[search.best_index_, order] != 0]
+    named = kept[:_MOST_NAMED]
+    others = curves[:, np.setdiff1d(shown, named)]
+    if others.size:  # one line with gaps draws far faster than thousands
+        gapped = np.vstack([others, np.full(others.shape[1], np.nan)]).T.ravel()
+        ax.plot(np.tile(np.append(positions, np.nan), others.shape[1]), gapped, c="0.8", lw=0.7)
+    lines, labels = [], []
+    for curve in named:
+        model, feature = curve // len(used), used[curve % len(used)]
+        label = f"x{feature}" if names is None else str(names[feature])
+        label = label if len(label) <= _LONGEST_NAME else label[: _LONGEST_NAME - 1] + "…"
+        if path.classes is not None and len(path.classes) > 2:
+            label += f" ({path.classes[model]})"
+        lines += ax.plot(positions, curves[:, curve], marker="o" if len(path) == 1 else None)
+        labels.append(label)
+    if search is not None:
+        lines.append(_mark_choice(ax, search, positions))
+        labels.append(lines[-1].get_label())
+    if lines:
+        legend = ax.legend(lines, labels, fontsize="small", loc="best")
+        for text in legend.get_texts():
+            text.set_parse_math(False)  # a name may hold a dollar sign
+    ax.set_ylabel("coefficient")
+    return ax
+
+
+def plot_validation_curve(
+    search: DCRegressorCV | DCClassifierCV, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw a fitted search's criterion against λ or k, with its standard error and its choice."""
+    search = _fitted_search(search)
+    ax, positions = _prepare(ax, search.path_)
+    values, errors, label = search.criterion_values_, search.criterion_errors_, "held-out loss"
+    if errors is None:
+        label = search.criterion.upper()
+    elif search.scoring is not None:
+        values = -values
+        label = f"held-out {search.scoring if isinstance(search.scoring, str) else 'score'}"
+    ax.plot(positions, values, marker=".")
+    if errors is not None:
+        band = values - errors, values + errors
+        ax.fill_between(positions, *band, alpha=0.2, label="± one standard error")
+    _mark_choice(ax, search, positions)
+    ax.set_ylabel(label)
+    ax.legend(fontsize="small", loc="best")
+    return ax
+
+
+def _fitted_search(search: Any) -> Any:
+    if not isinstance(search, DCRegressorCV | DCClassifierCV):
+        raise InputError(
+            f"This plot needs a DCRegressorCV or DCClassifierCV, not {type(search).__name__}."
+        )
+    check_is_fitted(search)
+    return search
+
+
+def _prepare(ax: "Axes | None", path: RegularizationPath) -> tuple["Axes", np.ndarray]:
+    """Axes on which models grow from left to right, and each step's place on them."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    if path.alphas is None:
+        assert path.ks is not None
+        ax.set_xlabel("k")
+        ax.locator_params(axis="x", integer=True)
+        return ax, path.ks
+    if path.alphas[0] > 10 * path.alphas[-1] > 0:
+        ax.set_xscale("log")
+    ax.xaxis.set_inverted(True)
+    ax.set_xlabel("λ (alpha)")
+    return ax, path.alphas
+
+
+def _mark_choice(ax: "Axes", search: Any, positions: np.ndarray) -> Any:
+    chosen, size = positions[search.best_index_], len(search.support_)
+    name = "λ" if search.k_ is None else "k"
+    label = f"{name} = {chosen:.3g}: {size} feature{'' if size == 1 else 's'}"
+    return ax.axvline(chosen, color="0.2", linestyle="--", linewidth=1, label=label)
