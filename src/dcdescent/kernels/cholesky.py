@@ -62,7 +62,7 @@ def descend_in_orthant(H: Floats, x: Floats, slope: Floats, kinked: Floats) -> F
     A coordinate with a non-zero `kinked` stops at zero and stays there, and the others go on.
     """
     try:
-        R = np.linalg.cholesky(H, upper=True)
+        R = np.linalg.cholesky(H.T, upper=True)  # H.T is H, in the order that LAPACK reads
     except np.linalg.LinAlgError:
         return None
     x, k = x.copy(), len(x)

@@ -18,7 +18,7 @@ _LOG2_E = 1 / math.log(2)
 _LN2_HIGH = 0.693145751953125  # short, so that its multiples are exact
 _LN2_LOW = 1.4286068203094173e-06
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
-_ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(16, -1, -1))
+_ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(12, -1, -1))
 
 
 @intrinsic
@@ -48,9 +48,10 @@ def exp_of_negative(x: float) -> float:
 
 @_in_order
 def log1p_of_fraction(x: float) -> float:
-    """log(1 + x) = 2·atanh(x/(2 + x)) for 0 ≤ x ≤ 1, to rounding."""
-    ratio = x / (2.0 + x)
+    """log(1 + x) for 0 ≤ x ≤ 1, to rounding, from log a = 2·atanh((a − 1)/(a + 1))."""
+    is_large = x > 0.5  # then a = (1 + x)/2, which keeps the series short enough to unroll
+    ratio = (x - 1.0 if is_large else x) / (x + 3.0 if is_large else x + 2.0)
     total = _ATANH_SERIES[0]
     for power in range(1, len(_ATANH_SERIES)):
         total = total * (ratio * ratio) + _ATANH_SERIES[power]
-    return total * ratio
+    return total * ratio + (_LN2_HIGH + _LN2_LOW if is_large else 0.0)

@@ -11,17 +11,27 @@ from dcdescent._types import Floats, Indices
 from dcdescent.kernels.compiling import inlined
 
 
-def largest(sizes: Floats, k: int) -> Indices:
-    """The indices of the k largest positive sizes, or of all the positive ones if fewer."""
-    if np.count_nonzero(sizes > 0) <= k:
-        return np.flatnonzero(sizes > 0)
+def highest(scores: Floats, k: int, floor: float = -np.inf) -> Indices:
+    """The indices of the k highest scores above `floor`, or of all those if they are fewer."""
     if k == 0:
         return np.empty(0, np.int64)
-    # Partitioning is slow on the many equal zeros, and every 16th entry gives a safe floor.
-    sample = sizes[::16]
-    floor = np.sort(sample)[-k] if len(sample) >= k else 0.0
-    candidates = np.flatnonzero(sizes >= floor if floor > 0 else sizes > 0)
-    return candidates[np.argsort(-sizes[candidates], kind="stable")[:k]]
+    # Partitioning is slow on many equal scores. A sample gives a bar that about 2k of them clear.
+    sample, rank = np.sort(scores[::16]), k // 8 + 4
+    bar = max(sample[-rank], floor) if rank <= len(sample) else floor
+    candidates = np.flatnonzero(scores > bar)
+    if len(candidates) < k and bar > floor:
+        candidates = np.flatnonzero(scores > floor)
+    if len(candidates) <= k:
+        return candidates
+    values = scores[candidates]
+    last = np.sort(values)[-k]
+    above = candidates[values > last]
+    return np.concatenate([above, candidates[values == last][: k - len(above)]])
+
+
+def largest(sizes: Floats, k: int) -> Indices:
+    """The indices of the k largest positive sizes, or of all the positive ones if fewer."""
+    return highest(sizes, k, 0.0)
 
 
 class Heaps(NamedTuple):

@@ -15,7 +15,6 @@ from dcdescent.kernels.compiling import inlined, kernel
 from dcdescent.kernels.store import ColumnStore
 
 _BAND_ENTRIES = 2**19  # a band of rows stays in the cache between its scaling and its product
-_BLAS_GAIN = 20  # multiplications that a matrix product does while a loop reads one entry
 
 
 class Hessian(NamedTuple):
@@ -49,26 +48,29 @@ class Hessians:
         self.roots, self.total = np.sqrt(weights), float(weights.sum())
         self.known = np.empty(0, np.int64)  # the places that `entries` and `means` cover
         self.entries, self.means = np.empty((0, 0)), np.empty(0)
+        self.slots = np.full(len(store.A.starts), -1)  # each place's position in `known`
+        self.rent = 0.0  # the work done on columns, for want of a Gram matrix
 
     def gram_cost(self, places: Indices) -> float:
-        """The work that `gram` would do, in entries read."""
-        A, k, size = self.store.A, len(places), float(self.store.sizes(places).sum())
-        n_new = np.count_nonzero(self._locate(places) < 0)
+        """The work that `gram` would do, in the unit of `ColumnStore.cost`."""
+        A, k, reading = self.store.A, len(places), self.store.cost(places)
+        n_new = np.count_nonzero(self.slots[places] < 0)
         pairs = n_new * (k - n_new / 2)
         if A.dense:
-            return size * (n_new > 0) + pairs * A.n_rows / _BLAS_GAIN
-        return 8 * size * (n_new > 0) + 3 * pairs * (size / k) ** 2 / A.n_rows + 2 * k * k
+            return 1.5 * reading * (n_new > 0) + 0.05 * pairs * A.n_rows + k * k
+        return 12 * reading * (n_new > 0) + 6 * pairs * (reading / k) ** 2 / A.n_rows + 3 * k * k
 
     def gram(self, places: Indices) -> Hessian:
         """H as a matrix."""
-        slots = self._locate(places)
+        slots, self.rent = self.slots[places], 0.0
         if (slots < 0).any():
             if len(self.known) > 1.25 * len(places) + 50:  # most of the cost would go to the unused
                 kept = slots[slots >= 0]
+                self.slots[self.known] = -1
                 self.entries = submatrix(self.entries, kept)
                 self.known, self.means = self.known[kept], self.means[kept]
             self._extend(places[slots < 0])
-            slots = self._locate(places)
+            slots = self.slots[places]
         matrix = submatrix(self.entries, slots)
         shift, diagonal = np.zeros(len(places)), matrix.diagonal().copy()
         return Hessian(dense_columns(matrix), True, shift, diagonal, self.means[slots])
@@ -88,14 +90,6 @@ class Hessians:
         M = sparse_columns(values, rows, starts, A.n_rows)
         return Hessian(M, False, shift, squares - shift * shift, means)
 
-    def _locate(self, places: Indices) -> Indices:
-        """Each place's position in `known`, or −1."""
-        if len(self.known) == 0:
-            return np.full(len(places), -1)
-        order = np.argsort(self.known)
-        slots = order[np.minimum(np.searchsorted(self.known[order], places), len(order) - 1)]
-        return np.where(self.known[slots] == places, slots, -1)
-
     def _means(self, places: Indices) -> Floats:
         if not self.centred:
             return np.zeros(len(places))
@@ -112,7 +106,7 @@ class Hessians:
             grown[:old, :old] = self.entries[:old, :old]
             self.entries = grown
         self.entries[old:k, :k], self.entries[:old, old:k] = added, added[:, :old].T
-        self.known, self.means = known, means
+        self.known, self.means, self.slots[known] = known, means, np.arange(k)
 
     def _dense_rows(self, places: Indices, means: Floats, old: int) -> Floats:
         """The rows of H from `old` on."""

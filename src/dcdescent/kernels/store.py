@@ -12,9 +12,12 @@ from dcdescent.kernels.columns import (
     span,
     sparse_columns,
 )
-from dcdescent.kernels.compiling import kernel
+from dcdescent.kernels.compiling import inlined, kernel
 from dcdescent.kernels.design import Design
 from dcdescent.kernels.threads import share
+
+_DENSE_ENTRY_COST = 0.25
+_CACHED_ENTRIES = 500_000  # beyond these, a dense entry comes from further away
 
 
 class ColumnStore:
@@ -22,6 +25,7 @@ class ColumnStore:
 
     def __init__(self, design: Design) -> None:
         self.design, self.A = design, design.stored
+        self.full_cost = self.A.values.size * (2 * _DENSE_ENTRY_COST if design.dense else 1.0)
         self.is_complete = design.by_column or "columns" in vars(design)
         if self.is_complete:
             self.A = design.columns
@@ -57,9 +61,24 @@ class ColumnStore:
                 _transpose_sparse(T, wanted, self.places, first, *scratch, *into)
         return self.places[columns]
 
+    def is_cheaper_than_all(self, columns: Indices) -> bool:
+        """Whether fetching and reading these columns beats reading the whole matrix."""
+        n_missing = 0 if self.is_complete else np.count_nonzero(self.places[columns] < 0)
+        return bool(2 * len(columns) + 8 * n_missing < self.design.n_columns)
+
     def sizes(self, places: Indices) -> Indices:
         """The number of entries in each of these columns."""
         return self.A.starts[places + 1] - self.A.starts[places]
+
+    def cost(self, places: Indices) -> float:
+        """The work of reading these columns. Its unit, about a nanosecond, is a sparse entry.
+
+        Choices are made on counted work and not on a clock, so that results are repeatable.
+        """
+        if self.A.dense:
+            size = self.A.n_rows * len(places)
+            return _DENSE_ENTRY_COST * (size + 1.5 * max(size - _CACHED_ENTRIES, 0))
+        return float(self.sizes(places).sum())
 
     def transposed_times(self, places: Indices, r: Floats) -> Floats:
         """⟨aⱼ, r⟩ for these columns."""
@@ -70,16 +89,21 @@ class ColumnStore:
     def times(self, places: Indices, x: Floats, offset: float) -> Floats:
         """offset + Σⱼ xⱼ·aⱼ over these columns."""
         out = np.full(self.A.n_rows, offset)
-        _combine_places(self.A, places, x, out)
+        _combine_places(self.A, places[x != 0], x[x != 0], out)
         return out
+
+
+@inlined
+def _four_places(A: Columns, places: Indices) -> tuple[Floats, Floats, Floats, Floats]:
+    a, b = A.values[A.starts[places[0]] :], A.values[A.starts[places[1]] :]
+    return a, b, A.values[A.starts[places[2]] :], A.values[A.starts[places[3]] :]
 
 
 @kernel
 def _dot_places(A: Columns, places: Indices, r: Floats, out: Floats) -> None:
     done = 0
     while A.dense and done + 4 <= places.size:  # four streams keep the memory busier than one
-        a, b = A.values[A.starts[places[done]] :], A.values[A.starts[places[done + 1]] :]
-        c, d = A.values[A.starts[places[done + 2]] :], A.values[A.starts[places[done + 3]] :]
+        a, b, c, d = _four_places(A, places[done:])
         ra = rb = rc = rd = 0.0
         for i in range(A.n_rows):
             ra, rb, rc, rd = ra + a[i] * r[i], rb + b[i] * r[i], rc + c[i] * r[i], rd + d[i] * r[i]
@@ -91,9 +115,15 @@ def _dot_places(A: Columns, places: Indices, r: Floats, out: Floats) -> None:
 
 @kernel
 def _combine_places(A: Columns, places: Indices, x: Floats, out: Floats) -> None:
-    for j in range(places.size):
-        if x[j] != 0.0:
-            add_column(A, places[j], x[j], out)
+    done = 0
+    while A.dense and done + 4 <= places.size:
+        a, b, c, d = _four_places(A, places[done:])
+        xa, xb, xc, xd = x[done], x[done + 1], x[done + 2], x[done + 3]
+        for i in range(A.n_rows):
+            out[i] += xa * a[i] + xb * b[i] + xc * c[i] + xd * d[i]
+        done += 4
+    for j in range(done, places.size):
+        add_column(A, places[j], x[j], out)
 
 
 @kernel

@@ -38,9 +38,14 @@ class Loss(ABC):
     def curvature_bounds(self) -> tuple[float, float]:
         """The least and the greatest ℓ″. A negative least one makes the loss nonconvex."""
 
-    def newton_curvatures(self, y: Floats, z: Floats, expected_slopes: Floats) -> Floats:
-        """The curvatures for a Newton step from z, where the last step expected these ℓ′."""
-        return evaluate(self.curvature, y, z)
+    def newton_curvatures(
+        self, y: Floats, z: Floats, expected_slopes: Floats, damping: float
+    ) -> Floats:
+        """Positive curvatures for a Newton step from z, where the last step expected these ℓ′.
+
+        At a damping of 1 the quadratic that they give must lie above the loss.
+        """
+        return np.maximum(evaluate(self.curvature, y, z), damping * self.curvature_bounds[1])
 
     def falls_forever(self, y: Floats, z: Floats) -> bool:
         """Whether scaling the predictions up lowers the loss without end."""

@@ -3,7 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from dcdescent._checks import check_number
+from dcdescent._types import Floats
 from dcdescent.losses._base import Loss
 
 
@@ -25,6 +28,13 @@ class Cauchy(Loss):
     def curvature(self, y: float, z: float) -> float:
         damping = 1.0 / (1.0 + ((z - y) / self.delta) ** 2)
         return damping * (2.0 * damping - 1.0)
+
+    def newton_curvatures(
+        self, y: Floats, z: Floats, expected_slopes: Floats, damping: float
+    ) -> Floats:
+        """Damped towards ℓ′/r, the weight of iteratively reweighted least squares."""
+        secants = 1.0 / (1.0 + ((z - y) / self.delta) ** 2)
+        return secants * np.maximum(2.0 * secants - 1.0, damping)
 
     @property
     def curvature_bounds(self) -> tuple[float, float]:

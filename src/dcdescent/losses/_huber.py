@@ -30,7 +30,9 @@ class Huber(Loss):
     def curvature(self, y: float, z: float) -> float:
         return 1.0 / self.delta if abs(z - y) <= self.delta else 0.0
 
-    def newton_curvatures(self, y: Floats, z: Floats, expected_slopes: Floats) -> Floats:
+    def newton_curvatures(
+        self, y: Floats, z: Floats, expected_slopes: Floats, damping: float
+    ) -> Floats:
         """Newton's method on max(δ, |r|)·u = r, with the slope u as an unknown of its own.
 
         ℓ″ is zero on most rows when δ is small, and a step that trusts it overshoots. Here a row
@@ -39,7 +41,7 @@ class Huber(Loss):
         r = z - y
         size = np.maximum(np.abs(r), self.delta)
         settled = np.clip(expected_slopes * np.sign(r), -1.0, 1.0) * (size > self.delta)
-        return (1.0 - settled) / size
+        return np.maximum(1.0 - settled, damping) / size
 
     @property
     def curvature_bounds(self) -> tuple[float, float]:

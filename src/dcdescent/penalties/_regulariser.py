@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.compiling import inlined
@@ -88,6 +89,11 @@ class Regulariser:
     def thresholds(self) -> Floats:
         """The slope of each column's φ at zero."""
         return self.penalty.weight * self.penalty.slope * self.factors
+
+    @property
+    def kinks(self) -> NDArray[np.bool_]:
+        """Which columns have a kink or a bound at zero."""
+        return (self.thresholds > 0) | self.positive
 
     def value(self, x: Floats) -> float:
         """The whole term at x."""

@@ -17,6 +17,7 @@ from dcdescent.solvers._run import Run
 
 Callback = Callable[[Progress], object]
 _TRACED = [field.name for field in dataclasses.fields(Trace)]
+_STUCK = " Rounding allows no better: raise tol, or centre and scale the data."
 _NO_MINIMISER = (
     "The classes are separable and the penalty is level there, so no minimiser exists: the "
     "coefficients would grow without end. Add a ridge term (l2), or penalise more."
@@ -172,7 +173,8 @@ class Loop:
         elif status in (Status.CONVERGED, Status.INTERRUPTED):
             message = f"{status.capitalize()} with {reached}."
         else:
-            advice = f" Raise {status} or tol to converge." if self.limits.tol > 0 else ""
+            advice = _STUCK if self.run.is_stuck else f" Raise {status} or tol to converge."
+            advice = advice if self.limits.tol > 0 else ""
             message = f"Stopped at {status} with {reached}.{advice}"
         x = self.run.f.extend(point["x"], point["intercept"])
         if status != Status.INTERRUPTED and has_no_minimiser(self.run.problem, x):

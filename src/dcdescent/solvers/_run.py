@@ -33,6 +33,11 @@ class Run(ABC):
         """Do one plain proximal pass."""
         raise NotImplementedError
 
+    @property
+    def is_stuck(self) -> bool:
+        """Whether rounding keeps further passes from gaining anything."""
+        return False
+
     def iterate(self) -> Floats:
         """A copy of the current point."""
         return self.state.x.copy()

@@ -1,19 +1,28 @@
 """The outer loop: a full gradient checks every column, and picks the next pool."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dcdescent._types import Floats, Indices
+from dcdescent.kernels.heaps import highest
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._descent import Iterate
 from dcdescent.solvers._measuring import Measurement, violations
 from dcdescent.solvers._run import Run
-from dcdescent.solvers._working_set.newton import PoolSolver, Workspace
+from dcdescent.solvers._working_set.line_search import ROUNDING
+from dcdescent.solvers._working_set.newton import Goal, PoolSolver
+from dcdescent.solvers._working_set.workspace import Workspace
 
 _SMALLEST_POOL = 50
+_B = 2.0
+_E = 0.2
+_D = 20
+_R = 2
+_LACK = 0.3
+_PATIENCE = 3
 _TIGHTEST = 1e-14  # what rounding lets a solve reach
 
 
@@ -41,6 +50,8 @@ class WorkingSet(Solver):
 @dataclass
 class _State(Iterate):
     gradient: Floats
+    errors: Floats  # bounds on the gradient's, if some of it comes from the sketch; else empty
+    idle_passes: int = 0  # in a row, that lowered neither the objective nor the optimality
 
 
 class _WorkingSetRun(Run):
@@ -51,33 +62,65 @@ class _WorkingSetRun(Run):
         self.tol = max(solver.tol, _TIGHTEST)
         self.space: Workspace = Workspace(self.f) if previous is None else previous.space
         self.assessed: tuple[Floats, Floats, Measurement] | None = None
-        same = previous is not None and np.array_equal(previous.state.x, x)
-        self.state: _State = previous.state if previous and same else self._state_at(x)
+        self.state: _State
+        if previous is not None and np.array_equal(previous.state.x, x):
+            self.state = self._sharpen(replace(previous.state, idle_passes=0))
+        else:
+            self.state = self._state_at(x)
 
     def passes_between_checks(self, passes: int) -> int:
         return 1
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.state.idle_passes >= _PATIENCE
 
     def measure(self) -> Measurement:
         return self._assess()[2]
 
     def step(self, deadline: float) -> None:
+        if self.is_stuck:
+            return
         state, f = self.state, self.f
-        _, direction, point = self._assess()
-        pool = self._choose_pool(direction)
+        _, direction, before = self._assess()
+        pool, is_lacking = self._choose_pool(direction)
         solver = PoolSolver(self.space, self.regulariser, pool, state.x, state.z)
         # Solving a pool that may lack columns is worth a few full gradients, and no more.
-        budget = 2.0 * f.design.stored.values.size + 20.0 * f.d
-        solver.solve(state.gradient[pool], 0.9 * self.tol, 0.2 * point.optimality, budget, deadline)
+        budget = (_LACK if is_lacking else _B) * (self.space.store.full_cost + 20.0 * f.d)
+        goal = Goal(0.9 * self.tol, _E * before.optimality, budget, deadline)
+        solver.solve(state.gradient[pool], goal)
         x = f.extend(np.zeros(f.d), solver.b)
         x[pool] = solver.x
         self.state = self._state_at(x)
-        self._assess()
+        after = self.measure()
+        gain = before.objective - after.objective
+        if gain <= ROUNDING * abs(before.objective) and after.optimality > 0.5 * before.optimality:
+            self.state.idle_passes = state.idle_passes + 1
 
     def _state_at(self, x: Floats) -> _State:
-        f, store = self.f, self.space.store
+        f, store, sketch = self.f, self.space.store, self.space.sketch
         support = np.flatnonzero(x[: f.d] != 0)
         z = store.times(store.fetch(support), x[support], x[f.d] if f.fit_intercept else 0.0)
-        return _State(x, z, f.gradient(z))
+        if sketch is None or len(support) == 0 or self.problem.penalty.slope == 0:
+            return _State(x, z, f.gradient(z), np.empty(0))
+        slopes = f.slopes(z) / f.n
+        gradient, errors = sketch.transposed_times(slopes)
+        return self._sharpen(_State(x, z, f.extend(gradient, slopes.sum()), errors))
+
+    def _sharpen(self, state: _State) -> _State:
+        """Make the gradient exact wherever its error could matter to the optimality."""
+        f, store, errors = self.f, self.space.store, state.errors
+        if not errors.any():
+            return state
+        is_clear = np.abs(state.gradient[: f.d]) + errors <= self.regulariser.thresholds
+        unclear = np.flatnonzero((~is_clear | (state.x[: f.d] != 0)) & (errors > 0))
+        if self.regulariser.has_ties(state.x) or not store.is_cheaper_than_all(unclear):
+            return replace(state, gradient=f.gradient(state.z), errors=np.empty(0))
+        state.gradient[unclear] = store.transposed_times(
+            store.fetch(unclear), f.slopes(state.z) / f.n
+        )
+        errors[unclear] = 0.0
+        return state
 
     def _assess(self) -> tuple[Floats, Floats, Measurement]:
         """The current x, its ∇f − v, and its measurement."""
@@ -91,16 +134,15 @@ class _WorkingSetRun(Run):
             self.assessed = x, direction, point
         return self.assessed
 
-    def _choose_pool(self, direction: Floats) -> Indices:
-        """The non-zeros, and the zeros that are past or nearest to entering."""
+    def _choose_pool(self, direction: Floats) -> tuple[Indices, bool]:
+        """The non-zeros and the zeros past or nearest to entering, and whether any past is left."""
         f, d = self.f, self.f.d
         scores = -direction[:d] if self.regulariser.positive else np.abs(direction[:d])
         scores -= self.regulariser.thresholds
         scores *= f.root_steps[:d]
-        n_violators, support = np.count_nonzero(scores > 0), np.flatnonzero(self.state.x[:d] != 0)
-        scores[f.steps[:d] == 0] = -np.inf
-        scores[support] = np.inf
-        room = max(len(support) * 2, min(d // 20, 2000), _SMALLEST_POOL)
-        size = len(support) + min(room, 2 * int(n_violators) + _SMALLEST_POOL)
-        pool = np.sort(np.argpartition(scores, -size)[-size:]) if size < d else np.arange(d)
-        return pool[scores[pool] > -np.inf]
+        support = np.flatnonzero(self.state.x[:d] != 0)
+        scores[f.steps[:d] == 0] = scores[support] = -np.inf
+        n_violators = int(np.count_nonzero(scores > 0))
+        room = max(int(_R * len(support)), min(d // _D, 2000), _SMALLEST_POOL)
+        size = min(room, 2 * n_violators + _SMALLEST_POOL)
+        return np.sort(np.concatenate([support, highest(scores, size)])), n_violators > room

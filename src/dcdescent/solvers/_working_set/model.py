@@ -4,6 +4,8 @@ Coordinate descent finds the signs, and Anderson's extrapolation hastens it. Onc
 a Gram matrix or a Cholesky factor would cost, that is bought: at worst twice the better choice.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dcdescent._types import Floats, Indices
@@ -23,7 +25,16 @@ from dcdescent.penalties._regulariser import (
 _MEMORY = 5  # epochs between extrapolations
 _MOST_ROUNDS = 60
 _LARGEST_GRAM = 6000
-_CALL_COST = 30_000  # the Python around a round, in entries read
+_CALL_COST = 80_000  # the Python around a round, in the unit of `ColumnStore.cost`
+
+
+class Linearisation(NamedTuple):
+    """The point x⁰ of a model, with the slopes there."""
+
+    x: Floats
+    gradient: Floats
+    intercept_slope: float
+    v: Floats
 
 
 class Model:
@@ -34,16 +45,13 @@ class Model:
         hessians: Hessians,
         places: Indices,
         regulariser: Regulariser,
-        start: Floats,
-        gradient: Floats,
-        intercept_slope: float,
-        v: Floats,
+        at: Linearisation,
         expected_epochs: float,
         cautious: bool,
     ) -> None:
         """`cautious` keeps h linearised at x⁰, which makes the result a direction of descent."""
         self.hessians, self.places, self.regulariser = hessians, places, regulariser
-        self.start, self.x, self.v = start, start.copy(), v.copy()
+        self.start, self.x, self.v = at.x, at.x.copy(), at.v.copy()
         penalty = regulariser.penalty
         frozen = cautious or isinstance(penalty, CoupledPenalty)
         self.h = FIXED_SUBGRADIENT if frozen else regulariser.concave
@@ -54,12 +62,12 @@ class Model:
         )
         self.epochs, self.work = 0, 0.0
         self.gram_cost = hessians.gram_cost(places) if len(places) <= _LARGEST_GRAM else np.inf
-        self.column_cost = 2.0 * hessians.store.sizes(places).sum()
-        if self.gram_cost <= expected_epochs * self.column_cost + _CALL_COST:
+        self.column_cost = 1.7 * hessians.store.cost(places)
+        if self.gram_cost <= hessians.rent + (1 + expected_epochs) * self.column_cost + _CALL_COST:
             self._adopt(hessians.gram(places), self.gram_cost)
         else:
             self._adopt(hessians.columns(places), self.column_cost)
-        self.q = gradient - intercept_slope * self.H.means
+        self.q = at.gradient - at.intercept_slope * self.H.means
         self.q[self.is_constant] = 0.0
 
     def minimise(self, units: Floats, tol: float) -> None:
@@ -73,14 +81,15 @@ class Model:
                 *terms, tol, self.x, self.v, self.image, xs, images, np.empty(2)
             )
             n_moving = np.count_nonzero(self.x)
-            cost = epochs * (k * (n_moving / 4 + 20) if self.H.is_gram else self.column_cost)
+            cost = epochs * (k * (n_moving / 8 + 30) if self.H.is_gram else self.column_cost)
             self.epochs, self.work = self.epochs + epochs, self.work + cost
             spent += cost + _CALL_COST
+            self.hessians.rent += 0.0 if self.H.is_gram else cost
             if violation <= tol:
                 return
-            if not self.H.is_gram and spent > self.gram_cost:
+            if not self.H.is_gram and self.hessians.rent > self.gram_cost:
                 self._adopt(self.hessians.gram(self.places), self.gram_cost)
-            factor_cost = n_moving**2 * (n_moving / 100 + 3)
+            factor_cost = n_moving**2 * (n_moving / 80 + 6)
             if self.knows_phi and self.H.is_gram and spent > factor_cost:
                 self._solve_on_support()
                 spent, self.work = 0.0, self.work + factor_cost
@@ -129,15 +138,12 @@ class Model:
             return
         mix /= mix.sum()
         mixed = mix @ xs[1:]
-        x = np.where((mixed * self.x <= 0) & self._kinks(), 0.0, mixed)
+        x = np.where((mixed * self.x <= 0) & self.regulariser.kinks, 0.0, mixed)
         self._accept(x, mix @ images[1:] + self._image_of(x - mixed))
-
-    def _kinks(self) -> np.ndarray:
-        return (self.thresholds > 0) | self.regulariser.positive
 
     def _solve_on_support(self) -> None:
         """Newton's step on the non-zeros: with the curvature of h if that helps, else without."""
-        x, kinks, k = self.x, self._kinks(), len(self.x)
+        x, kinks, k = self.x, self.regulariser.kinks, len(self.x)
         support = np.flatnonzero((x != 0) | ~kinks)
         v, bends = self.v, [np.zeros(k)]
         if self.h is not FIXED_SUBGRADIENT:

@@ -1,50 +1,34 @@
-"""Proximal Newton steps on a pool of columns, with a line search."""
+"""Proximal Newton steps on a pool of columns."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dcdescent._datafit import Datafit
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.compiling import clock
-from dcdescent.kernels.hessians import Hessians
 from dcdescent.kernels.proximal import proximal_point
-from dcdescent.kernels.store import ColumnStore
-from dcdescent.losses._base import evaluate
 from dcdescent.penalties._regulariser import Regulariser
-from dcdescent.solvers._working_set.model import Model
+from dcdescent.solvers._working_set.line_search import ROUNDING, Line
+from dcdescent.solvers._working_set.model import Linearisation, Model
+from dcdescent.solvers._working_set.workspace import Workspace
 
 _MOST_STEPS = 60  # between two full gradients
-_FEWEST_NEWCOMERS = 10
-_GROWTH = 0.5  # newcomers for each non-zero
-_STALE = 0.1  # the relative change in the weights up to which a Hessian is used again
-_LEAST_DAMPING = 1e-12
+_PATIENCE = 5  # steps that improve nothing before rounding is blamed
+_FEWEST_NEWCOMERS = 20
+_GROWTH = 1.0  # newcomers for each non-zero
+_STEP_COST = 200_000  # the Python around a step, in the unit of `ColumnStore.cost`
+_LOOSE = 0.3
+_CAP = 0.05
 
 
-class Workspace:
-    """What one step leaves to the next, and one solve on a path to the next."""
+class Goal(NamedTuple):
+    """A pool is solved to `tol`, or just to `enough` once the work exceeds `budget`."""
 
-    def __init__(self, f: Datafit) -> None:
-        self.f, self.store = f, ColumnStore(f.design)
-        lower, upper = f.loss.curvature_bounds
-        self.is_quadratic, self.row_weights = lower == upper, f.row_weights
-        self.hessians: Hessians | None = None
-        self.damping = _LEAST_DAMPING  # the floor under ℓ″, as a share of its bound
-        self.expected_slopes = np.zeros(f.n)  # ℓ′ as the last model predicted it
-        self.curvatures = np.empty(0)  # ℓ″ as the last model took it
-        self.patience = 1.0  # 0 once a used Hessian has slowed the steps down
-        self.epochs = 8.0  # that the last model took
-
-    def hessians_at(self, z: Floats) -> Hessians:
-        """The Hessians for a Newton step from the predictions z."""
-        f, old = self.f, self.hessians
-        if old is not None and self.is_quadratic:
-            return old
-        self.curvatures = np.maximum(
-            f.loss.newton_curvatures(f.y, z, self.expected_slopes), self.damping * f.curvature
-        )
-        weights = self.curvatures * self.row_weights / f.n
-        if old is None or np.abs(weights - old.weights).sum() > _STALE * self.patience * old.total:
-            old = self.hessians = Hessians(self.store, weights, f.fit_intercept)
-        return old
+    tol: float
+    enough: float
+    budget: float
+    deadline: float
 
 
 class PoolSolver:
@@ -59,119 +43,106 @@ class PoolSolver:
         self.x, self.b, self.z = x[pool], float(x[f.d]) if f.fit_intercept else 0.0, z
         self.steps, self.units = f.steps[pool], f.root_steps[pool] / f.gradient_scale
         self.intercept_unit = f.fit_intercept * f.root_steps[-1] / f.gradient_scale
-        self.work = 0.0  # in entries read
-        self.objective: float | None = None
+        self.work = 0.0
 
-    def solve(
-        self, gradient: Floats, tol: float, enough: float, budget: float, deadline: float
-    ) -> None:
-        """Reach `tol`, or `enough` once `budget` is spent. `gradient` is that on the pool at x."""
+    def solve(self, gradient: Floats, goal: Goal) -> None:
+        """Step until the goal is met. `gradient` is that on the pool at the start."""
         f, store = self.f, self.space.store
-        pool_cost, previous = float(store.sizes(self.places).sum()), np.inf
+        step_cost = store.cost(self.places) + _STEP_COST + 20 * f.n
+        previous, previous_size, least, lowest, idle = math.inf, -1, math.inf, math.inf, 0
         for step in range(_MOST_STEPS):
             slopes = f.slopes(self.z) / f.n
-            if step:
-                gradient = store.transposed_times(self.places, slopes)
+            gradient = store.transposed_times(self.places, slopes) if step else gradient
             v = self.regulariser.subgradient(self.x, gradient.view)
-            moves = (
-                proximal_point(self.regulariser.convex, self.x, gradient - v, self.steps) - self.x
-            )
-            violations = np.abs(moves) / self.steps * self.units
+            target = proximal_point(self.regulariser.convex, self.x, gradient - v, self.steps)
+            violations = np.abs(target - self.x) / self.steps * self.units
             worst = max(float(violations.max(initial=0.0)), abs(slopes.sum()) * self.intercept_unit)
-            self.work += pool_cost
-            if step and (worst <= tol or (worst <= enough and self.work > budget)):
+            self.work += step_cost
+            is_enough = worst <= goal.enough and self.work > goal.budget
+            if step and (worst <= goal.tol or is_enough or clock() > goal.deadline):
                 return
-            active, n_new = self._choose(violations, worst)
-            is_growing = n_new > 0.02 * len(active)
-            if is_growing:
-                accuracy = 0.1 * worst
-            else:
-                accuracy = 0.0 if self.space.is_quadratic else min(0.1, worst**0.5) * worst
-            # A used Hessian is kept only while it converges fast.
-            self.space.patience = float(is_growing or worst < 0.3 * previous)
-            previous = worst
-            for cautious in (False, True):
-                if self._step(active, slopes, gradient, v, max(accuracy, 0.5 * tol), cautious):
-                    break
-            else:
+            objective = f.value(self.z) + self.regulariser.value(self.x)
+            noise = ROUNDING * (abs(objective) + float(np.abs(slopes) @ np.abs(self.z)))
+            idle = 0 if worst < 0.7 * least or objective < lowest - noise else idle + 1
+            if idle >= _PATIENCE:
                 return
-            if clock() > deadline:
+            active, size = self._choose(violations)
+            is_growing = len(active) > 1.02 * size and size > previous_size
+            # A used Hessian is kept only while the steps make good progress.
+            renew = not is_growing and worst > 0.3 * previous
+            tol = self._model_tol(worst, goal.tol, is_growing)
+            at = Linearisation(self.x[active], gradient[active], float(slopes.sum()), v[active])
+            is_slow = step > 3 and worst > 0.7 * previous
+            if not any(
+                self._step(active, at, tol, (objective, noise), renew, is_slow, cautious)
+                for cautious in (False, True)
+            ):
                 return
+            previous, previous_size = worst, size
+            least, lowest = min(least, worst), min(lowest, objective)
 
-    def _choose(self, violations: Floats, worst: float) -> tuple[Indices, int]:
-        """The non-zeros and the zeros that violate optimality most, and how many the latter are."""
+    def _choose(self, violations: Floats) -> tuple[Indices, int]:
+        """The non-zeros with the zeros that violate optimality most, and the former's number."""
         is_active = self.x != 0
-        waiting = np.flatnonzero(~is_active & (violations > 0))
-        room = max(_FEWEST_NEWCOMERS, int(_GROWTH * np.count_nonzero(is_active)))
+        size, waiting = (
+            int(np.count_nonzero(is_active)),
+            np.flatnonzero(~is_active & (violations > 0)),
+        )
+        room = max(_FEWEST_NEWCOMERS, int(_GROWTH * size))
         if len(waiting) > room:
             waiting = waiting[np.argpartition(violations[waiting], -room)[-room:]]
         is_active[waiting] = True
-        return np.flatnonzero(is_active), len(waiting)
+        return np.flatnonzero(is_active), size
+
+    def _model_tol(self, worst: float, tol: float, is_growing: bool) -> float:
+        """A model is solved about as well as it describes the problem."""
+        if is_growing:
+            return _LOOSE * worst
+        faithful = 0.0 if self.space.is_quadratic else min(0.1, math.sqrt(worst)) * worst
+        return min(max(faithful, 0.3 * tol), _CAP * worst)
 
     def _step(
         self,
         active: Indices,
-        slopes: Floats,
-        gradient: Floats,
-        v: Floats,
+        at: Linearisation,
         tol: float,
+        objective_and_noise: tuple[float, float],
+        renew: bool,
+        is_slow: bool,
         cautious: bool,
     ) -> bool:
         """Take one Newton step on the active columns, and say whether it moved."""
-        space, hessians = self.space, self.space.hessians_at(self.z)
-        start, places, intercept_slope = self.x[active], self.places[active], float(slopes.sum())
-        regulariser = self.regulariser.restricted(active)
-        db = -intercept_slope / hessians.total if self.f.fit_intercept else 0.0
-        target = start
+        space, places, regulariser = (
+            self.space,
+            self.places[active],
+            self.regulariser.restricted(active),
+        )
+        hessians, target = space.hessians_at(self.z, renew), at.x
+        db = -at.intercept_slope / hessians.total if self.f.fit_intercept else 0.0
         if len(active):
-            model = Model(
-                hessians,
-                places,
-                regulariser,
-                start,
-                gradient[active],
-                intercept_slope,
-                v[active],
-                space.epochs,
-                cautious,
-            )
+            model = Model(hessians, places, regulariser, at, space.epochs, cautious)
             model.minimise(self.units[active], tol)
             space.epochs, self.work = max(model.epochs, 0.7 * space.epochs), self.work + model.work
-            target, db = model.x, db - float(model.H.means @ (model.x - start))
-        dx = target - start
-        dz = space.store.times(places, dx, db)
-        length = 1.0 if space.is_quadratic else self._search(regulariser, start, dx, dz, slopes)
+            target, db = model.x, db - float(model.H.means @ (model.x - at.x))
+        dx = target - at.x
+        dz, length = space.store.times(places, dx, db), 1.0
+        if not space.is_quadratic:  # otherwise the model is F itself, or above it
+            objective, noise = objective_and_noise
+            promise = float((hessians.weights * dz) @ dz)
+            line = Line(self.f, regulariser, at.x, dx, self.z, dz)
+            length = line.shorten(objective, promise, noise)
+            space.learn(self.z, dz, length)
         if length == 0 or not (dx.any() or db):
             return False
-        self.x[active] = target if length == 1 else start + length * dx
-        self.b, self.z = self.b + length * db, self.z + length * dz
+        self._move(active, target if length == 1 else at.x + length * dx, length * db, length * dz)
+        if length == 1 and is_slow:  # the model may have too much curvature
+            dx = np.where(target == 0, 0.0, dx)
+            dz = space.store.times(places, dx, db)
+            length = Line(self.f, regulariser, target, dx, self.z, dz).lengthen()
+            further = target + length * dx
+            further[np.abs(further) <= ROUNDING * np.abs(target)] = 0.0
+            self._move(active, further, length * db, length * dz)
         return True
 
-    def _search(
-        self, regulariser: Regulariser, x: Floats, dx: Floats, dz: Floats, slopes: Floats
-    ) -> float:
-        """The first of 1, 1/2, … that lowers F enough, or 0. The damping follows the outcome."""
-        f, space, z = self.f, self.space, self.z
-        if self.objective is None:
-            self.objective = f.value(z) + regulariser.value(x)
-        assert space.hessians is not None
-        promise = float((space.hessians.weights * dz) @ dz)
-        rounding = 1e-14 * (abs(self.objective) + float(np.abs(slopes) @ np.abs(z)))
-        length = 1.0
-        while length > 1e-4:
-            reached = f.value(z + length * dz) + regulariser.value(x + length * dx)
-            if reached <= self.objective - 1e-4 * length * promise + rounding:
-                self.objective = reached
-                break
-            length /= 2
-        else:
-            length = 0.0
-        space.expected_slopes = evaluate(f.loss.derivative, f.y, z) + space.curvatures * dz
-        if length < 0.2:
-            typical = float(space.curvatures.mean()) / f.curvature
-            space.damping = min(max(10 * space.damping, 0.01 * typical), 1.0)
-        elif length == 1:
-            space.damping = max(space.damping / 10, _LEAST_DAMPING)
-        if length < 1:
-            space.hessians = None
-        return length
+    def _move(self, active: Indices, x: Floats, db: float, dz: Floats) -> None:
+        self.x[active], self.b, self.z = x, self.b + db, self.z + dz
