@@ -17,11 +17,6 @@ from dcdescent.solvers._working_set.newton import Goal, PoolSolver
 from dcdescent.solvers._working_set.workspace import Workspace
 
 _SMALLEST_POOL = 50
-_B = 2.0
-_E = 0.2
-_D = 20
-_R = 2
-_LACK = 0.3
 _PATIENCE = 3
 _TIGHTEST = 1e-14  # what rounding lets a solve reach
 
@@ -83,11 +78,11 @@ class _WorkingSetRun(Run):
             return
         state, f = self.state, self.f
         _, direction, before = self._assess()
-        pool, is_lacking = self._choose_pool(direction)
+        pool = self._choose_pool(direction)
         solver = PoolSolver(self.space, self.regulariser, pool, state.x, state.z)
-        # Solving a pool that may lack columns is worth a few full gradients, and no more.
-        budget = (_LACK if is_lacking else _B) * (self.space.store.full_cost + 20.0 * f.d)
-        goal = Goal(0.9 * self.tol, _E * before.optimality, budget, deadline)
+        # Solving a pool that may lack columns is worth little more than a full gradient.
+        budget = 1.5 * (self.space.store.full_cost + 20.0 * f.d)
+        goal = Goal(0.9 * self.tol, 0.1 * before.optimality, budget, deadline)
         solver.solve(state.gradient[pool], goal)
         x = f.extend(np.zeros(f.d), solver.b)
         x[pool] = solver.x
@@ -134,8 +129,8 @@ class _WorkingSetRun(Run):
             self.assessed = x, direction, point
         return self.assessed
 
-    def _choose_pool(self, direction: Floats) -> tuple[Indices, bool]:
-        """The non-zeros and the zeros past or nearest to entering, and whether any past is left."""
+    def _choose_pool(self, direction: Floats) -> Indices:
+        """The non-zeros and the zeros past or nearest to entering."""
         f, d = self.f, self.f.d
         scores = -direction[:d] if self.regulariser.positive else np.abs(direction[:d])
         scores -= self.regulariser.thresholds
@@ -143,6 +138,6 @@ class _WorkingSetRun(Run):
         support = np.flatnonzero(self.state.x[:d] != 0)
         scores[f.steps[:d] == 0] = scores[support] = -np.inf
         n_violators = int(np.count_nonzero(scores > 0))
-        room = max(int(_R * len(support)), min(d // _D, 2000), _SMALLEST_POOL)
+        room = max(2 * len(support), min(d // 10, 2000), _SMALLEST_POOL)
         size = min(room, 2 * n_violators + _SMALLEST_POOL)
-        return np.sort(np.concatenate([support, highest(scores, size)])), n_violators > room
+        return np.sort(np.concatenate([support, highest(scores, size)]))

@@ -16,10 +16,7 @@ from dcdescent.solvers._working_set.workspace import Workspace
 _MOST_STEPS = 60  # between two full gradients
 _PATIENCE = 5  # steps that improve nothing before rounding is blamed
 _FEWEST_NEWCOMERS = 20
-_GROWTH = 1.0  # newcomers for each non-zero
 _STEP_COST = 200_000  # the Python around a step, in the unit of `ColumnStore.cost`
-_LOOSE = 0.3
-_CAP = 0.05
 
 
 class Goal(NamedTuple):
@@ -88,7 +85,8 @@ class PoolSolver:
             int(np.count_nonzero(is_active)),
             np.flatnonzero(~is_active & (violations > 0)),
         )
-        room = max(_FEWEST_NEWCOMERS, int(_GROWTH * size))
+        # A Gram matrix costs the square of the count, so it grows more warily.
+        room = max(_FEWEST_NEWCOMERS, size if self.space.used_gram else 2 * size)
         if len(waiting) > room:
             waiting = waiting[np.argpartition(violations[waiting], -room)[-room:]]
         is_active[waiting] = True
@@ -97,9 +95,9 @@ class PoolSolver:
     def _model_tol(self, worst: float, tol: float, is_growing: bool) -> float:
         """A model is solved about as well as it describes the problem."""
         if is_growing:
-            return _LOOSE * worst
+            return 0.3 * worst
         faithful = 0.0 if self.space.is_quadratic else min(0.1, math.sqrt(worst)) * worst
-        return min(max(faithful, 0.3 * tol), _CAP * worst)
+        return min(max(faithful, 0.3 * tol), 0.05 * worst)
 
     def _step(
         self,
@@ -123,6 +121,7 @@ class PoolSolver:
             model = Model(hessians, places, regulariser, at, space.epochs, cautious)
             model.minimise(self.units[active], tol)
             space.epochs, self.work = max(model.epochs, 0.7 * space.epochs), self.work + model.work
+            space.used_gram = model.H.is_gram
             target, db = model.x, db - float(model.H.means @ (model.x - at.x))
         dx = target - at.x
         dz, length = space.store.times(places, dx, db), 1.0

@@ -11,10 +11,6 @@ from dcdescent.losses._base import evaluate
 
 _STALE = 0.1  # the relative change in the weights up to which a Hessian is used again
 _LEAST_DAMPING = 1e-12
-_RELAX = 3.0
-_RAISE = 10.0
-_FLOOR = 0.01
-_SHORT = 0.3
 
 
 class Workspace:
@@ -31,6 +27,7 @@ class Workspace:
         self.expected_slopes = np.zeros(f.n)  # ℓ′ as the last model predicted it
         self.damping = _LEAST_DAMPING  # the floor under ℓ″, as a share of a safe curvature
         self.epochs = 8.0  # that the last model took
+        self.used_gram = True  # whether it took a Gram matrix
 
     def hessians_at(self, z: Floats, renew: bool) -> Hessians:
         """The Hessians for a step from the predictions z: the last ones if they are still near."""
@@ -47,10 +44,8 @@ class Workspace:
         """Adapt to a line search that took this share of the step dz."""
         self.expected_slopes = evaluate(self.f.loss.derivative, self.f.y, z) + self.curvatures * dz
         if length == 1:
-            self.damping = max(self.damping / _RELAX, _LEAST_DAMPING)
-            return
-        self.hessians = None
-        if length < _SHORT:
-            typical = self.f.loss.newton_curvatures(self.f.y, z, self.expected_slopes, 1.0).mean()
-            least = _FLOOR * float(self.curvatures.mean() / typical)
-            self.damping = min(max(_RAISE * self.damping, least), 1.0)
+            self.damping = max(self.damping / 2, _LEAST_DAMPING)
+        else:
+            safe = self.f.loss.newton_curvatures(self.f.y, z, self.expected_slopes, 1.0)
+            noticeable = 0.1 * float(self.curvatures.mean() / safe.mean())
+            self.damping, self.hessians = min(max(3 * self.damping, noticeable), 1.0), None
