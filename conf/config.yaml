@@ -1,12 +1,15 @@
 defaults:
   - schema # the types of the keys below, from pipelines/_schema.py
   - _self_
-  - pipeline: solve
   - algorithm: acpdc
   - loss: huber
   - penalty: scad
   # After loss and penalty, so that a data set can choose others. The command line wins over both.
   - dataset: synthetic
+  - pipeline: solve # after those, so that fit can choose its own
+  - experiment: null # a preset of a sweep
+  - override hydra/sweeper: tracked
+  - override hydra/hydra_logging: plain
   - override hydra/help: examples
   - override hydra/job_logging: plain
 
@@ -17,6 +20,8 @@ tol: 1.0e-6 # on the optimality; 0 runs the whole budget
 trace_every: 1 # passes between trace points; null records only both ends
 n_blocks: null # null: the data set's own number, or else min(1000, d)
 fit_intercept: false
+model: null # the saved model that pipeline=predict applies
+output: null # where fit saves its model, and predict its CSV; null: in the output folder
 rerun: false # true ignores checkpoints, and the finished runs of earlier sweeps
 verify: false # true fails a solve that does not converge, or that scikit-learn contradicts
 

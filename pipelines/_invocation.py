@@ -2,11 +2,29 @@
 
 import shlex
 import sys
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """A job's place in its sweep. It travels as an override, which every launcher passes on."""
+
+    sweep_id: str  # of this command, unlike the parent, which a repeated sweep shares
+    parent_id: str
+    job_id: str
+    name: str
+    label: str  # for the terminal
+
+    @property
+    def override(self) -> str:
+        return f"hydra.sweeper.ticket='{urlencode(asdict(self))}'"
 
 
 @dataclass(frozen=True)
@@ -16,29 +34,41 @@ class Invocation:
     config_dir: Path | None  # what --config-dir named
     overrides: tuple[str, ...]  # this job's own: in a sweep, one value for each key
     in_sweep: bool
+    ticket: Ticket | None = None
 
     @classmethod
     def of_current_job(cls) -> "Invocation":
         hydra = HydraConfig.get()
-        sources = {source.provider: Path(source.path) for source in hydra.runtime.config_sources}
+        ticket = hydra.sweeper.get("ticket")
         return cls(
             output_dir=Path(hydra.runtime.output_dir),
             working_dir=Path(hydra.runtime.cwd),
-            config_dir=sources.get("command-line"),
+            config_dir=_config_dir(hydra),
             overrides=tuple(hydra.overrides.task),
             in_sweep=hydra.mode == RunMode.MULTIRUN,
+            ticket=Ticket(**dict(parse_qsl(ticket, keep_blank_values=True))) if ticket else None,
         )
 
     @property
     def command(self) -> str:
-        """The shell command that runs this job alone."""
-        flags = ["--config-dir", str(self.config_dir)] if self.config_dir else []
-        return shlex.join(["dcdescent", *flags, *self.overrides])
+        return job_command(self.config_dir, self.overrides)
 
-    def expose_user_modules(self) -> None:
-        """Let a `_target_` name a module in the --config-dir folder or the working directory."""
-        if self.config_dir is None:
-            return
-        for folder in map(str, (self.config_dir, self.working_dir)):
+
+def job_command(config_dir: Path | None, overrides: Sequence[str]) -> str:
+    """The shell command that runs a job alone."""
+    flags = ["--config-dir", str(config_dir)] if config_dir else []
+    has_preset = any(word.startswith("experiment=") for word in overrides)
+    return shlex.join(["dcdescent", *flags, *overrides, *["hydra.mode=RUN"] * has_preset])
+
+
+def expose_user_modules(hydra: Any) -> None:
+    """Let a `_target_` name a module in the --config-dir folder or the working directory."""
+    if config_dir := _config_dir(hydra):
+        for folder in (str(config_dir), hydra.runtime.cwd):
             if folder not in sys.path:
                 sys.path.append(folder)  # last, so that a stray file hides no installed package
+
+
+def _config_dir(hydra: Any) -> Path | None:
+    sources = {source.provider: Path(source.path) for source in hydra.runtime.config_sources}
+    return sources.get("command-line")

@@ -1,20 +1,28 @@
 """From a config to a problem and a solver that are known to fit each other."""
 
+import hashlib
+import inspect
+import json
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
-from dcdescent import Problem
+from dcdescent import Problem, __version__
 from dcdescent.datasets import Dataset
 from dcdescent.errors import InputError
 from dcdescent.solvers import Solver
 
+from ._checkpoints import check_checkpointing
 from ._components import build
+from ._data import load_data
 from ._measures import check_measures
 from ._schema import Config
 
 _SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
 _DEFAULT_RHO = 1.0
+_NO_EFFECT_ON_RESULT = ("tracking", "checkpoint", "rerun")
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,7 @@ class Job:
     problem: Problem
     solver: Solver
     settings: dict[str, Any]  # the config, with each automatic choice replaced by its value
+    key: str  # equal for two jobs exactly when they would do the same work
 
     @property
     def title(self) -> str:
@@ -40,29 +49,43 @@ class Job:
 def prepare_job(config: Config) -> Job:
     """Build everything that a solve needs. Bad input is refused here, the cheap checks first."""
     check_measures(config.measures)
+    check_checkpointing(config.checkpoint)
     settings = asdict(config)
+    del settings["sweep"]  # the parent run has it
     solver = build("algorithm", config.algorithm, **{key: settings[key] for key in _SOLVER_KEYS})
     loss = build("loss", config.loss)
     penalty_settings = _penalty_settings(config.penalty, settings["dataset"].pop("suggested", {}))
     _build_penalty(penalty_settings, n_features=1)  # only to refuse it before the data is read
 
-    dataset = build("dataset", settings["dataset"])
+    data = load_data(settings["dataset"])
+    dataset = data.dataset
     penalty = _build_penalty(penalty_settings, n_features=dataset.X.shape[1])
-    problem = Problem(
-        dataset.X,
-        dataset.y,
-        loss,
-        penalty,
-        n_blocks=dataset.n_blocks if config.n_blocks is None else config.n_blocks,
-        fit_intercept=config.fit_intercept,
-    )
-    settings["algorithm"] |= solver.resolve(problem)
+    problem = data.problem(loss, penalty, config.n_blocks, config.fit_intercept)
     settings["n_blocks"] = problem.n_blocks
     settings["penalty"] = {
         key: getattr(penalty, key, None) if value is None else value
         for key, value in penalty_settings.items()
     }
-    return Job(dataset, problem, solver, settings)
+    # Before the solver's own choices, whose last bits may differ from one machine to the next.
+    key = _job_key(settings, dataset, solver, (loss, penalty, solver))
+    settings["algorithm"] |= solver.resolve(problem)
+    return Job(dataset, problem, solver, settings, key)
+
+
+def _job_key(
+    settings: dict[str, Any], dataset: Dataset, solver: Solver, parts: tuple[object, ...]
+) -> str:
+    ignored = (*_NO_EFFECT_ON_RESULT, *(["seed"] if solver.is_deterministic else []))
+    relevant = {key: value for key, value in settings.items() if key not in ignored}
+    text = json.dumps([__version__, dataset.fingerprint, relevant], sort_keys=True, default=repr)
+    # rho=2 and rho=2.0 are one job.
+    alike = json.loads(text, parse_float=lambda x: int(float(x)) if float(x).is_integer() else x)
+    digest = hashlib.sha256(repr(alike).encode())
+    for part in parts:  # no version number follows the edits to a user's own class
+        if not type(part).__module__.startswith("dcdescent."):
+            with suppress(OSError, TypeError):
+                digest.update(Path(inspect.getfile(type(part))).read_bytes())
+    return digest.hexdigest()[:32]
 
 
 def _penalty_settings(option: dict[str, Any], suggested: dict[str, Any]) -> dict[str, Any]:

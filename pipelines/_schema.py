@@ -54,6 +54,8 @@ class Config:
     trace_every: int | None
     n_blocks: int | None
     fit_intercept: bool
+    model: str | None
+    output: str | None
     rerun: bool
     verify: bool
     measures: Measures

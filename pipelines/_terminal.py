@@ -1,5 +1,6 @@
 """What a solve shows in the terminal: a progress bar, then a summary."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +12,12 @@ from dcdescent.tracking import Store
 from ._job import Job
 
 _BAR_FORMAT = "{desc} |{bar}| {n_fmt}/{total_fmt} passes, {remaining} left{postfix}"
+_SYMBOLS = {
+    "subgradient_norm": "|g|",
+    "prox_mapping_norm": "|p|",
+    "stationarity_epsilon": "epsilon",
+    "stationarity_delta": "delta",
+}
 
 
 class ProgressBar:
@@ -40,7 +47,7 @@ class ProgressBar:
         self._bar.close()
 
 
-def summary(job: Job, result: Result, plot: Path, store: Store) -> str:
+def summary(job: Job, result: Result, metrics: dict[str, float], plot: Path, store: Store) -> str:
     problem, settings = job.problem, job.settings
     shape = f"{problem.n_samples} x {problem.n_features}, {problem.n_blocks} blocks"
     rows = {
@@ -49,21 +56,32 @@ def summary(job: Job, result: Result, plot: Path, store: Store) -> str:
         "status": f"{result.status}: {result.message}",
         "objective": f"{result.objective:.6g} (from {result.trace.objective[0]:.6g})",
         "optimality": f"{result.optimality:.2e}",
+        "measures": ", ".join(
+            f"{symbol} = {metrics[name]:.2e}"
+            for name, symbol in _SYMBOLS.items()
+            if name in metrics
+        ),
         "non-zeros": f"{result.nnz} of {problem.n_features}",
         "work": f"{result.passes} passes in {result.seconds:.3g} s, "
         f"after {result.setup_seconds:.3g} s of set-up",
         "plot": str(plot),
     }
+    return labelled([*rows.items(), *ui_rows(store)])
+
+
+def ui_rows(store: Store) -> list[tuple[str, str]]:
     if store.ui_command:
-        rows |= {"MLflow UI": store.ui_command, "then open": store.ui_url}
-    else:
-        rows["MLflow UI"] = store.ui_url
-    return "\n".join(f"{label:<11} {text}" for label, text in rows.items())
+        return [("MLflow UI", store.ui_command), ("then open", store.ui_url)]
+    return [("MLflow UI", store.ui_url)]
 
 
-def one_line_summary(job: Job, result: Result) -> str:
+def labelled(rows: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"{label:<11} {text}" for label, text in rows)
+
+
+def one_line_summary(label: str, result: Result) -> str:
     return (
-        f"{job.run_name}: objective {result.objective:.6g}, optimality {result.optimality:.1e}, "
+        f"{label}: objective {result.objective:.6g}, optimality {result.optimality:.1e}, "
         f"{result.nnz} non-zeros, {result.passes} passes, {result.seconds:.3g} s, {result.status}"
     )
 

@@ -1,23 +1,20 @@
 """The entry point: Hydra composes a config for each job, and its pipeline runs it."""
 
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import hydra
-from omegaconf import DictConfig
 
-from dcdescent import __version__
+from dcdescent import __version__, tracking
 
-from ._components import find_target
-from ._invocation import Invocation
+from ._dispatch import OnlyJobError, run_job
 from ._messages import explain, is_expected
 from ._quoting import with_inner_quotes
-from ._schema import register_schema, to_config
-
-_EXIT_INTERRUPTED = 130  # the shell's code for Ctrl-C
+from ._schema import register_schema
+from ._sweep import defer_option_keys, register_sweeper
 
 
 def main() -> None:
@@ -26,25 +23,11 @@ def main() -> None:
         return
     sys.argv[1:] = with_inner_quotes(sys.argv[1:])
     register_schema()
-    command = hydra.main("pkg://dcdescent.conf", "config", version_base="1.3")(_run_job)
-    with _errors_as_messages():
+    register_sweeper()
+    command = hydra.main("pkg://dcdescent.conf", "config", version_base="1.3")(run_job)
+    with tracking.interruptible(), _errors_as_messages():
+        sys.argv[1:] = defer_option_keys(sys.argv[1:])
         command()
-
-
-class _OnlyJobError(BaseException):
-    """Carries an error past Hydra, which would print the overrides above it: useful in a sweep."""
-
-
-def _run_job(composed: DictConfig) -> Any:
-    invocation = Invocation.of_current_job()
-    invocation.expose_user_modules()
-    try:
-        config = to_config(composed)
-        return find_target("pipeline", config.pipeline)(config, invocation)
-    except Exception as error:
-        if invocation.in_sweep or not is_expected(error):
-            raise
-        raise _OnlyJobError(error) from None
 
 
 @contextmanager
@@ -55,9 +38,9 @@ def _errors_as_messages() -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
-        sys.exit(_EXIT_INTERRUPTED)
-    except (Exception, _OnlyJobError) as caught:
-        error = caught.args[0] if isinstance(caught, _OnlyJobError) else caught
+        sys.exit(128 + (tracking.stop_signal() or signal.SIGINT))  # as the shell counts
+    except (Exception, OnlyJobError) as caught:
+        error = caught.args[0] if isinstance(caught, OnlyJobError) else caught
         if wants_traceback or not is_expected(error):
             raise error from error.__cause__
         print(f"Error: {explain(error)}", file=sys.stderr)

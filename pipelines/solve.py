@@ -1,66 +1,113 @@
 """`pipeline=solve`: one algorithm on one problem, shown in the terminal and logged to MLflow."""
 
+import logging
+
 from dcdescent import tracking
+from dcdescent.errors import InputError
 from dcdescent.solvers import Progress, Result, Status
 
+from ._checkpoints import CheckpointFile
 from ._invocation import Invocation
 from ._job import Job, prepare_job
 from ._measures import subproblem_measures
 from ._messages import JobFailedError
-from ._outputs import PLOT_FILE, TRACE_METRICS, write_config, write_result
+from ._outputs import TRACE_METRICS, OutputFolder
 from ._schema import Config
 from ._terminal import ProgressBar, one_line_summary, summary
+from ._verification import find_fault
+
+logger = logging.getLogger(__name__)
 
 
 def run(config: Config, invocation: Invocation) -> float:
     """Solve, log and report. Return the final objective."""
     job = prepare_job(config)
     store = tracking.open_store(config.tracking.experiment)
-    result = _solve_and_log(job, config, store, invocation)
-    if invocation.in_sweep:
-        print(one_line_summary(job, result))
-    else:
-        print(summary(job, result, invocation.output_dir / PLOT_FILE, store))
-
-    if result.status is Status.INTERRUPTED:
-        raise KeyboardInterrupt  # which also ends a sweep
-    if result.status is Status.DIVERGED:
-        raise JobFailedError(f"{job.run_name} diverged.")
+    checkpoints = CheckpointFile(config.checkpoint, invocation.working_dir, job.key)
+    folder = OutputFolder(invocation.output_dir)
+    with store.start_run(job.run_name, job.settings, _tags(job, invocation)) as tracked:
+        tracked.log_files(folder.write_config(job.settings))
+        result = _solve(job, config, checkpoints, tracked)
+        metrics = _metrics(result) | {
+            "passes": result.passes,
+            "setup_seconds": result.setup_seconds,
+        }
+        try:
+            _keep(job, result, metrics, folder, tracked)
+            if result.status is Status.INTERRUPTED:
+                raise KeyboardInterrupt  # which also ends a sweep
+            metrics |= _assess(job, config, result, tracked)
+            job_id = invocation.ticket and invocation.ticket.job_id
+            tracked.log_files(folder.write_summary(result, metrics, job_id))
+        finally:
+            if invocation.in_sweep:
+                label = invocation.ticket.label if invocation.ticket else job.run_name
+                print(one_line_summary(label, result), flush=True)
+            else:
+                print(summary(job, result, metrics, folder.plot, store))
+        checkpoints.remove()
+    if folder.complaint:
+        raise JobFailedError(folder.complaint)
     return result.objective
 
 
-def _solve_and_log(
-    job: Job, config: Config, store: tracking.Store, invocation: Invocation
-) -> Result:
-    with store.start_run(job.run_name, job.settings, _tags(job, invocation)) as tracked:
-        tracked.log_files([write_config(job.settings, invocation.output_dir)])
-        with ProgressBar(job) as bar:
+def _solve(job: Job, config: Config, checkpoints: CheckpointFile, tracked: tracking.Run) -> Result:
+    saved = None if config.rerun else checkpoints.read()
+    if saved:
+        logger.info("Going on from the checkpoint %s. rerun=true starts afresh.", checkpoints.path)
+    # Logged only once the solver has accepted the checkpoint.
+    earlier = dict(saved or {})
 
-            def on_trace_point(progress: Progress) -> None:
-                metrics = _metrics(progress)
-                if config.measures.at == "trace":
-                    metrics |= subproblem_measures(job.problem, progress, config.measures)[0]
-                tracked.log_trace_point(progress.passes, metrics)
-                bar.show(progress)
+    def log_earlier_trace() -> None:
+        for index, passes in enumerate(earlier.get("trace.passes", ())):
+            point = {name: earlier[f"trace.{name}"][index] for name in TRACE_METRICS}
+            tracked.log_trace_point(passes, point)
+        if earlier:
+            tracked.log_final(0, {}, {"resumed_from": str(earlier.get("run_id"))})
+        earlier.clear()
 
-            result = job.solver.solve(job.problem, callback=on_trace_point)
+    def on_trace_point(progress: Progress) -> bool:
+        log_earlier_trace()
+        metrics = _metrics(progress)
+        if config.measures.at == "trace":
+            metrics |= subproblem_measures(job.problem, progress, config.measures)[0]
+        checkpoints.save_if_due(progress, tracked.id)
+        tracked.log_trace_point(progress.passes, metrics)
+        bar.show(progress)
+        return tracking.stop_signal() is not None  # in case a library swallowed the interrupt
 
-        # On disk first, so that the answer outlives a failure of the store.
-        files = write_result(job, result, invocation.output_dir)
-        tracked.log_final(
-            result.passes,
-            _metrics(result) | {"passes": result.passes, "setup_seconds": result.setup_seconds},
-            tags={"status": str(result.status), "message": result.message},
-        )
-        tracked.log_files(files)
-        if result.status is Status.INTERRUPTED:
-            tracked.outcome = "KILLED"
-        elif result.status is Status.DIVERGED:
-            tracked.outcome = "FAILED"
-        elif config.measures.at != "never":
-            measured = subproblem_measures(job.problem, result, config.measures)
-            tracked.log_final(result.passes, *measured)
-    return result
+    with ProgressBar(job) as bar:
+        if saved:
+            try:
+                result = job.solver.resume(job.problem, saved, on_trace_point)
+                log_earlier_trace()
+                return result
+            except InputError as error:
+                checkpoints.warn_unusable(error)
+                earlier.clear()
+        return job.solver.solve(job.problem, callback=on_trace_point)
+
+
+def _keep(
+    job: Job, result: Result, metrics: dict[str, float], folder: OutputFolder, tracked: tracking.Run
+) -> None:
+    with tracking.uninterrupted():
+        tags = {"status": str(result.status), "message": result.message}
+        tracked.log_final(result.passes, metrics, tags)
+        tracked.log_files(folder.write_result(job, result))
+
+
+def _assess(job: Job, config: Config, result: Result, tracked: tracking.Run) -> dict[str, float]:
+    """Fail a result that is no answer. Of any other, take the measures that cost passes."""
+    if result.status is Status.DIVERGED:
+        raise JobFailedError(f"{job.run_name} diverged. {result.message}")
+    if config.verify and (fault := find_fault(job, result)):
+        raise JobFailedError(f"{job.run_name} is not verified: {fault}.")
+    if config.measures.at == "never":
+        return {}
+    metrics, tags = subproblem_measures(job.problem, result, config.measures)
+    tracked.log_final(result.passes, metrics, tags)
+    return metrics
 
 
 def _metrics(point: Progress | Result) -> dict[str, float]:
@@ -70,6 +117,7 @@ def _metrics(point: Progress | Result) -> dict[str, float]:
 def _tags(job: Job, invocation: Invocation) -> dict[str, str]:
     return {
         "command": invocation.command,
+        "job_key": job.key,
         "data.fingerprint": job.dataset.fingerprint,
         "data.n_samples": str(job.problem.n_samples),
         "data.n_features": str(job.problem.n_features),

@@ -1,0 +1,80 @@
+"""Running one job, in the command's own process or in a launcher's worker."""
+
+import sys
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from dcdescent import tracking
+
+from ._components import find_target
+from ._data import keep_data_for
+from ._invocation import Invocation, Ticket, expose_user_modules
+from ._messages import JobFailedError, explain, is_expected
+from ._schema import to_config
+
+
+class OnlyJobError(BaseException):
+    """Carries an error past Hydra, which would print the overrides above it."""
+
+
+@dataclass(frozen=True)
+class JobFailure:
+    """What a job of a sweep returns in place of raising."""
+
+    cause: str
+
+
+def run_job(composed: DictConfig) -> Any:
+    invocation = Invocation.of_current_job()
+    expose_user_modules(HydraConfig.get())
+    ticket = invocation.ticket
+    keep_data_for(ticket and ticket.sweep_id)
+    try:
+        return _run_pipeline(composed, invocation, scope_of(ticket))
+    except Exception as error:
+        _remove_if_empty(invocation)
+        if ticket:
+            return JobFailure(announce_failure(ticket.label, error))
+        if invocation.in_sweep or not is_expected(error):
+            raise
+        raise OnlyJobError(error) from None
+
+
+def scope_of(ticket: Ticket | None) -> tracking.Scope:
+    if ticket is None:
+        return tracking.Scope()
+    return tracking.Scope(ticket.parent_id, ticket.name, {"sweep_job": ticket.job_id})
+
+
+def announce_failure(label: str, error: Exception) -> str:
+    """Print why a job of a sweep failed, and return the cause."""
+    if not is_expected(error):
+        traceback.print_exception(error)
+    cause = explain(error) if is_expected(error) else f"{type(error).__name__}: {error}"
+    print(f"{label} failed: {cause}", file=sys.stderr, flush=True)
+    return cause
+
+
+def _run_pipeline(composed: DictConfig, invocation: Invocation, scope: tracking.Scope) -> Any:
+    # A worker keeps its handlers: dying between two jobs, it would take the others with it.
+    with tracking.interruptible(keep=invocation.ticket is not None), tracking.within(scope):
+        config = to_config(composed)
+        value = find_target("pipeline", config.pipeline)(config, invocation)
+    if scope.store_failures:
+        where = f"The job's files are in {invocation.output_dir}"
+        raise JobFailedError(f"{scope.store_failures[0]} {where}")
+    return value
+
+
+def _remove_if_empty(invocation: Invocation) -> None:
+    """Refused input leaves no folder behind, unless the user named it."""
+    root, folder = invocation.working_dir / "outputs", invocation.output_dir
+    with suppress(OSError):
+        while folder.is_relative_to(root):
+            folder.rmdir()
+            folder = folder.parent

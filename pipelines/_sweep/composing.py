@@ -1,0 +1,129 @@
+"""From a sweep's arguments to each job's overrides and config."""
+
+import copy
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeAlias
+
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import InterpolationResolutionError, OmegaConfBaseException
+
+from dcdescent.errors import InputError
+
+from .._schema import Config, to_config
+from .command_line import OPTION_KEY
+
+# A job's overrides, each key with its value as the command line would spell it.
+Choices: TypeAlias = dict[str, str]
+
+_OF_THE_WHOLE_SWEEP = ("experiment", "tracking.experiment", "rerun", "sweep.")
+
+
+def as_overrides(choices: Choices) -> list[str]:
+    return [
+        key if key[0] == "~" and not value else f"{key}={value}" for key, value in choices.items()
+    ]
+
+
+def expand(grids: Sequence[Mapping[str, Any]], arguments: Sequence[str]) -> list[Choices]:
+    """Each combination of each grid, in which the arguments take the place of the same keys."""
+    combinations: list[Choices] = []
+    for grid in grids:
+        words = [*(f"{key}={values}" for key, values in grid.items()), *arguments]
+        axes = {_parse(word).get_key_element(): _values(_parse(word)) for word in words}
+        for values in itertools.product(*axes.values()):
+            combinations.append(dict(zip(axes, values, strict=True)))
+    if not combinations:
+        raise InputError("The sweep has no jobs: one of its ranges is empty.")
+    return combinations
+
+
+def _values(override: Override) -> list[str]:
+    key = override.get_key_element()
+    if not override.is_sweep_override():
+        is_bare = override.is_delete() and override.value() is None
+        return ["" if is_bare else override.get_value_element_as_str()]
+    if key.startswith(_OF_THE_WHOLE_SWEEP):
+        raise InputError(f"{key} holds for the whole sweep, so it takes one value.")
+    if not override.is_discrete_sweep():
+        raise InputError(f"{override.input_line} has no end of values. List them, or use range().")
+    return list(override.sweep_string_iterator())
+
+
+@cache
+def _parse(word: str) -> Override:
+    return OverridesParser.create().parse_overrides([word])[0]
+
+
+class Composer:
+    """Composes once for each choice of options, since that takes Hydra a tenth of a second."""
+
+    def __init__(self, loader: ConfigLoader, master: DictConfig) -> None:
+        self._loader, self._master = loader, master
+        self._composed: dict[tuple[str, ...], tuple[DictConfig, DictConfig]] = {}
+        self._is_group = cache(lambda key: bool(loader.get_group_options(key)))
+
+    def without_foreign_keys(self, jobs: list[Choices]) -> list[Choices]:
+        """Leave a key such as algorithm.t out where the option lacks it, if another one has it."""
+        foreign = [
+            {key for key in job if OPTION_KEY.fullmatch(key) and self._lacks(job, key)}
+            for job in jobs
+        ]
+        known = {key for job, keys in zip(jobs, foreign, strict=True) for key in job.keys() - keys}
+        return [
+            {key: value for key, value in job.items() if key not in keys & known}
+            for job, keys in zip(jobs, foreign, strict=True)
+        ]
+
+    def config(self, job: Choices) -> Config | None:
+        """None if it cannot be resolved before the job runs."""
+        whole, task = self._options(job)
+        task = copy.deepcopy(task)
+        try:
+            for word in as_overrides(job):
+                if self._is_plain(override := _parse(word)):
+                    OmegaConf.update(task, override.key_or_group, override.value())
+        except OmegaConfBaseException:  # let Hydra decide, and word the error
+            whole, task = self._compose(as_overrides(job))
+        try:
+            with _as_current(whole):
+                return to_config(task)
+        except InterpolationResolutionError:
+            return None
+
+    def _lacks(self, job: Choices, key: str) -> bool:
+        group, name = key.split(".")[:2]
+        return name not in list(self._options(job)[1][group])
+
+    def _is_plain(self, override: Override) -> bool:
+        is_marked = override.get_key_element() != override.key_or_group
+        return not (is_marked or self._is_group(override.key_or_group))
+
+    def _options(self, job: Choices) -> tuple[DictConfig, DictConfig]:
+        words = tuple(word for word in as_overrides(job) if not self._is_plain(_parse(word)))
+        if words not in self._composed:
+            self._composed[words] = self._compose(list(words))
+        return self._composed[words]
+
+    def _compose(self, words: list[str]) -> tuple[DictConfig, DictConfig]:
+        whole = self._loader.load_sweep_config(self._master, words)
+        task = OmegaConf.masked_copy(whole, [str(key) for key in whole if key != "hydra"])
+        OmegaConf.set_struct(task, True)
+        return whole, task
+
+
+@contextmanager
+def _as_current(config: DictConfig) -> Iterator[None]:
+    """What `${hydra:...}` reads."""
+    holder = HydraConfig.instance()
+    before, holder.cfg = holder.cfg, config  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        holder.cfg = before
