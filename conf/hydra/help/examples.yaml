@@ -17,6 +17,8 @@ template: |
     dcdescent dataset=diabetes max_passes=1000 tol=1e-9
   Run several algorithms and seeds, to compare them in MLflow:
     dcdescent -m dataset=digits algorithm=rcsd,acpdc 'seed=range(2)'
+  Tune t, on the problem of your choice. The other presets are figure1, figure2 and smoke:
+    dcdescent -m experiment=tune_t dataset=diabetes algorithm=acpp
   See the keys of an option, without running:
     dcdescent algorithm=acpp penalty=mcp --cfg job --resolve
 

@@ -3,6 +3,12 @@
 from dcdescent.datasets._bundled import diabetes, digits
 from dcdescent.datasets._dataset import Dataset
 from dcdescent.datasets._files import file
+from dcdescent.datasets._imitations import (
+    e2006_log1p_imitation,
+    e2006_tfidf_imitation,
+    news20_binary_imitation,
+    real_sim_imitation,
+)
 from dcdescent.datasets._published import (
     dexter,
     e2006_log1p,
@@ -22,11 +28,15 @@ __all__ = [
     "diabetes",
     "digits",
     "e2006_log1p",
+    "e2006_log1p_imitation",
     "e2006_tfidf",
+    "e2006_tfidf_imitation",
     "file",
     "mnist",
     "news20_binary",
+    "news20_binary_imitation",
     "real_sim",
+    "real_sim_imitation",
     "synthetic",
     "ujiindoorloc",
 ]
