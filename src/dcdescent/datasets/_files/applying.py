@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dcdescent.datasets._dataset import Dataset
 from dcdescent.datasets._files import columns
 from dcdescent.datasets._files.arrays import matrix_of
 from dcdescent.datasets._files.columnar import table_of
@@ -36,6 +37,16 @@ def rows_of_file(source: DataFile, learnt: Preprocessing, keep: tuple[str, ...] 
             columns.check_no_totals(content)
         features = learnt.apply(content)
         return NewRows(features, _labels(content, target, learnt), _kept(source, learnt, keep))
+
+
+def rows_of_dataset(dataset: Dataset, learnt: Preprocessing) -> NewRows:
+    matrix = matrix_of(dataset.X)
+    matrix.names = list(dataset.feature_names or ())
+    try:
+        return NewRows(learnt.apply(matrix), dataset.y, {})
+    except InputError as error:
+        error.args = (f"dataset={dataset.name}: {error}",)
+        raise
 
 
 def rows_in_memory(data: Any, learnt: Preprocessing) -> Features:

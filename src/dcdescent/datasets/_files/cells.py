@@ -96,7 +96,7 @@ class CellReader:
             )
         if self._likely_decimal == ",":
             logger.warning(
-                "'%s' is read as a decimal fraction. If it is in thousands, set dataset.decimal=%s.",
+                "'%s' is read as a fraction. If it is in thousands, set dataset.decimal=%s.",
                 example,
                 "point" if mark == "," else "comma",
             )

@@ -140,6 +140,22 @@ def check_not_identifier(table: Table, j: int, values: np.ndarray) -> None:
         logger.warning("Column '%s' only counts the rows, but is a feature. %s", name, choices)
 
 
+def check_no_units(table: Table) -> None:
+    """Refuse a first row that has no number, and words above the numbers of several columns."""
+    if len(table.rows) < 3 or not np.isnan(table.numbers[0]).all():
+        return
+    units = [
+        words[0]
+        for j, words in table.words.items()
+        if not means_missing(words[0], True) and not np.isnan(table.numbers[1, j])
+    ]
+    if len(units) > 1:
+        raise InputError(
+            f"{table.row_noun} {table.rows[0]} has {listing(units, 3)} where numbers should be, as "
+            f"a row of units has. {option('skip_rows', table.rows[0])} leaves it out."
+        )
+
+
 def check_no_totals(table: Table) -> None:
     """Refuse a last row that is called a total, or that holds the sum of every numeric column."""
     last, above = table.numbers[-1], table.numbers[:-1]

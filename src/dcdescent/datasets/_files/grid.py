@@ -158,7 +158,7 @@ def _of_width(rows: Iterable[Row], names: list[str], row_noun: str) -> Iterator[
         else:
             cause = "is cut short" if len(cells) < width else "has a separator outside quotes"
             raise InputError(
-                f"{row_noun} {number} has {counted(len(cells), 'value')} for {named} columns, so it "
-                f"{cause} or is not data. It begins with {listing([tidy(cells[0])])}. "
+                f"{row_noun} {number} has {counted(len(cells), 'value')} for {named} columns, so "
+                f"it {cause} or is not data. It begins with {listing([tidy(cells[0])])}. "
                 f"{option('skip_rows', number)} leaves it out."
             )

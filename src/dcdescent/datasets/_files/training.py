@@ -34,6 +34,7 @@ def load(source: DataFile) -> FileDataset:
         content = read(source, Wanted(source.target, names, tuple(source.categorical)))
         table, j = _target_column(content, source)
         if isinstance(content, Table):
+            columns.check_no_units(content)
             columns.check_no_totals(content)
         labels, has_label = _labels(table, j, source)
         described = _describe(content, j, source)
@@ -101,6 +102,11 @@ def _labels(table: Table, j: int, source: DataFile) -> tuple[np.ndarray, np.ndar
         if not any(j in table.find_all(name) for name in source.categorical):
             columns.check_levels(table, j, words, source, is_target=True)
         labels, present = words.astype(str), words != ""
+        _, first, counts = np.unique(labels, return_index=True, return_counts=True)
+        for i in first[(counts == 1) & present[first]][:3]:
+            logger.warning(
+                "Only %s has the class '%s'. Is it a typo?", table.place(i, j), labels[i]
+            )
     else:
         labels = columns.as_numbers(table, j, source.missing_values).copy()
         present = ~np.isnan(labels)

@@ -1,0 +1,21 @@
+# @package _global_
+# Choose lam or k, score on held-out rows, and save the model to `output`.
+defaults:
+  - override /algorithm: working_set
+  - override /loss: null # logistic for two values or for words, otherwise squared
+
+pipeline:
+  _target_: dcdescent.pipelines.fit.run
+  holdout: 0.2 # the share of rows to score on; 0 scores nothing
+  refit: true # after scoring, choose and fit again on all rows
+  criterion: cv # or cv_1se, bic, ebic
+  folds: 5
+  max_features: null # the search goes no further than this
+  standardize: true
+  l2: 0.0 # the weight of a ridge term
+  positive: false
+  class_weight: null # or balanced
+
+fit_intercept: true
+max_passes: 1000
+trace_every: null

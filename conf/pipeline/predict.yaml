@@ -1,0 +1,8 @@
+# @package _global_
+# Apply the saved `model` to a file, and write a CSV to `output`.
+defaults:
+  - override /dataset: file
+
+pipeline:
+  _target_: dcdescent.pipelines.predict.run
+  keep: [] # columns to copy beside the predictions, such as an identifier

@@ -1,0 +1,1 @@
+"""The parts of `pipeline=fit` and `pipeline=predict`."""

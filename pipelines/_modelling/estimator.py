@@ -1,0 +1,161 @@
+"""From a config to the estimator that a practitioner expects."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from dcdescent import estimators, losses
+from dcdescent._checks import check_count, check_number
+from dcdescent.datasets import Dataset
+from dcdescent.errors import InputError
+from dcdescent.penalties import TopK
+
+from .._components import build
+from .._data import load_data
+from .._invocation import Invocation
+from .._schema import Config
+
+_SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
+_USUAL_LOSSES = {
+    "regression": {"name": "squared", "_target_": "dcdescent.losses.Squared"},
+    "classification": {"name": "logistic", "_target_": "dcdescent.losses.Logistic"},
+}
+# δ is in the target's units, so its default here is a share of the interquartile range.
+_DELTA_SHARES = {"huber": 0.1, "cauchy": 0.5}
+_MOST_CLASSES = 100
+
+
+@dataclass
+class FitOptions:
+    holdout: float
+    refit: bool
+    criterion: Literal["cv", "cv_1se", "bic", "ebic"]
+    folds: int
+    max_features: int | None
+    standardize: bool
+    l2: float
+    positive: bool
+    class_weight: Literal["balanced"] | None
+
+    def __post_init__(self) -> None:
+        check_number("holdout", self.holdout, at_least=0, at_most=0.9)
+        check_count("folds", self.folds, at_least=2)
+        check_number("l2", self.l2, at_least=0)
+        if self.max_features is not None:
+            check_count("max_features", self.max_features, at_least=1)
+
+
+@dataclass(frozen=True)
+class FitJob:
+    dataset: Dataset
+    labels: np.ndarray
+    estimator: Any  # not fitted
+    options: FitOptions
+    settings: dict[str, Any]  # the config, with each automatic choice replaced by its value
+
+    @property
+    def run_name(self) -> str:
+        loss, penalty = (self.settings[group]["name"] for group in ("loss", "penalty"))
+        return (
+            self.settings["tracking"]["run_name"] or f"fit {self.dataset.name}, {loss} + {penalty}"
+        )
+
+
+def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
+    """Bad input is refused here, the cheap checks first."""
+    keys = ("pipeline", "dataset", "loss", "penalty", "algorithm", "tracking", "output")
+    settings = {
+        k: v for k, v in asdict(config).items() if k in (*keys, *_SOLVER_KEYS, "fit_intercept")
+    }
+    settings["dataset"].pop("suggested", None)  # these suit the paper's scaling, not a search
+    target = f"{__name__}.{FitOptions.__name__}"
+    options = build("pipeline", config.pipeline | {"_target_": target, "name": "fit"})
+    solver = build("algorithm", config.algorithm, **{key: settings[key] for key in _SOLVER_KEYS})
+    _build_penalty(settings["penalty"], n_features=1)
+    if "_target_" in settings["loss"]:
+        build("loss", settings["loss"])
+
+    dataset = load_data(settings["dataset"]).dataset
+    labels = getattr(dataset, "labels", dataset.y)
+    if "_target_" not in settings["loss"]:
+        settings["loss"] = dict(_USUAL_LOSSES[dataset.task])
+    _check_target(labels, build("loss", settings["loss"]), settings["loss"]["name"])
+    _follow_target_units(settings, labels, invocation)
+    loss = build("loss", settings["loss"])
+    penalty = _build_penalty(settings["penalty"], dataset.X.shape[1])
+
+    parameters = {"loss": loss, "penalty": penalty, "solver": solver, "random_state": config.seed}
+    parameters |= {"fit_intercept": config.fit_intercept, "standardize": options.standardize}
+    parameters |= {"l2": options.l2, "positive": options.positive}
+    if loss.is_classification:
+        parameters["class_weight"] = options.class_weight
+    elif options.class_weight:
+        raise InputError("pipeline.class_weight needs a classification loss.")
+    estimator = _estimator(parameters, settings["penalty"], options)
+    return FitJob(dataset, labels, estimator, options, settings)
+
+
+def _estimator(parameters: dict[str, Any], penalty: dict[str, Any], options: FitOptions) -> Any:
+    is_classifier, lam = parameters["loss"].is_classification, penalty.get("lam")
+    if isinstance(parameters["penalty"], TopK):
+        if lam is not None and penalty["k"] is None:
+            raise InputError("penalty.lam needs penalty.k too. Leave out both to have k chosen.")
+        is_open = penalty["k"] is None
+    else:
+        is_open = lam is None and hasattr(parameters["penalty"], "lam")
+    if not is_open:
+        single = estimators.DCClassifier if is_classifier else estimators.DCRegressor
+        return single(**parameters, alpha=lam)
+    search = estimators.DCClassifierCV if is_classifier else estimators.DCRegressorCV
+    return search(
+        **parameters,
+        criterion=options.criterion,
+        cv=options.folds,
+        max_features=options.max_features,
+    )
+
+
+def _build_penalty(settings: dict[str, Any], n_features: int) -> Any:
+    option = {key: value for key, value in settings.items() if value is not None}
+    if "rho" in option:
+        if "weight" in option:
+            raise InputError("Give penalty.rho or penalty.weight, not both: the weight is rho / d.")
+        check_number("penalty.rho", option["rho"], above=0)
+        option["weight"] = option.pop("rho") / n_features
+    return build("penalty", option)
+
+
+def _check_target(labels: np.ndarray, loss: losses.Loss, name: str) -> None:
+    values = np.unique(labels)
+    if len(values) < 2:
+        raise InputError(f"The target is {values[0]} in every row, so there is nothing to fit.")
+    is_text = labels.dtype.kind != "f"
+    if is_text and not loss.is_classification:
+        raise InputError(
+            f"loss={name} needs a numeric target, but this one has words such as '{values[0]}'. "
+            "Use loss=logistic."
+        )
+    if loss.is_classification and not is_text and len(values) > 2:
+        is_varied = len(values) > min(_MOST_CLASSES, len(labels) / 2)
+        if is_varied or (values % 1).any():
+            raise InputError(
+                f"loss={name} needs classes, but the target has {len(values):,} different numbers. "
+                "Use loss=squared or loss=huber."
+            )
+
+
+def _follow_target_units(settings: dict[str, Any], y: np.ndarray, invocation: Invocation) -> None:
+    """Make the robust losses' defaults select the same features in grams as in tonnes."""
+    loss, penalty = settings["loss"], settings["penalty"]
+    if loss["name"] not in _DELTA_SHARES:
+        return
+    spread = float(np.ptp(np.quantile(y, [0.25, 0.75])) or y.std())
+    is_typed = any(word.lstrip("+").startswith("loss.delta=") for word in invocation.overrides)
+    default = build("loss", {key: value for key, value in loss.items() if key != "delta"}).delta
+    if not is_typed and loss["delta"] == default:
+        loss["delta"] = _DELTA_SHARES[loss["name"]] * spread
+    # Huber's loss grows like the target, and SCAD and MCP like its square.
+    is_open = all(penalty.get(key) is None for key in ("lam", "rho", "weight"))
+    if is_open and loss["name"] == "huber" and penalty["name"] in ("scad", "mcp"):
+        penalty["weight"] = 1 / spread

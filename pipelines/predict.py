@@ -1,0 +1,95 @@
+"""`pipeline=predict`: apply a saved model to a file, and write a CSV with a line for each row."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dcdescent.datasets import file
+from dcdescent.datasets._files import data_file
+from dcdescent.datasets._files.applying import NewRows, rows_of_dataset, rows_of_file
+from dcdescent.errors import InputError
+from dcdescent.models import Model, _storage, load_model
+
+from ._components import build, find_target
+from ._invocation import Invocation
+from ._modelling.outputs import for_this_job, write_csv
+from ._modelling.scores import in_words, measure
+from ._schema import Config
+
+_NAME_IN_A_FOLDER = "predictions.csv"
+_OUR_HEADER = re.compile(rb"$|prediction(,|\r?\n)")
+
+
+@dataclass
+class PredictOptions:
+    keep: list[str | int]
+
+
+def run(config: Config, invocation: Invocation) -> None:
+    if config.model is None:
+        raise InputError("Name the saved model, as in model=my_model.")
+    target = f"{__name__}.{PredictOptions.__name__}"
+    options = build("pipeline", config.pipeline | {"_target_": target, "name": "predict"})
+    destination = _destination(config, invocation)
+    model = load_model(config.model)
+    rows = _read(config.dataset, model, tuple(map(str, options.keep)))
+
+    scores = model._scores(rows.features)
+    columns: dict[str, Any] = {"prediction": model._predictions(scores).tolist()}
+    if model.classes is not None and model.has_probabilities:
+        headings = (f"probability_{label}" for label in model.classes)
+        columns |= zip(headings, model._probabilities(scores).T.tolist(), strict=True)
+    columns |= {f"{name} (input)" if name in columns else name: v for name, v in rows.kept.items()}
+    write_csv(destination, columns)
+
+    n_dropped = int((~rows.features.usable).sum())
+    empty = f", {n_dropped:,} of them empty for a missing value" if n_dropped else ""
+    print(f"predicted   {len(scores):,} rows{empty}")
+    if (known := _rows_with_a_target(model, rows)).any():
+        assert rows.labels is not None
+        found = in_words(measure(model, scores[known], rows.labels[known]))
+        print(f"scores      {found} (on the {int(known.sum()):,} rows with a target)")
+    print(f"written to  {destination}")
+
+
+def _destination(config: Config, invocation: Invocation) -> Path:
+    if config.output is None:
+        return invocation.output_dir / _NAME_IN_A_FOLDER
+    path = for_this_job(_storage.file_at(config.output, _NAME_IN_A_FOLDER), invocation)
+    source = config.dataset.get("path")
+    if path.exists():
+        source = source and Path(os.path.expanduser(source))  # noqa: PTH111
+        is_input = source and source.exists() and path.samefile(source)
+        if is_input or not path.is_file() or not _holds_predictions(path):
+            raise InputError(
+                f"{path} exists and is not a file of predictions, so it is left alone. "
+                "Use another name."
+            )
+    _storage.check_writable(path)
+    return path
+
+
+def _holds_predictions(path: Path) -> bool:
+    with path.open("rb") as earlier:
+        return _OUR_HEADER.match(earlier.read(20)) is not None
+
+
+def _read(option: dict[str, Any], model: Model, keep: tuple[str, ...]) -> NewRows:
+    option = {key: value for key, value in option.items() if key != "suggested"}
+    if find_target("dataset", option) is file:
+        keys = {key: value for key, value in option.items() if key not in ("_target_", "name")}
+        return rows_of_file(data_file(**keys), model._preprocessing, keep)
+    if keep:
+        raise InputError("pipeline.keep needs dataset=file.")
+    return rows_of_dataset(build("dataset", option), model._preprocessing)
+
+
+def _rows_with_a_target(model: Model, rows: NewRows) -> np.ndarray:
+    labels, usable = rows.labels, rows.features.usable
+    if labels is None or (model.classes is None and labels.dtype.kind != "f"):
+        return np.zeros_like(usable)
+    return usable & (~np.isnan(labels) if model.classes is None else np.isin(labels, model.classes))

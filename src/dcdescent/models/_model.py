@@ -1,0 +1,152 @@
+"""A linear model together with the way from a file's columns to its features."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import log_expit, softmax
+
+from dcdescent.datasets._files.applying import rows_in_memory, rows_of_file
+from dcdescent.datasets._files.options import DataFile
+from dcdescent.datasets._files.preprocessing import Column, Features, Preprocessing
+from dcdescent.errors import InputError
+from dcdescent.models import _storage
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Scores X[:, support]·weightsᵀ + intercepts, in the data's own units.
+
+    Its methods take the path of a file, a data frame, or a dense or sparse matrix. A row that the
+    rule for missing values drops gets NaN, or None for a label.
+
+    Attributes:
+        support: The indices of the features in use.
+        weights: Their coefficients: one row, or with over two classes a row for each.
+        intercepts: One for each row of `weights`.
+        classes: The labels, or None for regression.
+        has_probabilities: Whether the scores are log odds.
+        details: How it was fitted. Predictions do not depend on it.
+    """
+
+    support: np.ndarray = field(repr=False)
+    weights: np.ndarray = field(repr=False)
+    intercepts: np.ndarray
+    classes: np.ndarray | None
+    has_probabilities: bool
+    details: dict[str, Any]
+    _preprocessing: Preprocessing = field(repr=False)
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, dataset: Any = None, **details: Any) -> Self:
+        """From a fitted linear estimator, and the `Dataset` that it was fitted to, if any."""
+        if not hasattr(estimator, "coef_"):
+            raise InputError(f"This {type(estimator).__name__} has no coef_. Fit it first.")
+        coefs = np.atleast_2d(estimator.coef_)
+        names = dataset.feature_names if dataset else getattr(estimator, "feature_names_in_", None)
+        preprocessing = getattr(dataset, "preprocessing", None)
+        preprocessing = preprocessing or _as_they_are(coefs.shape[1], names)
+        if preprocessing.n_features != coefs.shape[1]:
+            raise InputError(
+                f"The estimator has {coefs.shape[1]} features, and the data set "
+                f"{preprocessing.n_features}."
+            )
+        classes = getattr(estimator, "classes_", None)
+        if classes is not None and preprocessing.target_is_text and classes.dtype.kind == "f":
+            classes = np.unique(dataset.labels)  # it was fitted to their codes, ±1
+        support = np.flatnonzero(coefs.any(axis=0))
+        return cls(
+            support,
+            coefs[:, support],
+            np.atleast_1d(np.asarray(estimator.intercept_, dtype=float)),
+            None if classes is None else _as_labels(classes.tolist()),
+            hasattr(estimator, "predict_proba"),
+            details,
+            preprocessing,
+        )
+
+    @property
+    def n_features(self) -> int:
+        """The number of features that it chose from."""
+        return self._preprocessing.n_features
+
+    @property
+    def selected_features(self) -> list[str]:
+        """The name of each feature in `support`."""
+        return [self._preprocessing.feature_name(j) for j in self.support.tolist()]
+
+    def predict(self, data: Any) -> np.ndarray:
+        """A number or a label for each row."""
+        return self._predictions(self.decision_function(data))
+
+    def predict_proba(self, data: Any) -> np.ndarray:
+        """A column for each of `classes`."""
+        if not self.has_probabilities:
+            raise InputError("Probabilities need a model that was fitted with the logistic loss.")
+        return self._probabilities(self.decision_function(data))
+
+    def decision_function(self, data: Any) -> np.ndarray:
+        """Each row's score, or with over two classes a column of scores for each."""
+        if isinstance(data, str | os.PathLike):
+            return self._scores(rows_of_file(DataFile(Path(data)), self._preprocessing).features)
+        return self._scores(rows_in_memory(data, self._preprocessing))
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write it to a file, or to model.json in a folder. Only an earlier model is replaced."""
+        content = {
+            "details": self.details,
+            "classes": None if self.classes is None else self.classes.tolist(),
+            "has_probabilities": self.has_probabilities,
+            "intercepts": self.intercepts.tolist(),
+            "support": self.support.tolist(),
+            "weights": self.weights.tolist(),
+            "preprocessing": self._preprocessing.to_json(),
+        }
+        _storage.write(content, destination := _storage.file_at(path))
+        return destination
+
+    def _scores(self, features: Features) -> np.ndarray:
+        scores = features.X[:, self.support] @ self.weights.T + self.intercepts
+        scores[~features.usable] = np.nan
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def _predictions(self, scores: np.ndarray) -> np.ndarray:
+        if self.classes is None:
+            return scores
+        scores = _for_each_class(scores)
+        labels, dropped = self.classes[scores.argmax(axis=1)], np.isnan(scores[:, 0])
+        return np.where(dropped, np.array(None), labels) if dropped.any() else labels
+
+    def _probabilities(self, scores: np.ndarray) -> np.ndarray:
+        return softmax(log_expit(_for_each_class(scores)), axis=1)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Open what `Model.save` or `pipeline=fit` wrote. No code in the file is run."""
+    stored = _storage.read(_storage.file_at(path))
+    return Model(
+        np.array(stored["support"], dtype=np.int64),
+        np.array(stored["weights"], dtype=float),
+        np.array(stored["intercepts"], dtype=float),
+        stored["classes"] and _as_labels(stored["classes"]),
+        stored["has_probabilities"],
+        stored["details"],
+        Preprocessing.from_json(stored["preprocessing"]),
+    )
+
+
+def _as_they_are(n_features: int, names: Any) -> Preprocessing:
+    columns = None if names is None else tuple(Column(str(name), (0.0,)) for name in names)
+    return Preprocessing(n_features, columns)
+
+
+def _as_labels(labels: list[Any]) -> np.ndarray:
+    """Whole numbers as integers, since a file's 1 is read as 1.0."""
+    is_whole = all(isinstance(label, float) and label.is_integer() for label in labels)
+    return np.array([int(label) for label in labels] if is_whole else labels)
+
+
+def _for_each_class(scores: np.ndarray) -> np.ndarray:
+    return np.column_stack([-scores, scores]) if scores.ndim == 1 else scores
