@@ -150,9 +150,7 @@ def main() -> None:
         mean = statistics.geometric_mean(speed_ups)
         print(f"\nSpeed-up, {layout}: geometric mean {mean:.1f}, least {min(speed_ups):.1f}.")
     if nonconvex:
-        print(
-            f"\nNonconvex objectives against the peer's: {statistics.mean(nonconvex):+.2%} on average."
-        )
+        print(f"\nOur nonconvex objectives, on average: {statistics.mean(nonconvex):+.2%}.")
     if arguments.plot:
         plot(results, arguments.plot)
 

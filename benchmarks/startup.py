@@ -22,7 +22,7 @@ solvers.{}().solve(Problem(X, y, losses.Squared(), penalties.MCP(0.1)))
 """
 PROGRAMS = {
     "skglm `MCPRegression`": "from skglm import MCPRegression; MCPRegression(0.1).fit(X, y)",
-    "`DCRegressor`": "from dcdescent import DCRegressor as R; R(penalty='mcp', alpha=0.1).fit(X, y)",
+    "`DCRegressor`": "import dcdescent as d; d.DCRegressor(penalty='mcp', alpha=0.1).fit(X, y)",
     "`WorkingSet`": SOLVE.format("WorkingSet"),
     "`ACPDC`": SOLVE.format("ACPDC"),
 }

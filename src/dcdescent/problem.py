@@ -1,6 +1,7 @@
 """The problem that the solvers minimise, validated once."""
 
 import copy
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -128,3 +129,8 @@ def _check_terms(loss: object, penalty: object) -> None:
         raise InputError(f"loss must be an object such as losses.Squared(), not {loss!r}.")
     if not isinstance(penalty, SeparablePenalty | CoupledPenalty):
         raise InputError(f"penalty must be an object such as penalties.L1(0.1), not {penalty!r}.")
+    for term in (loss, penalty):
+        # Compiled code is looked up by equality, which sees only a dataclass's own fields.
+        has_hidden_state = vars(term).keys() - {field.name for field in dataclasses.fields(term)}
+        if has_hidden_state and "__dataclass_fields__" not in vars(type(term)):
+            raise InputError(f"{type(term).__name__} must be a @dataclass(frozen=True).")

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.columns import add_scaled, dot
@@ -37,7 +38,7 @@ def _delete(R: Floats, alive: Indices, gone: int) -> None:
 
 @kernel
 def _descend(
-    R: Floats, x: Floats, slope: Floats, kinked: Floats, alive: Indices, step: Floats
+    R: Floats, x: Floats, slope: Floats, kinked: NDArray[np.bool_], alive: Indices, step: Floats
 ) -> None:
     for _ in range(x.size + 1):
         _solve(R, alive, slope, step)
@@ -56,10 +57,12 @@ def _descend(
             return
 
 
-def descend_in_orthant(H: Floats, x: Floats, slope: Floats, kinked: Floats) -> Floats | None:
+def descend_in_orthant(
+    H: Floats, x: Floats, slope: Floats, kinked: NDArray[np.bool_]
+) -> Floats | None:
     """Minimise a quadratic with this Hessian and this slope at x, or None if it is not convex.
 
-    A coordinate with a non-zero `kinked` stops at zero and stays there, and the others go on.
+    A coordinate that is `kinked` stops at zero and stays there, and the others go on.
     """
     try:
         R = np.linalg.cholesky(H.T, upper=True)  # H.T is H, in the order that LAPACK reads

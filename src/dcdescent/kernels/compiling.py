@@ -4,19 +4,27 @@ numba checks only the file that defines a cached function, and misses edits to w
 each function is cached under a name that holds a digest of all the code it reaches.
 """
 
+import contextlib
 import hashlib
+import pickle
 import threading
 import time
 import types
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 
 # Every fast-math flag but those that assume NaN and infinity away.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+}
 _LIBRARIES = ("numba", "numpy", "math", "builtins")
 
 
@@ -49,7 +57,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     It cannot allocate, which spares every array view its reference counting. What it calls must
     be defined above it, for the digest to see it.
     """
-    return compile_cached(numba.njit, function, nogil=True, _nrt=False)
+    stamped = _stamped(function)
+    settings = {**_OPTIONS, "nogil": True, "_nrt": False}
+    return _cached(numba.njit(**settings)(stamped), stamped)
 
 
 def inlined(function: Callable[..., Any], **options: Any) -> Any:
@@ -58,13 +68,37 @@ def inlined(function: Callable[..., Any], **options: Any) -> Any:
     return numba.njit(**settings)(_stamped(function))
 
 
-def compile_cached(compiler: Any, function: Callable[..., Any], *args: Any, **options: Any) -> Any:
-    """Apply a numba decorator, with a disk cache wherever one can be written."""
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a function that kernels call by its address."""
     stamped = _stamped(function)
-    try:
-        return compiler(*args, cache=True, **_OPTIONS, **options)(stamped)
-    except (RuntimeError, OSError):  # no folder is writable, or the disk is full
-        return compiler(*args, **_OPTIONS, **options)(stamped)
+    compiled = CFunc(stamped, (signature.args, signature.return_type), {}, dict(_OPTIONS))
+    _cached(compiled, stamped).compile()
+    return compiled
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache whose faults cost a compilation, and not the run."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception as error:  # unpickling damaged bytes can raise anything
+            warnings.warn(
+                f"Rebuilding a damaged kernel in {self.cache_path}: {error}", stacklevel=1
+            )
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):  # a full disk, say
+            super().save_overload(*arguments)
+
+
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
+    with contextlib.suppress(RuntimeError):  # no folder is writable
+        compiled._cache = _ForgivingCache(function)
+    return compiled
 
 
 def with_globals(function: Any, namespace: dict[str, Any]) -> types.FunctionType:

@@ -36,6 +36,9 @@ class Design:
         else:
             self.stored = stored_columns(matrix)
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Design, (self.matrix,)  # the rest are views of it, or can be made again
+
     @functools.cached_property
     def columns(self) -> Columns:
         """The matrix column by column."""

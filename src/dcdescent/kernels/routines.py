@@ -19,7 +19,7 @@ from numba.np.unsafe import ndarray as unsafe
 
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
-from dcdescent.kernels.compiling import compile_cached, inlined, kernel, with_globals
+from dcdescent.kernels.compiling import c_function, inlined, kernel, with_globals
 
 
 class Routine(NamedTuple):
@@ -130,7 +130,7 @@ def _compile(template: Any, function: Any, names: tuple[str, ...]) -> Any:
     pointer = types.CPointer(types.float64)
     arguments = [kind for name, kind in template.__annotations__.items() if name != "return"]
     signature = types.void(*(types.int64 if kind is int else pointer for kind in arguments))
-    return compile_cached(numba.cfunc, with_globals(template, globals() | bound), signature)
+    return c_function(with_globals(template, globals() | bound), signature)
 
 
 def _call(typing_context: Any, address: Any, arguments: Any) -> Any:

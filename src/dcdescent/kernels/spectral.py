@@ -1,5 +1,7 @@
 """Squared spectral norms ‖W^½·Aᵢ‖₂² of blocks of columns: exact where cheap, else estimated."""
 
+import functools
+
 import numpy as np
 
 from dcdescent._types import Floats, Indices
@@ -10,6 +12,7 @@ from dcdescent.kernels.threads import share
 _NARROW = 24  # up to this width a Gram matrix costs less than the Lanczos steps
 _NEGLIGIBLE_WORK = 5e7
 _BLOCKS_AT_ONCE = 4096  # bounds the memory of the small matrices
+_ENTRIES_AT_ONCE = 2**24  # bounds the wait for Ctrl-C
 # Lanczos steps, and the margin for what so many can miss. One or two blocks are the gradient
 # methods' case, where a tight constant is worth more steps.
 _QUICK, _THOROUGH = (16, 0.05), (48, 0.01)
@@ -25,16 +28,19 @@ def block_norms(A: Columns, bounds: Indices, weights: Floats, squares: Floats) -
     effort = _QUICK if n_blocks > 2 else _THOROUGH
     norms = np.empty(n_blocks)
 
-    def estimate(first: int, last: int) -> None:
-        for start in range(first, last, _BLOCKS_AT_ONCE):
-            stop = min(start + _BLOCKS_AT_ONCE, last)
-            some = bounds[start : stop + 1]
-            if exact:
-                norms[start:stop] = _from_grams(A, some, weights, width)
-            else:
-                norms[start:stop] = _from_lanczos(A, some, weights, squares, width, effort)
+    def estimate(offset: int, start: int, stop: int) -> None:
+        some, out = (
+            bounds[offset + start : offset + stop + 1],
+            norms[offset + start : offset + stop],
+        )
+        if exact:
+            out[:] = _from_grams(A, some, weights, width)
+        else:
+            out[:] = _from_lanczos(A, some, weights, squares, width, effort)
 
-    share(estimate, A.starts[bounds])
+    at_once = min(_BLOCKS_AT_ONCE, 1 + _ENTRIES_AT_ONCE * n_blocks // (A.values.size + 1))
+    for first in range(0, n_blocks, at_once):
+        share(functools.partial(estimate, first), A.starts[bounds[first : first + at_once + 1]])
     return np.clip(norms, np.maximum.reduceat(squares, bounds[:-1]), frobenius)
 
 
@@ -58,7 +64,10 @@ def _from_lanczos(
     # Not centred on zero: the top eigenvector of non-negative data has one sign.
     start = np.random.default_rng(0).normal(0.5, 1.0, width)
     vectors, image = np.zeros((3, width)), np.zeros(A.n_rows)
-    _fill_tridiagonals(A, bounds, weights, squares, start, vectors, image, tridiagonals)
+    stride = 1 if len(bounds) == 2 else n_steps  # one block may be the whole of a huge matrix
+    for step in range(0, n_steps, stride):
+        arrays = squares, start, vectors, image, tridiagonals
+        _fill_tridiagonals(A, bounds, weights, step, step + stride, *arrays)
     values, eigenvectors = np.linalg.eigh(tridiagonals[:, :-1, :-1])
     top = values[:, -1]
     residual = np.abs(tridiagonals[:, -1, -2] * eigenvectors[:, -1, -1])
@@ -108,6 +117,8 @@ def _fill_tridiagonals(
     A: Columns,
     bounds: Indices,
     weights: Floats,
+    first_step: int,
+    last_step: int,
     squares: Floats,
     first_vector: Floats,
     vectors: Floats,
@@ -118,13 +129,13 @@ def _fill_tridiagonals(
     for i in range(bounds.size - 1):
         start, width = bounds[i], bounds[i + 1] - bounds[i]
         previous, current, following = vectors[0, :width], vectors[1, :width], vectors[2, :width]
-        for j in range(width):
+        for j in range(width if first_step == 0 else 0):
             current[j] = 0.0
             following[j] = first_vector[j] * np.sqrt(squares[start + j])
         coupling = np.sqrt(dot(following, following))
-        if coupling == 0.0:
-            continue
-        for step in range(tridiagonals.shape[1] - 1):
+        for step in range(first_step, last_step):
+            if coupling <= 1e-13 * tridiagonals[i, 0, 0]:  # the Krylov space is exhausted
+                break
             for j in range(width):
                 previous[j], current[j] = current[j], following[j] / coupling
             for j in range(width):
@@ -137,5 +148,3 @@ def _fill_tridiagonals(
                 following[j] -= diagonal * current[j]
             coupling = np.sqrt(dot(following, following))
             tridiagonals[i, step, step], tridiagonals[i, step + 1, step] = diagonal, coupling
-            if coupling <= 1e-13 * tridiagonals[i, 0, 0]:  # the Krylov space is exhausted
-                break

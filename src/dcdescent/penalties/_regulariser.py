@@ -107,7 +107,7 @@ class Regulariser:
             map_elements(self._routine(elementwise_routine, "value"), x, self.factors, terms)
             total = float(terms.sum())
         ridge = 0.5 * self.l2 * float((self.factors * x) @ x) if self.l2 else 0.0
-        return self.penalty.weight * total + ridge
+        return float(self.penalty.weight * total + ridge)
 
     def subgradient(self, x: Floats, gradient: Callable[[], Floats]) -> Floats:
         """v ∈ ∂h(x). gradient() gives ∇f(x), and is called only to break a tie."""

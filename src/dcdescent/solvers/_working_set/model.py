@@ -157,7 +157,7 @@ class Model:
             # The last digits keep a support that is larger than the rank factorable.
             diagonal = self.H.diagonal * (1 + 1e-11) + self.ridge - bend
             matrix.flat[:: len(support) + 1] = diagonal[support]
-            found = descend_in_orthant(matrix, x[support], slope[support], 1.0 * kinks[support])
+            found = descend_in_orthant(matrix, x[support], slope[support], kinks[support])
             if found is not None:
                 candidate = np.zeros(k)
                 candidate[support] = found

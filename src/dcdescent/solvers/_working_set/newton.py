@@ -124,12 +124,12 @@ class PoolSolver:
             space.used_gram = model.H.is_gram
             target, db = model.x, db - float(model.H.means @ (model.x - at.x))
         dx = target - at.x
-        dz, length = space.store.times(places, dx, db), 1.0
-        if not space.is_quadratic:  # otherwise the model is F itself, or above it
-            objective, noise = objective_and_noise
-            promise = float((hessians.weights * dz) @ dz)
-            line = Line(self.f, regulariser, at.x, dx, self.z, dz)
-            length = line.shorten(objective, promise, noise)
+        dz = space.store.times(places, dx, db)
+        # A quadratic loss's model is F itself, or above it, so only rounding can spoil its step.
+        promise = 0.0 if space.is_quadratic else float((hessians.weights * dz) @ dz)
+        objective, noise = objective_and_noise
+        length = Line(self.f, regulariser, at.x, dx, self.z, dz).shorten(objective, promise, noise)
+        if not space.is_quadratic:
             space.learn(self.z, dz, length)
         if length == 0 or not (dx.any() or db):
             return False
