@@ -17,9 +17,9 @@ def rcsd(model, x, orders, step_scale=1.0):
     """
     x, k, tie_breaker = x.copy(), getattr(model.penalty, "k", 0), np.zeros_like(x)
     for order in orders:
-        if np.count_nonzero(x[: model.d]) < min(k, model.d):
-            tie_breaker = model.gradient(x) * (x == 0) * model.penalized
-            tie_breaker[np.argsort(-np.abs(tie_breaker))[k:]] = 0
+        if np.count_nonzero(model.factors * x) < min(k, model.d):
+            tie_breaker = model.gradient(x) * (x == 0)
+            tie_breaker[np.argsort(-np.abs(model.tie_ranks(tie_breaker)))[k:]] = 0
         for i in order:
             block, gamma = model.blocks[i], step_scale * model.block_constants[i]
             v = model.v(x, tie_breaker)
@@ -45,18 +45,34 @@ def pdca(model, x, constant):
 
 
 def pdcae(model, x, constant, restart_every=200):
-    """Wen, Chen and Pong's method, with their fixed and adaptive restarts."""
-    previous, theta_before, theta = x, 1.0, 1.0
+    """Wen, Chen and Pong's method, with their fixed and adaptive restarts.
+
+    A nonconvex f gains (shift/2)‖x‖², and so does h: here and in the DC methods below.
+    """
+    previous, theta_before, theta, shift = x, 1.0, 1.0, model.shift()
     for step in count(1):
         y = x + (theta_before - 1) / theta * (x - previous)
-        previous, x = x, model.prox_step(y, model.gradient(y) - model.v(x), constant)
+        slope = (model.gradient(y) + shift * y) - (model.v(x) + shift * x)
+        previous, x = x, model.prox_step(y, slope, constant + shift)
         theta_before, theta = theta, (1 + np.sqrt(1 + 4 * theta**2)) / 2
         if step % restart_every == 0 or (y - x) @ (x - previous) > 0:
             theta_before = theta = 1.0
         yield x
 
 
-def apcg(model, gradient, constants, x, mu, blocks):
+def dca(model, x, orders, inner_tol):
+    """The listing leaves the subproblem's solver open: here block steps, until a pass is still."""
+    x, shift, gamma, v = x.copy(), model.shift(), model.dc_weights(), None
+    for order in orders:
+        before, v = x.copy(), model.v(x) + shift * x if v is None else v
+        for block in (model.blocks[i] for i in order):
+            x[block] = model.prox_step(x, model.gradient(x) + shift * x - v, gamma)[block]
+        if model.relative_size(gamma * (x - before)) <= inner_tol:
+            v = None
+        yield x.copy()
+
+
+def apcg(model, gradient, constants, x, mu, blocks, ridge=None, as_printed=False):
     """Yields every step. `constants` are the L̃ᵢ, `mu` is μ̃, and γ₀ = μ̃.
 
     The paper swaps x and z in the line for y, and diverges.
@@ -66,43 +82,91 @@ def apcg(model, gradient, constants, x, mu, blocks):
         alpha = (mu - gamma + np.sqrt((gamma - mu) ** 2 + 4 * m**2 * gamma)) / (2 * m**2)
         next_gamma = (1 - alpha) * gamma + alpha * mu
         beta = alpha * mu / next_gamma
-        y = (alpha * gamma * z + next_gamma * x) / (alpha * gamma + next_gamma)
+        first, second = (x, z) if as_printed else (z, x)
+        y = (alpha * gamma * first + next_gamma * second) / (alpha * gamma + next_gamma)
         next_z, block = (1 - beta) * z + beta * y, model.blocks[i]
-        next_z[block] = model.prox_step(next_z, gradient(y), m * alpha * constants[i])[block]
+        moved = model.prox_step(next_z, gradient(y), m * alpha * constants[i], ridge)
+        next_z[block] = moved[block]
         x = y + m * alpha * (next_z - z) + mu / m * (z - y)
         z, gamma = next_z, next_gamma
         yield x
 
 
+def acd(model, gradient, constants, x, mu_s, s, blocks, option):
+    """Yields every step, with the appendix's α, β and γ, from z⁰ = x⁰."""
+    T = np.sum(constants ** ((1 - s) / 2))
+    p, norm_weights = constants ** ((1 - s) / 2) / T, model.per_coordinate(constants) ** s
+    alpha, beta, gamma, z = np.sqrt(mu_s) / (np.sqrt(mu_s) + T), np.sqrt(mu_s) * T, mu_s, x
+    for i in blocks:
+        on_block = np.isin(np.arange(len(x)), model.blocks[i])
+        y = (1 - alpha) * x + alpha * z
+        # The zero of the gradient of ⟨∇ᵢf(y), uᵢ⟩ + (pᵢγ/2)‖u − y‖²₍ₛ₎ + (pᵢβ/2)‖u − z‖²₍ₛ₎.
+        pull = on_block * gradient(y) / (p[i] * norm_weights)
+        next_z = (gamma * y + beta * z - pull) / (gamma + beta)
+        x, z = y + alpha / p[i] * on_block * (next_z - z), next_z
+        if option == "I":
+            x = x - on_block * gradient(x) / constants[i]
+        yield x
+
+
 def acpdc(model, x, orders, mu, t):
     """Fₖ = f + φ − ⟨vᵏ, ·⟩ + (μ/2)‖· − xᵏ‖²₍₁₎."""
-    weights = model.per_coordinate(model.block_constants)
+    weights, shift = model.dc_weights(), model.shift()
 
-    def subproblem(center):
-        v = model.v(center)
-        return lambda y: model.gradient(y) - v + mu * weights * (y - center)
+    def solve(center, blocks):
+        v = model.v(center) + shift * center
 
-    constants = (1 + mu) * model.block_constants
-    return _restarted_apcg(model, subproblem, constants, x, mu / (1 + mu), t, orders)
+        def gradient(y):
+            return model.gradient(y) + shift * y - v + mu * weights * (y - center)
+
+        constants = (1 + mu) * model.per_block(weights)
+        return apcg(model, gradient, constants, center, mu / (1 + mu), blocks)
+
+    return _restarted(solve, x, t, orders)
 
 
 def acpp(model, x, orders, mu, t):
-    """Fₖ = (f − h) + φ + μ‖· − xᵏ‖²."""
+    """Fₖ = (f − h) + φ + μ‖· − xᵏ‖². All of a smooth penalty moves into f."""
+    bend = model.penalty.weight * model.penalty.bend
+    constants, ridge = proximal_constants(model, mu, bend), model.l2 * model.factors
 
-    def subproblem(center):
-        return lambda y: model.gradient(y) - model.v(y) + 2 * mu * (y - center)
+    def solve(center, blocks):
+        gradient = _proximal_gradient(model, center, mu, bend)
+        return apcg(model, gradient, constants, center, mu / constants.max(), blocks, ridge)
 
-    constants = model.block_constants + 2 * mu
-    return _restarted_apcg(model, subproblem, constants, x, mu / constants.max(), t, orders)
+    return _restarted(solve, x, t, orders)
 
 
-def _restarted_apcg(model, subproblem, constants, x, mu, t, orders):
+def smooth_acpp(model, x, orders, mu, t, s, option):
+    """Fₖ = F + μ‖· − xᵏ‖², all of it smooth."""
+    bend = model.penalty.weight * model.penalty.bend + model.l2
+    constants = proximal_constants(model, mu, bend)
+
+    def solve(center, blocks):
+        gradient, mu_s = _proximal_gradient(model, center, mu, bend), mu / constants.max() ** s
+        return acd(model, gradient, constants, center, mu_s, s, blocks, option)
+
+    return _restarted(solve, x, t, orders)
+
+
+def proximal_constants(model, mu, bend=0.0):
+    """L̃ᵢ = Lᵢ + 2μ, where Lᵢ counts the curvature that has moved into f."""
+    added = bend * model.factors.max() * model.per_block(model.penalized)
+    return model.block_constants + added + 2 * mu
+
+
+def _proximal_gradient(model, center, mu, bend):
+    ridge = bend * model.factors
+    return lambda y: model.gradient(y) + ridge * y - model.v(y) + 2 * mu * (y - center)
+
+
+def _restarted(solve, x, t, orders):
     def steps(x):
         blocks = np.concatenate(orders)
         for start in range(0, len(blocks), t):
-            inner = apcg(model, subproblem(x), constants, x, mu, blocks[start : start + t])
+            inner = solve(x, blocks[start : start + t])
             for x in inner:
                 yield x
 
-    m = len(model.blocks)
+    m = len(orders[0])
     return islice(steps(x), m - 1, None, m)

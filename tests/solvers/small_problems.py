@@ -11,10 +11,36 @@ PAIRS = {
     "logistic-top_k": (losses.Logistic(), penalties.TopK(lam=0.1, k=5, weight=0.3)),
     "squared-mcp": (losses.Squared(), penalties.MCP(lam=0.3, theta=3.0, weight=0.6)),
     "squared-l1": (losses.Squared(), penalties.L1(lam=0.2, weight=0.5)),
+    "cauchy-geman_mcclure": (
+        losses.Cauchy(delta=3.0),
+        penalties.GemanMcClure(0.2, 0.6, weight=0.5),
+    ),
 }
-SOLVERS = [solvers.RCSD, solvers.RPCD, solvers.ACPDC, solvers.ACPP, solvers.PDCA, solvers.PDCAe]
+# With these, every loss and every penalty has a pair.
+MORE_PAIRS = {
+    "cauchy-log_sum": (losses.Cauchy(delta=3.0), penalties.LogSum(lam=0.1, theta=0.7, weight=0.8)),
+    "hinge-l1_minus_l2": (losses.SquaredHinge(), penalties.L1MinusL2(lam=0.2, weight=0.6)),
+    "huber-capped_l1": (losses.Huber(delta=0.5), penalties.CappedL1(0.1, theta=0.2, weight=0.7)),
+    "logistic-geman_mcclure": (losses.Logistic(), penalties.GemanMcClure(lam=0.1, theta=1.5)),
+    "cauchy-none": (losses.Cauchy(delta=3.0), penalties.NoPenalty()),
+    "squared-none": (losses.Squared(), penalties.NoPenalty()),
+}
+ALL_PAIRS = PAIRS | MORE_PAIRS
+# The paper's methods that take a penalty with a kink.
+SOLVERS = [
+    solvers.RCSD,
+    solvers.RPCD,
+    solvers.ACPDC,
+    solvers.ACPP,
+    solvers.PDCA,
+    solvers.PDCAe,
+    solvers.DCA,
+]
+ALL_SOLVERS = [*SOLVERS, solvers.SmoothACPP, solvers.WorkingSet]
 LAYOUTS = {"dense": np.asfortranarray, "sparse": sparse.csc_array}
+ALL_LAYOUTS = LAYOUTS | {"dense rows": np.ascontiguousarray, "sparse rows": sparse.csr_array}
 N_SAMPLES, N_FEATURES = 53, 23
+FACTORS = np.linspace(0, 2, N_FEATURES)
 
 
 def draw_data(classification=False, seed=0):
@@ -40,21 +66,25 @@ def draw_start(seed=1):
     return rng.normal(size=N_FEATURES) * (rng.random(N_FEATURES) < 0.6)
 
 
-def build(pair, layout="dense", *, weighted=False, fit_intercept=False, n_blocks=7, empty=()):
-    loss, penalty = PAIRS[pair]
+def build(pair, layout="dense", *, weighted=False, empty=(), **options):
+    loss, penalty = ALL_PAIRS[pair]
     X, y, weights = draw_data(loss.is_classification)
     X[:, list(empty)] = 0
-    options = {
-        "n_blocks": n_blocks,
-        "fit_intercept": fit_intercept,
-        "sample_weight": weights if weighted else None,
-    }
+    options = {"n_blocks": 7, "sample_weight": weights if weighted else None} | options
     problem = Problem(LAYOUTS[layout](X), y, loss, penalty, **options)
     return problem, Model(X, y, loss, penalty, **options)
 
 
+def takes(solver, penalty, positive=False):
+    """Whether the solver's theory covers the penalty."""
+    if solver is solvers.SmoothACPP:
+        return isinstance(penalty, penalties.GemanMcClure | penalties.NoPenalty) and not positive
+    has_kinked_h = isinstance(penalty, penalties.TopK | penalties.L1MinusL2 | penalties.CappedL1)
+    return not (solver is solvers.ACPP and has_kinked_h)
+
+
 def applies(solver, pair):
-    return not (solver is solvers.ACPP and "top_k" in pair)
+    return takes(solver, ALL_PAIRS[pair][1])
 
 
 def point(state, model):

@@ -8,39 +8,45 @@ import numpy as np
 import paper_listings as listing
 import pytest
 from paper_model import Model
-from small_problems import LAYOUTS, PAIRS, build, draw_data, draw_start, solve_and_record
+from small_problems import (
+    ALL_PAIRS,
+    FACTORS,
+    LAYOUTS,
+    PAIRS,
+    build,
+    draw_data,
+    draw_start,
+    solve_and_record,
+    takes,
+)
 
 from dcdescent import Problem, losses, penalties
 from dcdescent.kernels import blocks
-from dcdescent.solvers import ACPDC, ACPP, PDCA, RCSD, RPCD, PDCAe, _sampling
+from dcdescent.solvers import ACPDC, ACPP, DCA, PDCA, RCSD, RPCD, PDCAe, SmoothACPP
 
 PASSES = 12
 
 
-@pytest.fixture
-def orders(monkeypatch):
-    """Fills with the blocks that the solver draws, one array for each pass."""
-    drawn = []
-
-    def recording(draw):
-        def record(*args):
-            drawn.append(draw(*args))
-            return drawn[-1].copy()
-
-        return record
-
-    for name in ("uniform_blocks", "weighted_blocks", "permuted_blocks"):
-        monkeypatch.setattr(_sampling, name, recording(getattr(_sampling, name)))
-    return drawn
-
-
+WARM = draw_start()
 VARIANTS = {
-    "plain": {},
-    "weights": {"weighted": True},
-    "intercept": {"fit_intercept": True},
-    "all": {"weighted": True, "fit_intercept": True, "empty": [4, 5, 6, 7, 12]},
-    "coordinates": {"n_blocks": 23},
+    "plain": ({}, None),
+    "weights": ({"weighted": True}, WARM),
+    "intercept": ({"fit_intercept": True, "n_blocks": 23}, None),
+    "empty": ({"weighted": True, "fit_intercept": True, "empty": [4, 5, 6, 7, 12]}, WARM),
+    "terms": ({"fit_intercept": True, "l2": 0.05, "penalty_factor": FACTORS}, None),
+    "positive": ({"positive": True, "penalty_factor": FACTORS}, np.abs(WARM)),
 }
+
+
+def cases_of(solver):
+    """Each pair that the solver takes under each variant. The two layouts take turns."""
+    cases = [
+        pytest.param(pair, list(LAYOUTS)[(i + j) % 2], *VARIANTS[name], id=f"{pair}-{name}")
+        for i, (pair, (_, penalty)) in enumerate(ALL_PAIRS.items())
+        for j, name in enumerate(VARIANTS)
+        if takes(solver, penalty, positive=name == "positive")
+    ]
+    return pytest.mark.parametrize(("pair", "layout", "options", "x0"), cases)
 
 
 @pytest.fixture(params=LAYOUTS)
@@ -48,12 +54,7 @@ def layout(request):
     return request.param
 
 
-@pytest.fixture(params=VARIANTS)
-def options(request):
-    return VARIANTS[request.param]
-
-
-@pytest.fixture(params=[None, draw_start()], ids=["from zero", "warm"])
+@pytest.fixture(params=[None, WARM], ids=["from zero", "warm"])
 def x0(request):
     return request.param
 
@@ -75,7 +76,7 @@ def with_closing_pass(model, steps):
     yield from listing.rpcd(model, x, [range(len(model.blocks))])
 
 
-@pytest.mark.parametrize("pair", PAIRS)
+@cases_of(RCSD)
 @pytest.mark.parametrize(("s", "step_scale"), [(1, 1), (0.3, 0.6)])
 def test_rcsd(pair, layout, options, x0, orders, s, step_scale):
     problem, model = build(pair, layout, **options)
@@ -83,7 +84,7 @@ def test_rcsd(pair, layout, options, x0, orders, s, step_scale):
     assert_follows(iterates, x, listing.rcsd(model, x, orders, step_scale))
 
 
-@pytest.mark.parametrize("pair", PAIRS)
+@cases_of(RPCD)
 @pytest.mark.parametrize(("shuffle", "step_scale"), [(True, 1), (False, 1.5)])
 def test_rpcd(pair, layout, options, x0, orders, shuffle, step_scale):
     problem, model = build(pair, layout, **options)
@@ -94,30 +95,57 @@ def test_rpcd(pair, layout, options, x0, orders, shuffle, step_scale):
     assert_follows(iterates, x, listing.rpcd(model, x, orders, step_scale))
 
 
-@pytest.mark.parametrize("pair", PAIRS)
+@cases_of(ACPDC)
 def test_acpdc(pair, layout, options, x0, orders):
     problem, model = build(pair, layout, **options)
     iterates, x = run(ACPDC(mu=0.03, t=19), problem, model, x0), model.start(x0)
     assert_follows(iterates, x, with_closing_pass(model, listing.acpdc(model, x, orders, 0.03, 19)))
 
 
-@pytest.mark.parametrize("pair", ["huber-scad", "squared-mcp", "squared-l1"])
+@cases_of(ACPP)
 def test_acpp(pair, layout, options, x0, orders):
     problem, model = build(pair, layout, **options)
-    least = model.penalty.weight * model.penalty.smoothness
+    least = model.weak_convexity()
     solver, mu = (ACPP(t=19), least) if least else (ACPP(mu=0.1, t=19), 0.1)
     iterates, x = run(solver, problem, model, x0), model.start(x0)
     assert_follows(iterates, x, with_closing_pass(model, listing.acpp(model, x, orders, mu, 19)))
 
 
-@pytest.mark.parametrize("pair", PAIRS)
+@cases_of(SmoothACPP)
+@pytest.mark.parametrize(("s", "option"), [(0, "I"), (0, "II"), (0.4, "I"), (0.4, "II"), (1, "II")])
+def test_smooth_acpp(pair, layout, options, x0, orders, s, option):
+    problem, model = build(pair, layout, **options)
+    least = model.weak_convexity()
+    solver = SmoothACPP(mu=None if least else 0.1, t=19, s=s, option=option)
+    iterates, x = run(solver, problem, model, x0), model.start(x0)
+    steps = listing.smooth_acpp(model, x, orders, least or 0.1, 19, s, option)
+    assert_follows(iterates, x, with_closing_pass(model, steps))
+
+
+@cases_of(DCA)
+def test_dca(pair, layout, options, x0, orders):
+    problem, model = build(pair, layout, **options)
+    iterates, x = run(DCA(inner_tol=0.1), problem, model, x0), model.start(x0)
+    assert_follows(iterates, x, listing.dca(model, x, orders, 0.1))
+
+
+@pytest.mark.parametrize("pair", ["squared-mcp", "hinge-l1_minus_l2", "cauchy-log_sum"])
+def test_dca_passes_through_the_exact_dc_iterates(pair):
+    problem, model = build(pair, l2=0.1)
+    iterates, x = run(DCA(inner_tol=1e-9), problem, model, WARM, passes=1000), WARM
+    for _ in range(3):
+        before, x = x, model.dc_point(x, mu=0)
+        assert np.abs(iterates - x).max(axis=1).min() < 1e-6 < 1e-3 < np.abs(x - before).max()
+
+
+@cases_of(PDCA)
 def test_pdca(pair, layout, options, x0):
     problem, model = build(pair, layout, **options)
     iterates, x = run(PDCA(), problem, model, x0), model.start(x0)
     assert_follows(iterates, x, listing.pdca(model, x, model.joint_constant()))
 
 
-@pytest.mark.parametrize("pair", PAIRS)
+@cases_of(PDCAe)
 @pytest.mark.parametrize("restart_every", [7, 200])
 def test_pdcae(pair, layout, options, x0, restart_every):
     problem, model = build(pair, layout, **options)
@@ -182,6 +210,16 @@ def test_apcg_stays_accurate_where_its_scale_would_underflow(
     assert_follows(iterates, x, with_closing_pass(model, steps(model, x, orders, mu, 10**6)))
 
 
+@pytest.mark.parametrize("option", ["I", "II"])
+def test_acd_stays_accurate_where_its_scale_would_underflow(orders, option):
+    problem, model = build("cauchy-geman_mcclure", n_blocks=2)
+    iterates = run(SmoothACPP(mu=30.0, t=10**6, option=option), problem, model, WARM, 900)
+    roots = np.sqrt(listing.proximal_constants(model, 30.0, model.ridge.max()))
+    assert (1 - math.sqrt(30) / (math.sqrt(30) + roots.sum())) ** (2 * 2 * 899) == 0
+    steps = listing.smooth_acpp(model, WARM, orders, 30.0, 10**6, 0, option)
+    assert_follows(iterates, WARM, with_closing_pass(model, steps))
+
+
 def test_folding_the_scale_keeps_the_momentum():
     """The scale passes 1e-60 only near the subproblem's answer, where a lost momentum is unseen."""
     problem, _ = build("huber-scad")
@@ -222,6 +260,15 @@ def test_blocks_are_drawn_with_the_papers_probabilities(orders, solver, s):
     assert np.all(np.abs(counts - expected) <= 4 * np.sqrt(expected))
 
 
+@pytest.mark.parametrize("s", [0, 0.5, 1])
+def test_acd_draws_blocks_with_the_papers_probabilities(orders, s):
+    problem, model = build("squared-none", n_blocks=23, empty=[22])
+    SmoothACPP(mu=0.01, s=s, max_passes=1000, tol=0, trace_every=None).solve(problem)
+    p = (model.block_constants + 0.02) ** ((1 - s) / 2)
+    expected = p / p.sum() * np.size(orders)
+    assert np.all(np.abs(np.bincount(np.concatenate(orders)) - expected) <= 4 * np.sqrt(expected))
+
+
 def test_t0_of_acpdc():
     problem, _ = build("huber-scad")
     assert ACPDC(mu=0.01, t=5).resolve(problem) == {"mu": 0.01, "t": 5, "t0": math.ceil(13.932 * 7)}
@@ -233,3 +280,14 @@ def test_t0_of_acpp(pair, mu):
     eta, L = math.sqrt(mu / (model.block_constants.max() + 2 * mu)) / 7, model.constant()
     t0 = math.ceil(-math.log(min(1 / 4, mu**2 / L**2, mu / (2 * L))) / eta)
     assert ACPP(t=5).resolve(problem) == pytest.approx({"mu": mu, "t": 5, "t0": t0})
+
+
+@pytest.mark.parametrize("s", [0, 0.5, 1])
+def test_t0_of_smooth_acpp(s):
+    problem, model = build("logistic-geman_mcclure")
+    mu, bend = 0.1 / (2 * 1.5**2), 2 * 0.1 / 1.5**2
+    constants, L = model.block_constants + bend + 2 * mu, model.constant() + bend
+    root = math.sqrt(mu / constants.max() ** s)
+    eta = root / (root + np.sum(constants ** ((1 - s) / 2)))
+    t0 = math.ceil(-math.log(min(1 / 8, mu / (4 * L), mu**2 / L**2)) / eta)
+    assert SmoothACPP(s=s, t=5).resolve(problem) == pytest.approx({"mu": mu, "t": 5, "t0": t0})

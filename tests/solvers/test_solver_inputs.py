@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from small_problems import PAIRS, SOLVERS, build, draw_data, draw_start
+from small_problems import PAIRS, SOLVERS, draw_data
 
 from dcdescent import Problem, losses, penalties
 from dcdescent.errors import InputError
@@ -139,36 +139,3 @@ def test_a_checkpoint_of_a_changed_problem_is_only_a_start(solver, changes):
     solver(max_passes=4).solve(before, callback=lambda now: saved.append(now.checkpoint()))
     solver = solver(tol=1e-9, max_passes=5000, trace_every=None)
     np.testing.assert_allclose(solver.resume(after, saved[2]).x, solver.solve(after).x, atol=1e-6)
-
-
-def with_unsorted_duplicates(X):
-    halves = sparse.csc_array(np.vstack([X, X]) / 2)
-    return sparse.csc_array((halves.data, halves.indices % len(X), halves.indptr), X.shape)
-
-
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize(
-    "store",
-    [
-        np.asfortranarray,
-        np.ascontiguousarray,
-        lambda X: np.repeat(X, 2, axis=1)[:, ::2],
-        sparse.csc_array,
-        sparse.csr_matrix,
-        with_unsorted_duplicates,
-    ],
-    ids=["fortran", "c", "strided", "csc", "csr", "messy csc"],
-)
-def test_any_storage_gives_one_answer_and_is_left_unchanged(solver, store):
-    matrix, y, weights, x0 = store(X), Y.copy(), WEIGHTS.copy(), draw_start()
-    parts = [matrix.data, matrix.indices, matrix.indptr] if sparse.issparse(matrix) else [matrix]
-    before = [array.copy() for array in (*parts, y, weights, x0)]
-
-    problem = make_problem(X=matrix, y=y, sample_weight=weights, fit_intercept=True)
-    result = solver(max_passes=5).solve(problem, x0)
-
-    for array, original in zip((*parts, y, weights, x0), before, strict=True):
-        np.testing.assert_array_equal(array, original)
-        assert array.flags.writeable
-    reference, _ = build("squared-mcp", weighted=True, fit_intercept=True)
-    np.testing.assert_allclose(result.x, solver(max_passes=5).solve(reference, x0).x, atol=1e-10)

@@ -1,0 +1,20 @@
+import pytest
+
+from dcdescent.solvers import _sampling
+
+
+@pytest.fixture
+def orders(monkeypatch):
+    """Fills with the blocks that the solver draws, one array for each pass."""
+    drawn = []
+
+    def recording(draw):
+        def record(*args):
+            drawn.append(draw(*args))
+            return drawn[-1].copy()
+
+        return record
+
+    for name in ("uniform_blocks", "weighted_blocks", "permuted_blocks"):
+        monkeypatch.setattr(_sampling, name, recording(getattr(_sampling, name)))
+    return drawn

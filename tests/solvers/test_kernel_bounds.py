@@ -1,0 +1,77 @@
+"""A tour of every kernel, on shapes that leave a remainder in each unrolled loop.
+
+Kernels do not check bounds, unless run as `NUMBA_BOUNDSCHECK=1 pytest -m boundscheck`.
+"""
+
+import sys
+from dataclasses import replace
+
+import numba
+import numpy as np
+import pytest
+from random_problems import assert_reports_truly, draw_case
+from small_problems import ALL_LAYOUTS, ALL_SOLVERS, takes
+
+from dcdescent import losses, penalties
+from dcdescent.kernels import blocks, sketch, spectral
+from dcdescent.kernels.columns import dense_columns, dot_columns
+from dcdescent.kernels.hessians import Hessians
+from dcdescent.solvers import SmoothACPP, WorkingSet
+
+pytestmark = [
+    pytest.mark.boundscheck,
+    # An error inside a loss's or penalty's compiled loop is printed, not raised.
+    pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning"),
+]
+TERMS = [
+    (losses.Squared(), penalties.MCP),
+    (losses.Logistic(), lambda lam: penalties.TopK(lam, k=3)),
+    (losses.Huber(0.5), penalties.L1MinusL2),
+    (losses.Squared(), penalties.GemanMcClure),
+]
+SHAPES = [(2, 1), (5, 3), (37, 131), (2 * blocks._TILE + 19, 11)]
+SOLVERS = [solver(max_passes=4) for solver in ALL_SOLVERS] + [SmoothACPP(max_passes=4, option="I")]
+
+
+def tour(layout, shape):
+    for seed, (loss, penalty) in enumerate(2 * TERMS):
+        case = replace(draw_case(seed, [loss], [penalty], [shape]), layout=layout)
+        model = case.model()
+        with pytest.MonkeyPatch.context() as patch:
+            if seed >= len(TERMS):  # the paths of large problems
+                patch.setattr(spectral, "_NEGLIGIBLE_WORK", 0)
+                patch.setattr(sketch, "_SMALLEST", 0)
+                patch.setattr(Hessians, "gram_cost", lambda self, places: 1e5)
+            assert_reports_truly(WorkingSet(max_passes=4, tol=0).solve(case.problem()), model)
+            problem = case.problem()
+            for solver in SOLVERS:
+                if takes(type(solver), case.penalty, model.positive):
+                    assert_reports_truly(solver.solve(problem), model)
+
+
+@pytest.mark.parametrize("layout", ALL_LAYOUTS)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_solver_stays_in_bounds(layout, shape):
+    tour(layout, shape)
+
+
+def test_the_tour_reaches_every_kernel():
+    """Conclusive when this file runs alone, since any other test may load a kernel too."""
+    for layout in ALL_LAYOUTS:
+        tour(layout, SHAPES[2])
+    kernels = {
+        f"{value.__module__}.{value.__name__}": value
+        for name, module in list(sys.modules.items())
+        if name.startswith(("dcdescent.kernels", "dcdescent.solvers"))
+        for value in vars(module).values()
+        if numba.extending.is_jitted(value) and value.targetoptions.get("nogil")
+    }
+    assert len(kernels) > 20
+    assert [name for name, kernel in kernels.items() if not kernel.signatures] == []
+
+
+if numba.config.BOUNDSCHECK:
+
+    def test_the_checks_are_on():
+        with pytest.raises(IndexError):
+            dot_columns(dense_columns(np.ones((4, 3))), 0, np.ones(9)[:2], np.empty(4))

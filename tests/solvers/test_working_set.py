@@ -1,0 +1,165 @@
+"""The working-set solver converges on every problem that has a minimiser, by each of its paths."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from random_problems import PENALTIES, Case, assert_solved, draw_case
+from sklearn.linear_model import ElasticNet, LogisticRegression
+from sklearn.svm import LinearSVC
+from small_problems import ALL_LAYOUTS, ALL_PAIRS, assert_same_bits, build, point
+
+from dcdescent import losses, penalties
+from dcdescent.kernels import sketch
+from dcdescent.kernels.design import Design
+from dcdescent.kernels.hessians import Hessians
+from dcdescent.solvers import WorkingSet
+from dcdescent.solvers._base import WarmStarts
+
+every_layout = pytest.mark.parametrize("layout", ALL_LAYOUTS)
+
+
+def solve_and_check(case, tol, x0=None):
+    result, model = WorkingSet(tol=tol, max_passes=200).solve(case.problem(), x0), case.model()
+    assert_solved(result, model, tol)
+    return result, model
+
+
+@pytest.mark.parametrize("seed", range(1000, 1400))
+def test_it_converges_and_leaves_exact_zeros(seed):
+    case = draw_case(seed)
+    x0 = np.random.default_rng(seed).normal(size=case.X.shape[1]) if seed % 5 == 0 else None
+    result, model = solve_and_check(case, 1e-6 if seed % 2 else 1e-9, x0)
+    x = point(result, model)
+    held_at_zero = np.abs(model.gradient(x) - model.v(x)) < 0.9 * model.thresholds
+    assert result.status == "diverged" or not x[held_at_zero].any()
+
+
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("gram_cost", [0.0, 1e5, np.inf], ids=["gram", "switching", "columns"])
+def test_it_converges_on_a_gram_matrix_and_on_the_columns(monkeypatch, seed, gram_cost):
+    monkeypatch.setattr(Hessians, "gram_cost", lambda self, places: gram_cost)
+    case = draw_case(seed, shapes=[(61, 40), (150, 27)])
+    solve_and_check(replace(case, options=case.options | {"l2": 0.01}), 1e-8)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_screening_with_a_rounded_matrix_hides_no_column(monkeypatch, seed):
+    monkeypatch.setattr(sketch, "_SMALLEST", 0)
+    case = draw_case(seed, penalty_choices=PENALTIES[:7], shapes=[(41, 601)])
+    options = case.options | {"l2": 0.01, "n_blocks": 1}
+    case = replace(case, layout=["dense", "dense rows"][seed % 2], options=options)
+    problem, warm = case.problem(), WarmStarts(WorkingSet(tol=1e-8))
+    for share in (3, 1, 0.999, 0.9):  # the small steps let in columns that were barely out
+        step = replace(case, penalty=replace(case.penalty, lam=share * case.penalty.lam))
+        assert_solved(warm.solve(problem.replace(penalty=step.penalty)), step.model(), 1e-8)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("unit", [1e-15, 1, 1e15])
+def test_the_rounded_matrix_is_within_its_stated_error(order, unit):
+    """Every entry of the first column is rounded the same way, by almost as much as can be."""
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(size=(301, 9)), rng.uniform(0.1, 2, 301)
+    X[:, 0] = 1 + 0.999 * 2.0**-8
+    X = np.array(X * 2.0 ** round(np.log2(unit)), order=order)
+    rounded = sketch.Sketch(Design(X), weights, weights @ X**2)
+    for r in (rng.normal(size=301), weights / unit):  # the first product writes the copy
+        product, errors = rounded.transposed_times(r)
+    shares = np.abs(product - r @ X) / errors
+    assert shares[0] > 0.9 and shares.max() <= 1
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_least_squares_agrees_with_scikit_learn(seed):
+    case = draw_case(seed, [losses.Squared()], [penalties.L1])
+    case.options.update(penalty_factor=None)
+    result, model = solve_and_check(case, 1e-11)
+    alpha = case.penalty.lam + model.l2
+    net = ElasticNet(alpha, l1_ratio=case.penalty.lam / alpha, tol=1e-13, max_iter=10**6)
+    net.set_params(fit_intercept=model.fit_intercept, positive=model.positive)
+    net.fit(case.X, case.y, case.options["sample_weight"])
+    theirs = np.append(net.coef_, net.intercept_)[: model.A.shape[1]]
+    assert result.objective == pytest.approx(model.objective(theirs), rel=1e-9)
+    # Duplicated columns leave the coefficients open, but not the fit.
+    np.testing.assert_allclose(
+        model.slopes(model.A @ point(result, model)), model.slopes(model.A @ theirs), atol=1e-7
+    )
+
+
+@every_layout
+@pytest.mark.parametrize("loss", [losses.Logistic(), losses.SquaredHinge()], ids=repr)
+def test_classifiers_agree_with_scikit_learn(layout, loss):
+    _, data = build("logistic-top_k")
+    lam, X, y, settings = 0.03, data.A, data.y, {"tol": 1e-11, "max_iter": 10**5, "random_state": 0}
+    if isinstance(loss, losses.Logistic):
+        peer = LogisticRegression(l1_ratio=0.5, C=1 / (2 * lam * len(y)), solver="saga", **settings)
+        options = {"fit_intercept": True, "l2": lam}
+    else:
+        peer = LinearSVC(penalty="l1", C=1 / (lam * len(y)), fit_intercept=False, **settings)
+        options = {}
+    result, _ = solve_and_check(Case(X, y, loss, penalties.L1(lam), options, layout), 1e-11)
+    np.testing.assert_allclose(result.x, peer.fit(X, y).coef_[0], atol=1e-6)
+    np.testing.assert_array_equal(result.x == 0, peer.coef_[0] == 0)
+
+
+def correlated(n, d, correlation, noise=0.3):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n, d))
+    for j in range(1, d):
+        X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
+    return X, X[:, :: d // 5].sum(axis=1) + noise * rng.standard_t(2, n)
+
+
+HARD = {
+    "nearly collinear": (correlated(80, 60, 0.9999), losses.Squared(), penalties.L1(1e-4), 1e-10),
+    "wide at tiny lam": (correlated(30, 300, 0.6), losses.Squared(), penalties.L1(1e-6), 1e-9),
+    "tiny delta": (correlated(60, 100, 0.6), losses.Huber(1e-5), penalties.L1(0.05), 1e-6),
+    "tiny delta, mcp": (correlated(60, 100, 0.6), losses.Huber(1e-4), penalties.MCP(0.1), 1e-6),
+    "many pools": (correlated(150, 2500, 0.6), losses.Squared(), penalties.SCAD(0.02), 1e-12),
+}
+
+
+@every_layout
+@pytest.mark.parametrize("name", HARD)
+def test_hard_problems(layout, name):
+    (X, y), loss, penalty, tol = HARD[name]
+    solve_and_check(Case(X, y, loss, penalty, {"fit_intercept": True, "n_blocks": 1}, layout), tol)
+
+
+@pytest.mark.parametrize("make_penalty", PENALTIES, ids=lambda make: type(make(1.0)).__name__)
+def test_it_checks_the_columns_outside_its_pool(make_penalty):
+    """The last column is unrelated to y at the start, and is needed once the first is in."""
+    rng = np.random.default_rng(0)
+    X, (y, nuisance) = rng.normal(size=(200, 150)), rng.normal(size=(2, 200))
+    nuisance -= y * (y @ nuisance) / (y @ y)
+    X[:, 0], X[:, -1] = y + nuisance, nuisance
+    case = Case(X, y, losses.Squared(), make_penalty(0.1), {"n_blocks": 1})
+    assert solve_and_check(case, 1e-8)[0].x[-1] < -0.1
+
+
+@pytest.mark.parametrize("pair", ALL_PAIRS)
+def test_it_ignores_the_seed_and_goes_on_from_a_checkpoint(pair):
+    (problem, model), saved = build(pair, fit_intercept=True, l2=0.01), []
+    solver = WorkingSet(tol=1e-10)
+    whole = solver.solve(problem, callback=lambda now: saved.append(now.checkpoint()))
+    assert_same_bits(whole, replace(solver, seed=9).solve(problem))
+    for checkpoint in saved:
+        resumed = solver.resume(problem, checkpoint)
+        assert_solved(resumed, model, 1e-10)
+        np.testing.assert_allclose(resumed.x, whole.x, atol=1e-7)
+
+
+def test_its_subgradient_norm_is_that_of_single_columns():
+    problem, model = build("huber-scad", n_blocks=23, fit_intercept=True)
+    result = WorkingSet(max_passes=1).solve(problem)
+    assert result.subgradient_norm == pytest.approx(model.subgradient_norm(point(result, model)))
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"), [({"max_passes": 1}, "max_passes"), ({"max_seconds": 1e-9}, "max_seconds")]
+)
+def test_a_spent_budget_is_not_called_converged(limit, status):
+    (X, y), loss, penalty, tol = HARD["many pools"]
+    result = WorkingSet(tol=tol, **limit).solve(Case(X, y, loss, penalty, {}).problem())
+    assert result.status == status and result.optimality > tol
