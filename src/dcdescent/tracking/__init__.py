@@ -2,6 +2,7 @@
 
 import os
 
+from dcdescent.tracking._model import log_model
 from dcdescent.tracking._run import Run
 from dcdescent.tracking._scope import Scope, within
 from dcdescent.tracking._signals import interruptible, stop_signal, uninterrupted
@@ -17,6 +18,7 @@ __all__ = [
     "StoreError",
     "StoredRun",
     "interruptible",
+    "log_model",
     "open_store",
     "stop_signal",
     "uninterrupted",
