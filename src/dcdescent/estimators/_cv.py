@@ -86,14 +86,15 @@ class _Search(LinearModel):
     def _keep_search(self, grid: Grid, path: RegularizationPath, best: int) -> None:
         self.path_, self.best_index_, self.alphas_, self.ks_ = path, best, path.alphas, path.ks
         chosen = grid.values[best].item()
-        self.alpha_, self.k_ = (None, chosen) if grid.is_over_k else (chosen, None)
+        self.alpha_ = None if grid.is_over_k else chosen
+        self.k_ = chosen if grid.is_over_k else None
 
     def _scored(self, scorer: Any, data: Data, fold: Fold, steps: list[list[Fit]]) -> Floats:
         """Minus a scikit-learn score of each step, on the fold's held-out rows."""
         X, y, model = data.X[fold.test], data.y[fold.test], copy.copy(self)
         y = y if data.classes is None else data.classes[y]
         weights = {} if data.weights is None else {"sample_weight": data.weights[fold.test]}
-        vars(model).pop("feature_names_in_", None)
+        model.__dict__.pop("feature_names_in_", None)
         model.n_features_in_, scores = X.shape[1], []
         for step in steps:
             model._set_model(data, step)

@@ -45,7 +45,7 @@ def make_grid(parameters: Mapping[str, Any], training: Training, tasks: list[Tas
         if ks is not None:
             return Grid(_given_ks(ks), True, False, limit)
         largest = max(min(int(n) // 2, _LARGEST_DEFAULT_K), 1) if limit is None else limit
-        return Grid(np.arange(min(largest, d) + 1), True, True, limit)
+        return Grid(_default_ks(min(largest, int(d))), True, True, limit)
     if ks is not None:
         raise InputError("ks needs penalty='top_k'. Other paths run over alphas.")
     if alphas is not None:
@@ -55,6 +55,14 @@ def make_grid(parameters: Mapping[str, Any], training: Training, tasks: list[Tas
         is_smooth = training.settings.penalty_at(1.0).slope == 0
         ratio = 1e-5 if is_smooth else 1e-3 if n > d else 1e-2
     return Grid(top * np.geomspace(1, ratio, n_alphas if top > 0 else 1), False, True, limit)
+
+
+def _default_ks(largest: int) -> np.ndarray:
+    """Every k up to 40, and then steps of about 5%."""
+    ks = [0]
+    while ks[-1] < largest:
+        ks.append(min(ks[-1] + max(ks[-1] // 20, 1), largest))
+    return np.array(ks)
 
 
 def _given_alphas(alphas: Any) -> np.ndarray:
@@ -84,7 +92,8 @@ def walk(task: Task | Fit, grid: Grid, cancelled: threading.Event | None = None)
     can_interpolate = f.loss.is_classification or f.d + f.fit_intercept >= n
     # A ridge or a smooth penalty keeps more features than rows without fitting them exactly.
     counts_rows = task.settings.l2 == 0 and task.settings.penalty.smoothness is None and f.d >= n
-    for result in _over_k(task, grid) if grid.is_over_k else _over_alpha(task, grid):
+    results = SubsetSearch(task).path(grid.values) if grid.is_over_k else _over_alpha(task, grid)
+    for result in results:
         fit = task.report(result)
         size = result.nnz - np.count_nonzero(result.x[task.free])
         if fits and grid.max_features is not None and size > grid.max_features:
@@ -109,11 +118,3 @@ def _over_alpha(task: Task, grid: Grid) -> Iterator[Result]:
         problem = task.problem.replace(penalty=task.settings.penalty_at(alpha))
         yield uninterrupted(starts.solve(problem, x0))
         x0 = None
-
-
-def _over_k(task: Task, grid: Grid) -> Iterator[Result]:
-    search, x = SubsetSearch(task), None
-    for k in grid.values:
-        result = search.best(int(k), x)
-        x = result.x if k else None
-        yield result

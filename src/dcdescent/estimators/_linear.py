@@ -32,7 +32,7 @@ class LinearModel(BaseEstimator):
 
     def _store(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's arguments untouched, as scikit-learn asks."""
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
     def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Settings, Data]:
         parameters = self.get_params(deep=False)

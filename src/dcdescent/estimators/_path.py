@@ -36,7 +36,8 @@ class RegularizationPath:
     def __init__(self, data: Data, grid: Grid, walks: Sequence[list[Fit]]) -> None:
         self._steps = by_step(walks, max(map(len, walks)))
         values, self._n_features = grid.values[: len(self._steps)], data.X.shape[1]
-        self.alphas, self.ks = (None, values) if grid.is_over_k else (values, None)
+        self.alphas = None if grid.is_over_k else values
+        self.ks = values if grid.is_over_k else None
         self.classes, self.feature_names = data.classes, data.feature_names
         intercepts = self._table("intercept")
         self.intercepts = intercepts[:, 0] if data.n_models == 1 else intercepts
@@ -115,7 +116,8 @@ def regularization_path(
         alphas: The values of λ, all of which are fitted. By default `n_alphas` of them fall
             geometrically from λ_max to `alpha_min_ratio`·λ_max.
         alpha_min_ratio: By default 0.001 with more rows than features, and otherwise 0.01.
-        ks: The values of k. By default 0, 1, … up to `max_features`, or else n/2 or 100 if less.
+        ks: The values of k. By default 0, 1, … (from 40 on, in steps of 5%) up to `max_features`,
+            or else to the lesser of n/2 and 100.
         max_features: End before the first model with more penalised features than this.
 
     The other arguments are those of `DCRegressor` and `DCClassifier`, and the loss decides which.

@@ -53,7 +53,7 @@ def plot_path(
         labels.append(label)
     if search is not None:
         lines.append(_mark_choice(ax, search, positions))
-        labels.append(lines[-1].get_label())
+        labels.append(str(lines[-1].get_label()))
     if lines:
         legend = ax.legend(lines, labels, fontsize="small", loc="best")
         for text in legend.get_texts():

@@ -1,6 +1,8 @@
 """The best model found with at most k penalised features: continuation in λ, then swaps."""
 
 import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +15,21 @@ from dcdescent.penalties import TopK
 from dcdescent.solvers import Result, Status
 from dcdescent.solvers._base import WarmStarts
 
-_LAMBDAS = np.geomspace(0.02, 1.0, 8)  # as shares of λ_max
-_ROUGH_TOL = 1e-3  # the continuation has only to find a support
+# The continuation has only to find good candidates: more steps or digits end in no better model.
+_LAMBDAS = (0.06, 0.15)  # as shares of λ_max
+_ROUGH_TOL = 0.04
+_SURPLUS = 2  # candidates for each place, which backward elimination then thins out
+_TINY = 50_000  # matrix entries up to which further starts cost next to nothing
+_RESTART = 1.3  # a path searches afresh whenever k has grown by this factor
 _LARGEST_TABLEAU = 20_000_000  # entries
 _SINGLE_SWAPS = 3  # tried on the true loss once the model's own advice has failed
+_NEAR_MISS = 0.3  # the share of a member's worth that such a swap may lose in the model
 _MOST_ROUNDS = 50
+
+
+class _Found(NamedTuple):
+    result: Result
+    tableau: Tableau | None  # an exact model over all columns serves the next k too
 
 
 class SubsetSearch:
@@ -31,36 +43,74 @@ class SubsetSearch:
         lower, upper = self.f.loss.curvature_bounds
         self.model_is_exact = lower == upper and not self.positive
         self.negligible = 1e-12 * self.f.value(np.full(self.f.n, self.f.null_intercept))
-        self.kept: Tableau | None = None  # an exact model over all columns serves the next k too
 
     def best(self, k: int, start: Floats | None = None) -> Result:
-        """Search from a start, or afresh."""
+        """Search afresh, and from a start if there is one."""
+        return self._search(k, [*([] if start is None else [start]), *self._starts(k)]).result
+
+    def path(self, ks: Indices) -> Iterator[Result]:
+        """Search for each of these rising k, mostly from the answer before it."""
+        found, restarted = None, 0
+        for k in ks.tolist():
+            starts: list[Floats | Tableau] = []
+            if found is not None:
+                starts.append(found.tableau or found.result.x)
+            if found is None or k >= _RESTART * restarted:
+                starts, restarted = [*starts, *self._starts(k)], k
+            found = self._search(k, starts)
+            yield found.result
+
+    def _search(self, k: int, starts: list[Floats | Tableau]) -> _Found:
         if k >= np.count_nonzero(~self.is_free):
-            return self._refit(np.zeros(self.f.d), np.arange(self.f.d))
+            return _Found(self._refit(np.zeros(self.f.d), np.arange(self.f.d)), None)
         if k == 0:
-            return self._refit(self.task.null_coefficients)
-        x = self._largest(self._continuation(k) if start is None else start, k)
-        if self.model_is_exact and self._is_small(k):
-            self.kept = self.kept or self._tableau(x, np.arange(self.f.d))
-            self._descend(self.kept, k)
-            return self._refit(self.kept.coefficients())
-        current = self._refit(x)
+            return _Found(self._refit(self.task.null_coefficients), None)
+        best = self._search_from(starts[0], k)
+        for start in starts[1:]:
+            found = self._search_from(start, k)
+            best = found if self._is_better(found.result, best.result) else best
+        return best
+
+    def _search_from(self, start: Floats | Tableau, k: int) -> _Found:
+        if isinstance(start, Tableau) or (self.model_is_exact and self._is_small(k)):
+            if not isinstance(start, Tableau):
+                start = self._tableau(start, np.arange(self.f.d))
+            self._descend(start, k)
+            return _Found(self._refit(start.coefficients()), start if self._is_small(k) else None)
+        current = self._refit(self._largest(start, k))
         for _ in range(_MOST_ROUNDS):
             better = None if current.status == Status.DIVERGED else self._improve(current, k)
             if better is None:
                 break
             current = better
-        return current
+        return _Found(current, None)
+
+    def _starts(self, k: int) -> Iterator[Floats]:
+        """The continuation's answer. On tiny data also those of forward and backward selection."""
+        if not 0 < k < np.count_nonzero(~self.is_free):
+            return
+        yield self._largest(self._continuation(k), _SURPLUS * k)
+        if self.f.n * self.f.d <= _TINY:
+            yield self.task.null_coefficients
+            if self.f.d < self.task.training.n_observations:
+                yield self._refit(np.zeros(self.f.d), np.arange(self.f.d)).x
 
     def _continuation(self, k: int) -> Floats:
-        """Raise λ in the largest-k penalty until at most k features are left."""
-        rough = dataclasses.replace(self.solver, tol=max(self.solver.tol, _ROUGH_TOL))
-        starts, x = WarmStarts(rough), self.task.null_coefficients
-        for lam in self.task.null_pull * _LAMBDAS:
-            x = uninterrupted(starts.solve(self.problem.replace(penalty=TopK(lam, k)), x)).x
+        """Raise λ in the largest-k penalty, from a model with many features to one with about k."""
+        rough = dataclasses.replace(self.solver, tol=_ROUGH_TOL)
+        solves, x = WarmStarts(rough), self.task.null_coefficients
+        for share in _LAMBDAS:
+            penalty = TopK(share * self.task.null_pull, k)
+            x = uninterrupted(solves.solve(self.problem.replace(penalty=penalty), x)).x
             if np.count_nonzero(x[~self.is_free]) <= k:
                 break
         return x
+
+    def _is_better(self, result: Result, other: Result) -> bool:
+        # Separating models have no minimum to compare, only the losses at which they stopped.
+        if other.status == Status.DIVERGED:
+            return False
+        return result.objective < other.objective * (1 - 1e-9) - self.negligible
 
     def _largest(self, x: Floats, k: int) -> Floats:
         """x with only its k largest penalised entries."""
@@ -85,15 +135,16 @@ class SubsetSearch:
             j, gain = tableau.best_addition()
             tried += [np.union1d(support, columns[j])] if gain > self.negligible else []
         slots, entrants, gains = tableau.best_swaps()
+        is_near = gains > -_NEAR_MISS * tableau.removal_costs(slots)
         for i in np.argsort(-gains)[:_SINGLE_SWAPS]:
             staying = support[support != columns[tableau.members[slots[i]]]]
-            tried += [np.union1d(staying, columns[entrants[i]])] if gains[i] > -np.inf else []
+            tried += [np.union1d(staying, columns[entrants[i]])] if is_near[i] else []
         if self._descend(tableau, k):
             tried.insert(0, np.union1d(columns[tableau.coefficients() != 0], self.task.free))
         for proposal in tried:
             if np.count_nonzero(~self.is_free[proposal]) <= k:
                 result = self._refit(x, proposal)
-                if result.objective < current.objective * (1 - 1e-9) - self.negligible:
+                if self._is_better(result, current):
                     return result
         return None
 
@@ -118,8 +169,10 @@ class SubsetSearch:
         return Tableau(H, x[columns], gradient[columns], self.is_free[columns], self.positive)
 
     def _descend(self, tableau: Tableau, k: int) -> bool:
-        """Fill the support up to k, and swap while that gains. Say whether anything moved."""
+        """Bring the support to k, and swap while that gains. Say whether anything entered."""
         moved = False
+        while len(slots := tableau.counted) > k:
+            tableau.drop(slots[np.argmin(tableau.removal_costs(slots))])
         for _ in range(10 * k + 100):
             if len(tableau.counted) < k:
                 j, gain = tableau.best_addition()
