@@ -28,6 +28,7 @@ _ITEM = re.compile(rf"\s*({_QUOTED}(?=\s*(?:,|$))|[^,]+)")
 
 def with_inner_quotes(arguments: list[str]) -> list[str]:
     is_sweep = any(word in ("-m", "--multirun", "hydra.mode=MULTIRUN") for word in arguments)
+    is_sweep |= any(re.match(r"experiment=(?!null$)", word) for word in arguments)
     return [_requoted(argument, is_sweep) for argument in arguments]
 
 

@@ -1,14 +1,10 @@
 """`pipeline=fit`: choose λ or k, score on held-out rows, and save and log the model."""
 
-import logging
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone, is_classifier
-from sklearn.exceptions import ConvergenceWarning
 
 from dcdescent import tracking
 from dcdescent.datasets._files.spelling import counted
@@ -18,14 +14,11 @@ from dcdescent.models import Model, _storage
 from ._invocation import Invocation
 from ._modelling import report
 from ._modelling.estimator import FitJob, prepare_fit
+from ._modelling.fitting import fit_and_score
 from ._modelling.outputs import for_this_job, write_coefficients
-from ._modelling.scores import held_out_rows, in_words, measure
+from ._modelling.scores import in_words
 from ._outputs import write_config
 from ._schema import Config
-
-logger = logging.getLogger(__name__)
-
-_FEWEST_ROWS_TO_SPLIT = 10
 
 
 def run(config: Config, invocation: Invocation) -> None:
@@ -38,7 +31,7 @@ def run(config: Config, invocation: Invocation) -> None:
     store = tracking.open_store(config.tracking.experiment)
     with store.start_run(job.run_name, job.settings, _tags(job, invocation)) as tracked:
         started = time.perf_counter()
-        estimator, model = _fit_and_score(job)
+        estimator, model = fit_and_score(job)
         seconds = time.perf_counter() - started
         # On disk first, so that the model outlives a failure of the store or of its destination.
         with tracking.uninterrupted():
@@ -63,48 +56,6 @@ def run(config: Config, invocation: Invocation) -> None:
     print(_lines(places))
 
 
-def _fit_and_score(job: FitJob) -> tuple[Any, Model]:
-    X, labels, options = job.dataset.X, job.labels, job.options
-    share = options.holdout if len(labels) >= _FEWEST_ROWS_TO_SPLIT else 0.0
-    held_out = held_out_rows(labels, share, is_classifier(job.estimator), job.settings["seed"])
-    scores = {}
-    if held_out.any():
-        estimator = _fit(job, X[~held_out], labels[~held_out], "the rows that are not held out")
-        model = Model.from_estimator(estimator, job.dataset)
-        predicted = X[held_out][:, model.support] @ model.weights.T + model.intercepts
-        predicted = predicted[:, 0] if len(model.weights) == 1 else predicted
-        scores = measure(model, predicted, labels[held_out])
-    elif options.holdout:
-        logger.warning("There are too few rows to hold some out, so the model is not scored.")
-    if is_on_all_rows := options.refit or not held_out.any():
-        estimator = _fit(job, X, labels, "all rows")
-    details = {
-        "data": job.dataset.name,
-        **{group: job.settings[group]["name"] for group in ("loss", "penalty")},
-        "lam": estimator.alpha_ if hasattr(estimator.penalty, "lam") else None,
-        "k": estimator.k_,
-        "chosen_by": options.criterion if hasattr(estimator, "path_") else None,
-        "converged": bool(estimator.converged_),
-        "n_rows": len(labels) if is_on_all_rows else int((~held_out).sum()),
-        "n_held_out": int(held_out.sum()),
-        "held_out": scores,
-    }
-    return estimator, Model.from_estimator(estimator, job.dataset, **details)
-
-
-def _fit(job: FitJob, X: Any, labels: np.ndarray, rows: str) -> Any:
-    estimator = clone(job.estimator)
-    if hasattr(estimator, "cv"):
-        estimator.cv = min(estimator.cv, len(labels))
-    logger.info("Fitting %s (%s x %s).", rows, f"{X.shape[0]:,}", f"{X.shape[1]:,}")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ConvergenceWarning)
-        estimator.fit(X, labels)
-    for warning in caught:
-        logger.warning("Warning: %s", warning.message)
-    return estimator
-
-
 def _save(model: Model, own_copy: Path, destination: Path) -> None:
     model.save(own_copy)
     try:
@@ -125,15 +76,17 @@ def _tags(job: FitJob, invocation: Invocation) -> dict[str, str]:
 def _metrics(estimator: Any, model: Model) -> dict[str, float]:
     details = model.details
     metrics = {f"held_out_{name}": value for name, value in details["held_out"].items()}
-    metrics |= {name: details[name] for name in ("lam", "k") if details[name] is not None}
+    metrics |= {name: details[name] for name in ("lam", "k", "theta") if details[name] is not None}
     return metrics | {"nnz": len(model.support), "optimality": estimator.optimality_}
 
 
 def _choice(model: Model) -> str:
-    values = ((name, model.details[name]) for name in ("k", "lam"))
-    return (
-        ", ".join(f"{name}={value:.4g}" for name, value in values if value is not None) or "no lam"
-    )
+    """With every value that `penalty.lam` needs beside it to give this model again."""
+    values = {name: model.details[name] for name in ("theta", "weight", "k", "lam")}
+    shown = {name: value for name, value in values.items() if value is not None}
+    if shown["weight"] == 1:
+        del shown["weight"]
+    return ", ".join(f"{name}={value:.4g}" for name, value in shown.items()) or "no penalty"
 
 
 def _about(job: FitJob, model: Model) -> dict[str, Any]:
@@ -148,17 +101,17 @@ def _about(job: FitJob, model: Model) -> dict[str, Any]:
     else:
         task = f"{target}: {len(model.classes)} classes, each against the rest"
     how = {
-        None: "as given",
-        "cv": f"by {folds}-fold cross-validation",
-        "cv_1se": f"by {folds}-fold cross-validation, within one standard error",
-    }.get(details["chosen_by"]) or f"by {details['chosen_by'].upper()}"
-    delta = job.settings["loss"].get("delta")
-    loss = details["loss"] + (f" (delta={delta:.3g})" if delta else "")
+        "cv": f" by {folds}-fold cross-validation",
+        "cv_1se": f" by {folds}-fold cross-validation, within one standard error",
+        "bic": " by BIC",
+        "ebic": " by EBIC",
+    }.get(details["chosen_by"], "")
+    loss = details["loss"] + (f" (delta={details['delta']:.4g})" if details["delta"] else "")
     scores, n_fitted = in_words(details["held_out"]), details["n_rows"]
     return {
         "data": f"{details['data']} ({n:,} rows, {d:,} features)",
         "predicts": task,
-        "method": f"{loss} + {details['penalty']}, {_choice(model)} {how}",
+        "method": f"{loss} + {details['penalty']}, {_choice(model)}{how}",
         "status": None if details["converged"] else "not converged: see the warning above",
         "held out": scores and f"{scores} (on {details['n_held_out']:,} rows)",
         "selected": f"{len(model.support):,} of {d:,} features, fitted to {n_fitted:,} rows",

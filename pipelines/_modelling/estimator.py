@@ -9,9 +9,9 @@ from dcdescent import estimators, losses
 from dcdescent._checks import check_count, check_number
 from dcdescent.datasets import Dataset
 from dcdescent.errors import InputError
-from dcdescent.penalties import TopK
+from dcdescent.penalties import MCP, SCAD, TopK
 
-from .._components import build
+from .._components import build, find_target
 from .._data import load_data
 from .._invocation import Invocation
 from .._schema import Config
@@ -23,6 +23,9 @@ _USUAL_LOSSES = {
 }
 # δ is in the target's units, so its default here is a share of the interquartile range.
 _DELTA_SHARES = {"huber": 0.1, "cauchy": 0.5}
+# The default θ is set against a curvature of 1. The logistic loss has p(1 − p), which is about
+# 1/16 where a model is 93% sure.
+_GENTLER = 16
 _MOST_CLASSES = 100
 
 
@@ -53,6 +56,7 @@ class FitJob:
     estimator: Any  # not fitted
     options: FitOptions
     settings: dict[str, Any]  # the config, with each automatic choice replaced by its value
+    gentler_theta: float | None  # to try as well, if the default lets the classes separate
 
     @property
     def run_name(self) -> str:
@@ -93,7 +97,19 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
     elif options.class_weight:
         raise InputError("pipeline.class_weight needs a classification loss.")
     estimator = _estimator(parameters, settings["penalty"], options)
-    return FitJob(dataset, labels, estimator, options, settings)
+    gentler_theta = None
+    is_search = isinstance(estimator, estimators.DCClassifierCV) and isinstance(penalty, SCAD | MCP)
+    if is_search and _is_left_alone("penalty", "theta", settings, invocation):
+        gentler_theta = _GENTLER * penalty.theta
+    return FitJob(dataset, labels, estimator, options, settings, gentler_theta)
+
+
+def _is_left_alone(group: str, key: str, settings: dict[str, Any], invocation: Invocation) -> bool:
+    """Whether a key still has the default that suits the paper's problems."""
+    option = settings[group]
+    default = getattr(find_target(group, option)(), key)
+    is_typed = any(word.lstrip("+").startswith(f"{group}.{key}=") for word in invocation.overrides)
+    return option.get(key, default) == default and not is_typed
 
 
 def _estimator(parameters: dict[str, Any], penalty: dict[str, Any], options: FitOptions) -> Any:
@@ -151,9 +167,7 @@ def _follow_target_units(settings: dict[str, Any], y: np.ndarray, invocation: In
     if loss["name"] not in _DELTA_SHARES:
         return
     spread = float(np.ptp(np.quantile(y, [0.25, 0.75])) or y.std())
-    is_typed = any(word.lstrip("+").startswith("loss.delta=") for word in invocation.overrides)
-    default = build("loss", {key: value for key, value in loss.items() if key != "delta"}).delta
-    if not is_typed and loss["delta"] == default:
+    if _is_left_alone("loss", "delta", settings, invocation):
         loss["delta"] = _DELTA_SHARES[loss["name"]] * spread
     # Huber's loss grows like the target, and SCAD and MCP like its square.
     is_open = all(penalty.get(key) is None for key in ("lam", "rho", "weight"))

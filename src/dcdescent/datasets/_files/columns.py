@@ -25,8 +25,8 @@ logger = logging.getLogger(__name__)
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uid|uuid|identifier)$|^id[\W_])|[a-z](ID|Id)$")
 _COUNTER_NAME = re.compile(
-    r"(?i)#|index|idx|key|(row|case|record|sample|subject|patient|serial|obs)?[\W_]?"
-    r"(s|no|nr|num|number|names?)?\.?"
+    r"(?i)#|index|idx|key|(no|nr)\.?|"
+    r"(row|case|record|sample|subject|patient|serial|obs)([\W_]?(no|nr|num|number|names?))?\.?"
 )
 _AMOUNT = re.compile(r"[^\w\s]{0,2} ?\d[\d.,' ]*(?!st|nd|rd|th)[^\d]{0,8}")  # $12, 5 kg, (3.5)
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totale?|totaal|mean|average")

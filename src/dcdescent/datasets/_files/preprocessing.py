@@ -53,6 +53,7 @@ class Preprocessing:
     missing: MissingRule = "error"
     missing_values: tuple[str, ...] = ()
     index_base: int | None = None
+    fills: tuple[float, ...] = field(default=(), repr=False)  # of a dense matrix; else zeros
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -63,8 +64,8 @@ class Preprocessing:
             Column(one["name"], tuple(one["fill"]), one["levels"] and tuple(one["levels"]))
             for one in stored["columns"]
         )
-        missing_values = tuple(stored["missing_values"])
-        return cls(**stored | {"columns": described, "missing_values": missing_values})
+        lists: dict[str, Any] = {key: tuple(stored[key]) for key in ("missing_values", "fills")}
+        return cls(**stored | lists | {"columns": described})
 
     @cached_property
     def feature_names(self) -> tuple[str, ...] | None:
@@ -153,10 +154,8 @@ class Preprocessing:
             rows, places = X.indices[at], np.searchsorted(X.indptr, at, side="right") - 1
         else:
             rows, places = np.nonzero(gaps)
-        fills = np.zeros(len(rows))
-        if self.columns:
-            fills = np.array([one.fill[0] for one in self.columns])[places]
-        (X.data if sparse.issparse(X) else X)[gaps] = fills
+        fills = self.fills or [one.fill[0] for one in self.columns or ()]
+        (X.data if sparse.issparse(X) else X)[gaps] = np.array(fills)[places] if fills else 0.0
         has_gap[rows] = True
         k = int(rows.argmin())
         place = f"{matrix.row_noun} {matrix.rows[rows[k]]}, {self.feature_name(int(places[k]))}"

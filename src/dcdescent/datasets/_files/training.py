@@ -47,6 +47,7 @@ def load(source: DataFile) -> FileDataset:
             missing=source.missing or "error",
             missing_values=tuple(source.missing_values),
             index_base=content.index_base if isinstance(content, Matrix) else None,
+            fills=_matrix_fills(content, source),
         )
         X, usable = preprocessing.apply(content)
         del content, table  # which frees as much memory as X takes
@@ -63,6 +64,21 @@ def load(source: DataFile) -> FileDataset:
         y = np.where(labels == classes[1], 1.0, -1.0)
     name, features = source.path.name, preprocessing.feature_names
     return FileDataset(name, X, y, task, features, labels=labels, preprocessing=preprocessing)
+
+
+def _matrix_fills(content: Table | Matrix, source: DataFile) -> tuple[float, ...]:
+    if isinstance(content, Table) or sparse.issparse(content.X):
+        return ()
+    declared = columns.missing_numbers(source.missing_values)
+    return tuple(_median(x[np.isfinite(x) & ~np.isin(x, declared)]) for x in content.X.T)
+
+
+def _median(values: np.ndarray) -> float:
+    """np.median costs ten times this on the short columns of wide data."""
+    if not values.size:
+        return 0.0
+    middle = [(len(values) - 1) // 2, len(values) // 2]
+    return float((np.partition(values, middle)[middle] / 2).sum())
 
 
 def _width(content: Table | Matrix) -> int:
@@ -175,6 +191,4 @@ def _numeric_column(table: Table, j: int, source: DataFile, is_declared: bool) -
         raise InputError(f"column '{name}' has no values. {option('ignore', name)} leaves it out.")
     if not is_declared:
         columns.check_not_identifier(table, j, values)
-    middle = [(len(present) - 1) // 2, len(present) // 2]
-    present.partition(middle)  # np.median costs ten times this on the short columns of wide data
-    return Column(name, (float(present[middle[0]] / 2 + present[middle[1]] / 2),))
+    return Column(name, (_median(present),))

@@ -1,0 +1,81 @@
+"""Fitting a job's estimator, scoring it on held-out rows, and fitting it again on all."""
+
+import logging
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone, is_classifier
+from sklearn.exceptions import ConvergenceWarning
+
+from dcdescent.datasets._files.preprocessing import Features
+from dcdescent.models import Model
+
+from .estimator import FitJob
+from .scores import held_out_rows, measure
+
+logger = logging.getLogger(__name__)
+
+_FEWEST_ROWS_TO_SPLIT = 10
+
+
+def fit_and_score(job: FitJob) -> tuple[Any, Model]:
+    X, labels, options = job.dataset.X, job.labels, job.options
+    share = options.holdout if len(labels) >= _FEWEST_ROWS_TO_SPLIT else 0.0
+    held_out = held_out_rows(labels, share, is_classifier(job.estimator), job.settings["seed"])
+    n_held_out, scores = int(held_out.sum()), {}
+    if n_held_out:
+        estimator = _fit(job, X[~held_out], labels[~held_out], "the rows that are not held out")
+        model = Model.from_estimator(estimator, job.dataset)
+        predicted = model._scores(Features(X[held_out], np.ones(n_held_out, dtype=bool)))
+        scores = measure(model, predicted, labels[held_out])
+    elif options.holdout:
+        logger.warning("There are too few rows to hold some out, so the model is not scored.")
+    if is_on_all_rows := options.refit or not n_held_out:
+        estimator = _fit(job, X, labels, "all rows")
+    penalty = estimator.penalty
+    details = {
+        "data": job.dataset.name,
+        **{group: job.settings[group]["name"] for group in ("loss", "penalty")},
+        "delta": getattr(estimator.loss, "delta", None),
+        "k": estimator.k_,
+        "lam": estimator.alpha_ if hasattr(penalty, "lam") else None,
+        "theta": estimator.theta or getattr(penalty, "theta", None),
+        "weight": penalty.weight,
+        "chosen_by": options.criterion if hasattr(estimator, "path_") else None,
+        "converged": bool(estimator.converged_),
+        "n_rows": len(labels) - (0 if is_on_all_rows else n_held_out),
+        "n_held_out": n_held_out,
+        "held_out": scores,
+    }
+    return estimator, Model.from_estimator(estimator, job.dataset, **details)
+
+
+def _fit(job: FitJob, X: Any, labels: np.ndarray, rows: str) -> Any:
+    logger.info("Fitting %s (%s x %s).", rows, f"{X.shape[0]:,}", f"{X.shape[1]:,}")
+    estimator, complaints = _fitted(job.estimator, X, labels)
+    # A path that ends early has separated the classes, often in one jump from the empty model.
+    if job.gentler_theta and len(estimator.alphas_) < estimator.n_alphas:
+        gentler = _fitted(clone(job.estimator).set_params(theta=job.gentler_theta), X, labels)
+        if _is_clearly_better(gentler[0], estimator):
+            estimator, complaints = gentler
+    for complaint in complaints:
+        logger.warning("Warning: %s", complaint)
+    return estimator
+
+
+def _fitted(template: Any, X: Any, labels: np.ndarray) -> tuple[Any, list[str]]:
+    estimator = clone(template)
+    if hasattr(estimator, "cv"):
+        estimator.cv = min(estimator.cv, len(labels))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        estimator.fit(X, labels)
+    return estimator, [str(warning.message) for warning in caught]
+
+
+def _is_clearly_better(search: Any, other: Any) -> bool:
+    """By more than the standard error of its criterion, if that has one."""
+    best, errors = search.criterion_values_.argmin(), search.criterion_errors_
+    margin = 0.0 if errors is None else errors[best]
+    return search.criterion_values_[best] + margin < other.criterion_values_.min()
