@@ -9,11 +9,10 @@ import numpy as np
 
 from dcdescent._checks import as_real_array, check_count, check_number
 from dcdescent.errors import InputError
-from dcdescent.estimators._refitting import uninterrupted
+from dcdescent.estimators._following.follower import Follower
+from dcdescent.estimators._refitting import Answer
 from dcdescent.estimators._subset import SubsetSearch
 from dcdescent.estimators._training import Fit, Task, Training
-from dcdescent.solvers import Result
-from dcdescent.solvers._base import WarmStarts
 
 _SATURATED = 1e-3  # the share of the null model's loss that is left
 _LARGEST_DEFAULT_K = 100
@@ -92,29 +91,23 @@ def walk(task: Task | Fit, grid: Grid, cancelled: threading.Event | None = None)
     can_interpolate = f.loss.is_classification or f.d + f.fit_intercept >= n
     # A ridge or a smooth penalty keeps more features than rows without fitting them exactly.
     counts_rows = task.settings.l2 == 0 and task.settings.penalty.smoothness is None and f.d >= n
-    results = SubsetSearch(task).path(grid.values) if grid.is_over_k else _over_alpha(task, grid)
-    for result in results:
-        fit = task.report(result)
-        size = result.nnz - np.count_nonzero(result.x[task.free])
+    answers = SubsetSearch(task).path(grid.values) if grid.is_over_k else _over_alpha(task, grid)
+    for answer in answers:
+        fit = task.report(answer)
+        size = len(fit.support) - np.count_nonzero(answer.x[task.free])
         if fits and grid.max_features is not None and size > grid.max_features:
             break
         fits.append(fit)
         is_saturated = (
             fit.separates
             or (can_interpolate and fit.loss <= _SATURATED * null_loss)
-            or (counts_rows and result.nnz + f.fit_intercept >= n)
+            or (counts_rows and len(fit.support) + f.fit_intercept >= n)
         )
         if (grid.stops_early and is_saturated) or (cancelled and cancelled.is_set()):
             break
     return fits
 
 
-def _over_alpha(task: Task, grid: Grid) -> Iterator[Result]:
-    starts, x0 = (
-        WarmStarts(task.settings.solver),
-        task.null_coefficients if len(task.free) else None,
-    )
-    for alpha in grid.values:
-        problem = task.problem.replace(penalty=task.settings.penalty_at(alpha))
-        yield uninterrupted(starts.solve(problem, x0))
-        x0 = None
+def _over_alpha(task: Task, grid: Grid) -> Iterator[Answer]:
+    follower = Follower(task.problem, task.settings.solver, task.null_coefficients)
+    return (follower.solve(task.settings.penalty_at(alpha)) for alpha in grid.values)

@@ -1,6 +1,6 @@
-"""Unpenalised fits on a few columns."""
+"""What the estimators keep of a solve, and unpenalised fits on a few columns."""
 
-import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,25 @@ from dcdescent.solvers import Result, Solver, Status, WorkingSet
 _TOL = 1e-9  # a few columns are cheap, and λ_max and the choice between supports need the digits
 
 
-def uninterrupted(result: Result) -> Result:
+class Answer(NamedTuple):
+    """Coefficients on the standardised columns, and how their solve ended."""
+
+    x: Floats
+    intercept: float
+    optimality: float
+    passes: int
+    status: Status = Status.CONVERGED
+    message: str = ""
+
+
+def as_answer(result: Result) -> Answer:
     """A solver turns Ctrl-C into a status. An estimator must not pass that off as a model."""
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
-    return result
+    return Answer(*(getattr(result, name) for name in Answer._fields))
 
 
-def refit(problem: Problem, columns: Indices, x0: Floats, limits: Solver) -> Result:
+def refit(problem: Problem, columns: Indices, x0: Floats, limits: Solver) -> Answer:
     """Minimise the loss and the ridge term over some columns, the others being zero."""
     f, terms = problem._f, problem._regulariser
     is_empty = len(columns) == 0
@@ -37,8 +48,8 @@ def refit(problem: Problem, columns: Indices, x0: Floats, limits: Solver) -> Res
     solver = WorkingSet(
         tol=_TOL, max_passes=min(limits.max_passes, 50), max_seconds=limits.max_seconds
     )
-    result = uninterrupted(solver.solve(part, None if is_empty else x0[columns]))
+    answer = as_answer(solver.solve(part, None if is_empty else x0[columns]))
     x = np.zeros(f.d)
-    x[columns] = result.x[: len(columns)]
-    is_enough = result.status != Status.DIVERGED and result.optimality <= limits.tol
-    return dataclasses.replace(result, x=x, status=Status.CONVERGED if is_enough else result.status)
+    x[columns] = answer.x[: len(columns)]
+    is_enough = answer.status != Status.DIVERGED and answer.optimality <= limits.tol
+    return answer._replace(x=x, status=Status.CONVERGED if is_enough else answer.status)

@@ -8,11 +8,11 @@ import numpy as np
 
 from dcdescent._datafit import Datafit
 from dcdescent._types import Floats, Indices
-from dcdescent.estimators._refitting import refit, uninterrupted
+from dcdescent.estimators._refitting import Answer, as_answer, refit
 from dcdescent.estimators._swaps import Curvature, Tableau
 from dcdescent.estimators._training import Task
-from dcdescent.penalties import TopK
-from dcdescent.solvers import Result, Status
+from dcdescent.penalties import NoPenalty, TopK
+from dcdescent.solvers import Status
 from dcdescent.solvers._base import WarmStarts
 
 # The continuation has only to find good candidates: more steps or digits end in no better model.
@@ -28,7 +28,7 @@ _MOST_ROUNDS = 50
 
 
 class _Found(NamedTuple):
-    result: Result
+    answer: Answer
     tableau: Tableau | None  # an exact model over all columns serves the next k too
 
 
@@ -36,29 +36,30 @@ class SubsetSearch:
     """Searches one task, for one k or for rising k. Unpenalised features do not count."""
 
     def __init__(self, task: Task) -> None:
-        self.task, self.problem, self.solver = task, task.problem, task.settings.solver
-        self.solver.resolve(self.problem)
+        self.task, self.solver = task, task.settings.solver
+        self.solver.resolve(task.problem)
+        self.problem = task.problem.replace(penalty=NoPenalty())
         self.f, self.factors = self.problem._f, task.training.factors
         self.is_free, self.positive = self.factors == 0, task.settings.positive
         lower, upper = self.f.loss.curvature_bounds
         self.model_is_exact = lower == upper and not self.positive
         self.negligible = 1e-12 * self.f.value(np.full(self.f.n, self.f.null_intercept))
 
-    def best(self, k: int, start: Floats | None = None) -> Result:
+    def best(self, k: int, start: Floats | None = None) -> Answer:
         """Search afresh, and from a start if there is one."""
-        return self._search(k, [*([] if start is None else [start]), *self._starts(k)]).result
+        return self._search(k, [*([] if start is None else [start]), *self._starts(k)]).answer
 
-    def path(self, ks: Indices) -> Iterator[Result]:
+    def path(self, ks: Indices) -> Iterator[Answer]:
         """Search for each of these rising k, mostly from the answer before it."""
         found, restarted = None, 0
         for k in ks.tolist():
             starts: list[Floats | Tableau] = []
             if found is not None:
-                starts.append(found.tableau or found.result.x)
+                starts.append(found.tableau or found.answer.x)
             if found is None or k >= _RESTART * restarted:
                 starts, restarted = [*starts, *self._starts(k)], k
             found = self._search(k, starts)
-            yield found.result
+            yield found.answer
 
     def _search(self, k: int, starts: list[Floats | Tableau]) -> _Found:
         if k >= np.count_nonzero(~self.is_free):
@@ -68,7 +69,7 @@ class SubsetSearch:
         best = self._search_from(starts[0], k)
         for start in starts[1:]:
             found = self._search_from(start, k)
-            best = found if self._is_better(found.result, best.result) else best
+            best = found if self._is_better(found.answer, best.answer) else best
         return best
 
     def _search_from(self, start: Floats | Tableau, k: int) -> _Found:
@@ -101,16 +102,17 @@ class SubsetSearch:
         solves, x = WarmStarts(rough), self.task.null_coefficients
         for share in _LAMBDAS:
             penalty = TopK(share * self.task.null_pull, k)
-            x = uninterrupted(solves.solve(self.problem.replace(penalty=penalty), x)).x
+            x = as_answer(solves.solve(self.problem.replace(penalty=penalty), x)).x
             if np.count_nonzero(x[~self.is_free]) <= k:
                 break
         return x
 
-    def _is_better(self, result: Result, other: Result) -> bool:
+    def _is_better(self, answer: Answer, other: Answer) -> bool:
         # Separating models have no minimum to compare, only the losses at which they stopped.
         if other.status == Status.DIVERGED:
             return False
-        return result.objective < other.objective * (1 - 1e-9) - self.negligible
+        new, old = (self.problem.objective(a.x, a.intercept) for a in (answer, other))
+        return new < old * (1 - 1e-9) - self.negligible
 
     def _largest(self, x: Floats, k: int) -> Floats:
         """x with only its k largest penalised entries."""
@@ -119,14 +121,14 @@ class SubsetSearch:
         x[used[np.argsort(-sizes)[k:]]] = 0.0
         return x
 
-    def _refit(self, x: Floats, columns: Indices | None = None) -> Result:
+    def _refit(self, x: Floats, columns: Indices | None = None) -> Answer:
         columns = np.flatnonzero((x != 0) | self.is_free) if columns is None else columns
         return refit(self.problem, columns, x, self.solver)
 
     def _is_small(self, k: int) -> bool:
         return (k + len(self.task.free)) * self.f.d <= _LARGEST_TABLEAU
 
-    def _improve(self, current: Result, k: int) -> Result | None:
+    def _improve(self, current: Answer, k: int) -> Answer | None:
         """The first of the model's proposals that lowers the true objective."""
         columns, x = self._candidates(current, k), current.x
         tableau = self._tableau(x, columns)
@@ -143,12 +145,12 @@ class SubsetSearch:
             tried.insert(0, np.union1d(columns[tableau.coefficients() != 0], self.task.free))
         for proposal in tried:
             if np.count_nonzero(~self.is_free[proposal]) <= k:
-                result = self._refit(x, proposal)
-                if self._is_better(result, current):
-                    return result
+                answer = self._refit(x, proposal)
+                if self._is_better(answer, current):
+                    return answer
         return None
 
-    def _candidates(self, current: Result, k: int) -> Indices:
+    def _candidates(self, current: Answer, k: int) -> Indices:
         """All columns, or as many of the steepest as a tableau can hold."""
         f = self.f
         if self._is_small(k):

@@ -14,11 +14,11 @@ from dcdescent._datafit import Datafit
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.estimators._inputs import Data
-from dcdescent.estimators._refitting import refit, uninterrupted
+from dcdescent.estimators._refitting import Answer, as_answer, refit
 from dcdescent.estimators._scaling import scale
 from dcdescent.estimators._settings import Settings
 from dcdescent.problem import Problem
-from dcdescent.solvers import Result, Status
+from dcdescent.solvers import Status
 
 _SEPARABLE = (
     "The selected features separate the classes, and the penalty is level there, so no minimiser "
@@ -135,31 +135,31 @@ class Task:
         curvature = float(self.problem._f.lipschitz[: self.problem.n_features].max())
         return 10 * curvature / (unit.weight * (unit.smoothness or 1.0))
 
-    def solve(self, alpha: float, x0: Floats | None) -> Result:
+    def solve(self, alpha: float, x0: Floats | None) -> Answer:
         """Minimise at one λ, from x0 or from the null model."""
         problem = self.problem.replace(penalty=self.settings.penalty_at(alpha))
         x0 = self.null_coefficients if x0 is None and len(self.free) else x0
-        return uninterrupted(self.settings.solver.solve(problem, x0))
+        return as_answer(self.settings.solver.solve(problem, x0))
 
     def standardised(self, coefficients: Floats) -> Floats:
         """Coefficients in the data's units, as the solver sees them."""
         return coefficients[self.training.scaled.columns] * self.training.scaled.scales
 
-    def report(self, result: Result) -> Fit:
-        """A solver's result in the data's units."""
-        f, scaled, used = self.problem._f, self.training.scaled, np.flatnonzero(result.x != 0)
-        z = f.design.times(result.x) + result.intercept
-        separates = result.status == Status.DIVERGED and f.loss.falls_forever(f.y, z)
+    def report(self, answer: Answer) -> Fit:
+        """A solver's answer in the data's units."""
+        f, scaled, used = self.problem._f, self.training.scaled, np.flatnonzero(answer.x != 0)
+        z = f.design.times(answer.x) + answer.intercept
+        separates = answer.status == Status.DIVERGED and f.loss.falls_forever(f.y, z)
         damping = _cautious_scale(f, z, self.training.n_observations) if separates else 1.0
-        values = damping * result.x[used] / scaled.scales[used]
+        values = damping * answer.x[used] / scaled.scales[used]
         return Fit(
             support=scaled.columns[used],
             values=values,
-            intercept=damping * result.intercept - float(scaled.centres[used] @ values),
+            intercept=damping * answer.intercept - float(scaled.centres[used] @ values),
             loss=f.value(damping * z),
-            optimality=result.optimality,
-            passes=result.passes,
-            shortfall="" if separates or result.status == Status.CONVERGED else result.message,
+            optimality=answer.optimality,
+            passes=answer.passes,
+            shortfall="" if separates or answer.status == Status.CONVERGED else answer.message,
             separates=separates,
         )
 
