@@ -63,6 +63,7 @@ def _as_compressed(X: Any) -> Any:
 
 def _require_compressed(X: Any, n_major: int, n_minor: int) -> None:
     starts = X.indptr
+    _require(X.data.ndim == (3 if X.format == "bsr" else 1), "its data has the wrong dimensions")
     _require(starts.dtype.kind in "iu", "indptr does not hold integers")
     _require(starts.shape == (n_major + 1,), f"indptr should have {n_major + 1} entries")
     _require(starts[0] == 0 and (starts[1:] >= starts[:-1]).all(), "indptr does not rise from 0")

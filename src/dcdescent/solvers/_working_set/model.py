@@ -73,6 +73,7 @@ class Model:
     def minimise(self, units: Floats, tol: float) -> None:
         """Go on until no coordinate's violation, times its unit, is above `tol`."""
         k, spent = len(self.x), 0.0
+        units = units * (1 + self.ridge / self.H.diagonal)  # a ridge shortens the moves
         for _ in range(_MOST_ROUNDS):
             xs, images = np.empty((_MEMORY + 1, k)), np.empty((_MEMORY + 1, len(self.image)))
             xs[0], images[0] = self.x, self.image
@@ -149,6 +150,8 @@ class Model:
         if self.h is not FIXED_SUBGRADIENT:
             v, nudged = self.regulariser.subgradient(x, x.copy), x * (1 + 1e-7)
             change = self.regulariser.subgradient(nudged, x.copy) - v
+            if self.regulariser.penalty.smoothness:  # ψ′/x is a far tighter curvature than φ's
+                bends.insert(0, np.divide(v, x, out=np.zeros(k), where=x != 0))
             if change.any():
                 bends.insert(0, np.divide(change, nudged - x, out=np.zeros(k), where=x != 0))
         slope = self.q + self.image[:-1] + self.thresholds * np.sign(x) + self.ridge * x - v

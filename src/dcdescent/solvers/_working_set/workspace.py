@@ -45,6 +45,8 @@ class Workspace:
         self.expected_slopes = evaluate(self.f.loss.derivative, self.f.y, z) + self.curvatures * dz
         if length == 1:
             self.damping = max(self.damping / 2, _LEAST_DAMPING)
+        elif length == 0:  # the cautious step that follows must descend
+            self.damping, self.hessians = 1.0, None
         else:
             safe = self.f.loss.newton_curvatures(self.f.y, z, self.expected_slopes, 1.0)
             noticeable = 0.1 * float(self.curvatures.mean() / safe.mean())
