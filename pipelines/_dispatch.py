@@ -33,7 +33,7 @@ def run_job(composed: DictConfig) -> Any:
     invocation = Invocation.of_current_job()
     expose_user_modules(HydraConfig.get())
     ticket = invocation.ticket
-    keep_data_for(ticket and ticket.sweep_id)
+    keep_data_for(ticket.sweep_id if ticket else None)
     try:
         return _run_pipeline(composed, invocation, scope_of(ticket))
     except Exception as error:

@@ -37,7 +37,7 @@ def run(config: Config, invocation: Invocation) -> float:
             if result.status is Status.INTERRUPTED:
                 raise KeyboardInterrupt  # which also ends a sweep
             metrics |= _assess(job, config, result, tracked)
-            job_id = invocation.ticket and invocation.ticket.job_id
+            job_id = invocation.ticket.job_id if invocation.ticket else None
             tracked.log_files(folder.write_summary(result, metrics, job_id))
         finally:
             if invocation.in_sweep:

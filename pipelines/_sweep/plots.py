@@ -61,7 +61,7 @@ def plot_overview(comparisons: list[Comparison], path: Path) -> Path:
     for axes, comparison in cells:
         _draw_curves(axes, comparison, "passes")
         _title(axes, comparison.problem)
-        _legend(axes, loc="upper right")
+        _legend(axes, loc="best")
     return _save(figure, path)
 
 

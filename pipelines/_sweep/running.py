@@ -54,7 +54,8 @@ class Runner:
             cause = announce_failure(job.name, job.error)
             return Outcome(job, "failed", cause, self._log_failure(job, cause))
         run = self._done.get(job.key)
-        if outcome := run and fetch_outcome(job, self._store, run):
+        outcome = fetch_outcome(job, self._store, run) if run else None
+        if outcome:
             outcome.is_reused = True
         return outcome
 

@@ -28,7 +28,6 @@ from .planning import PlannedJob, plan
 from .running import Runner
 from .tuning import find_tunings, first_round, second_round
 
-
 # Hydra takes plugins only under this prefix. A real package there would be imported by every other
 # Hydra program in the environment.
 _ALIAS = "hydra_plugins.dcdescent"

@@ -1,12 +1,31 @@
+import csv
 import logging
+import os
+import signal
+import socket
+import subprocess
 import sys
+import time
+import urllib.request
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from dcdescent.pipelines.main import main
 
 from dcdescent import tracking
+
+COMMAND = [sys.executable, "-m", "dcdescent.pipelines.main"]
+PATIENCE = 240  # seconds; a first compile on a busy machine is slow
+
+
+def runs_of(experiment):
+    """Oldest first."""
+    store = tracking.open_store(experiment)
+    return store.client.search_runs([store.experiment_id], order_by=["start_time ASC"])
 
 
 @dataclass
@@ -18,9 +37,24 @@ class Finished:
 
     @property
     def runs(self):
-        """The MLflow runs that the command made, oldest first."""
-        store = tracking.open_store(self.experiment)
-        return store.client.search_runs([store.experiment_id], order_by=["start_time ASC"])
+        return runs_of(self.experiment)
+
+    @property
+    def jobs(self):
+        return [run for run in self.runs if "mlflow.parentRunId" in run.data.tags]
+
+    @property
+    def parents(self):
+        return [run for run in self.runs if "sweep_key" in run.data.tags]
+
+    @property
+    def report(self):
+        (line,) = (line for line in self.out.splitlines() if line.startswith("report "))
+        return Path(line.removeprefix("report").strip())
+
+    def table(self, name):
+        with (self.report / name).open(encoding="utf-8") as file:
+            return list(csv.DictReader(file))
 
     @property
     def run(self):
@@ -37,8 +71,8 @@ def dcdescent(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(root, "handlers", list(root.handlers))
     level = root.level
 
-    def run(*arguments):
-        experiment = uuid.uuid4().hex
+    def run(*arguments, experiment=None):
+        experiment = experiment or uuid.uuid4().hex
         # Before any flag that follows the overrides: argparse wants them in one piece.
         first = next((i for i, word in enumerate(arguments) if "=" in word), len(arguments))
         ours = f"tracking.experiment='{experiment}'"
@@ -59,3 +93,100 @@ def dcdescent(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def mlflow_client():
     return tracking.open_store("tests").client
+
+
+class Started:
+    """The command as a process of its own, in a group of its own."""
+
+    def __init__(self, arguments, folder, prefix):
+        self.experiment = uuid.uuid4().hex
+        self.logs = [folder / f"{self.experiment}.{name}" for name in ("out", "err")]
+        with self.logs[0].open("w") as out, self.logs[1].open("w") as err:
+            self.process = subprocess.Popen(
+                [*prefix, *COMMAND, *arguments, f"tracking.experiment={self.experiment}"],
+                cwd=folder,
+                stdout=out,
+                stderr=err,
+                start_new_session=True,
+            )
+
+    @property
+    def runs(self):
+        return runs_of(self.experiment)
+
+    def wait_until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert self.process.poll() is None, self.finish()
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+
+    def wait_until_solving(self, jobs=1):
+        self.wait_until(lambda: sum("objective" in run.data.metrics for run in self.runs) >= jobs)
+
+    def finish(self):
+        code = self.process.wait(PATIENCE)
+        return Finished(code, *(log.read_text() for log in self.logs), self.experiment)
+
+    def kill(self):
+        kill_group(self.process)
+
+
+def kill_group(process):
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start the command, in the same folder as the `dcdescent` fixture's."""
+    if os.name != "posix":
+        pytest.skip("needs process groups and signals")
+    started = []
+
+    def start(*arguments, prefix=()):
+        started.append(Started(arguments, tmp_path, prefix))
+        return started[-1]
+
+    # A shell has its background jobs ignore Ctrl-C, and children would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield start
+    signal.signal(signal.SIGINT, before)
+    for command in started:
+        command.kill()
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """A real `mlflow server` on loopback, as the tracking store."""
+    if os.name != "posix":
+        pytest.skip("needs process groups")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    folder = tmp_path / "server"
+    folder.mkdir()
+    options = f"--host 127.0.0.1 --port {port} --workers 1 --backend-store-uri sqlite:///mlflow.db"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "mlflow", "server", *options.split()],
+        cwd=folder,
+        env={**os.environ, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        deadline = time.monotonic() + PATIENCE
+        while not answers(f"http://127.0.0.1:{port}/health"):
+            assert process.poll() is None and time.monotonic() < deadline
+            time.sleep(0.2)
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:s3cret@127.0.0.1:{port}")
+        yield SimpleNamespace(folder=folder, kill=lambda: kill_group(process))
+    finally:
+        kill_group(process)
+
+
+def answers(url):
+    with suppress(OSError), urllib.request.urlopen(url, timeout=5):
+        return True
+    return False

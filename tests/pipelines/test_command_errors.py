@@ -33,6 +33,19 @@ from dcdescent.errors import InputError
         ("seed=0,1", ["Add -m"]),
         ("seed=(", ["Cannot read the override 'seed=('"]),
         ("loss._target_=nowhere.Loss", ["nowhere", "--config-dir"]),
+        ("measures.at=often", ["measures.at", "trace"]),
+        ("measures.mu=0", ["measures.mu"]),
+        ("checkpoint.every_seconds=-1", ["checkpoint.every_seconds"]),
+        ("algorithm=smooth_acpp", ["smooth", "SCAD"]),
+        ("-m seed=0,1 penalty.theta=1", ["penalty=scad", "theta"]),
+        ("-m algorithm=rcsd,acpp algorithm.tt=5", ["Unknown key 'algorithm.tt'"]),
+        ("-m algorithm=rcsd,rcds", ["Did you mean 'rcsd'?"]),
+        ("-m max_passes=1,many", ["max_passes", "many"]),
+        ("-m seed=range(0)", ["no jobs"]),
+        ("-m tol=interval(0,1)", ["range()"]),
+        ("-m sweep.t_values=2,3", ["one value"]),
+        ("experiment=tune_t sweep.t_values=1", ["at least 2"]),
+        ("experiment=figure1 dataset=dexter seed=0", ["dexter.zip"]),
         ("--config-dir nowhere", ["nowhere", "not found"]),
     ],
 )
@@ -46,6 +59,7 @@ def test_bad_input_gets_one_message_and_no_run(dcdescent, monkeypatch, tmp_path,
     for word in words:
         assert word in message
     assert not done.runs
+    assert not (tmp_path / "outputs").exists()
 
 
 def test_the_traceback_is_there_on_request(dcdescent, monkeypatch):

@@ -9,7 +9,7 @@ import yaml
 from dcdescent.pipelines import _terminal
 from matplotlib.image import imread
 
-from dcdescent import Problem, __version__, datasets, losses, penalties, solvers
+from dcdescent import Problem, __version__, datasets, losses, measures, penalties, solvers
 
 SMALL = ("dataset.n_samples=30", "dataset.n_features=40", "dataset.n_nonzero=3", "max_passes=8")
 
@@ -67,8 +67,27 @@ def test_a_run_logs_what_the_python_interface_computes(dcdescent, mlflow_client,
     assert f"/experiments/{run.info.experiment_id}/runs" in rows["then open"]
 
 
+@pytest.mark.parametrize(("at", "steps"), [("end", [8]), ("trace", [0, 4, 8]), ("never", [])])
+def test_the_measures_of_a_subproblem_are_logged_when_asked(dcdescent, mlflow_client, at, steps):
+    run = dcdescent(*SMALL, "trace_every=4", f"measures.at={at}").run
+    problem = small_problem()
+    x = solvers.ACPDC(max_passes=8).solve(problem).x
+    names = ("prox_mapping_norm", "stationarity_epsilon", "stationarity_delta")
+    values = (measures.prox_mapping_norm(problem, x), *measures.stationarity(problem, x))
+    for name, value in zip(names, values, strict=True):
+        history = mlflow_client.get_metric_history(run.info.run_id, name)
+        assert sorted(point.step for point in history) == steps
+        assert run.data.metrics.get(name) == (pytest.approx(value, rel=1e-2) if steps else None)
+
+
+def test_a_measure_that_is_rough_or_undefined_is_not_passed_off(dcdescent):
+    run = dcdescent(*SMALL, "penalty=top_k", "measures.max_passes=1").run
+    assert "Raise measures.max_passes" in run.data.tags["measures_note"]
+    assert "stationarity_epsilon" not in run.data.metrics
+
+
 def test_the_logged_command_repeats_a_job_of_a_sweep(dcdescent):
-    first, second = dcdescent("-m", *SMALL, "algorithm=rcsd", "seed=range(2)").runs
+    first, second = dcdescent("-m", *SMALL, "algorithm=rcsd", "seed=range(2)").jobs
     assert first.data.metrics["objective"] != second.data.metrics["objective"]
     assert first.data.tags["data.fingerprint"] == second.data.tags["data.fingerprint"]
 
@@ -83,6 +102,8 @@ def test_the_logged_command_repeats_a_job_of_a_sweep(dcdescent):
         (["algorithm=rcsd", "algorithm.s=0.5"], solvers.RCSD(s=0.5, max_passes=8)),
         (["algorithm=rpcd", "algorithm.shuffle=false"], solvers.RPCD(shuffle=False, max_passes=8)),
         (["algorithm=acpp"], solvers.ACPP(max_passes=8)),
+        (["algorithm=dca", "algorithm.inner_tol=1"], solvers.DCA(inner_tol=1, max_passes=8)),
+        (["algorithm=working_set"], solvers.WorkingSet(max_passes=8)),
         (["algorithm=pdca"], solvers.PDCA(max_passes=8)),
         (["algorithm=pdcae"], solvers.PDCAe(max_passes=8)),
     ],
@@ -97,11 +118,16 @@ def test_each_algorithm_reaches_its_class(dcdescent, overrides, solver):
     [
         (["penalty=l1", "penalty.rho=2"], penalties.L1(lam=1.0, weight=2 / 40)),
         (["penalty=mcp", "penalty.lam=0.2", "penalty.weight=1"], penalties.MCP(lam=0.2, theta=3)),
+        (["penalty=capped_l1"], penalties.CappedL1(weight=10 / 40)),
+        (["penalty=log_sum", "penalty.theta=2"], penalties.LogSum(theta=2, weight=10 / 40)),
+        (["penalty=l1_minus_l2"], penalties.L1MinusL2(weight=10 / 40)),
+        (["penalty=geman_mcclure"], penalties.GemanMcClure(weight=10 / 40)),
+        (["penalty=none"], penalties.NoPenalty()),
         (["penalty=top_k"], penalties.TopK(lam=1.0, k=3, weight=10 / 40)),
     ],
 )
 def test_each_penalty_reaches_its_class(dcdescent, overrides, penalty):
-    run = dcdescent(*SMALL, "algorithm=pdca", "loss=squared", *overrides).run
+    run = dcdescent(*SMALL, "algorithm=pdca", "loss=squared", "measures.at=never", *overrides).run
     expected = solvers.PDCA(max_passes=8).solve(small_problem(losses.Squared(), penalty))
     assert run.data.metrics["objective"] == expected.objective
 
@@ -110,6 +136,8 @@ def test_each_penalty_reaches_its_class(dcdescent, overrides, penalty):
     ("overrides", "loss", "penalty"),
     [
         (["dataset=digits"], "logistic", "top_k"),
+        (["dataset=digits", "loss=squared_hinge"], "squared_hinge", "top_k"),
+        (["dataset=diabetes", "loss=cauchy"], "cauchy", "scad"),
         (["dataset=diabetes"], "squared", "scad"),
         (["penalty=mcp", "dataset=digits"], "logistic", "mcp"),
     ],
@@ -127,8 +155,8 @@ def test_ctrl_c_keeps_the_iterate_and_ends_a_sweep(dcdescent, mlflow_client, mon
 
     monkeypatch.setattr(_terminal.ProgressBar, "show", press_ctrl_c)
     done = dcdescent("-m", *SMALL, "algorithm=rpcd", "seed=0,1")
-    assert (done.code, done.run.info.status) == (130, "KILLED")
-    files = {file.path for file in mlflow_client.list_artifacts(done.run.info.run_id)}
+    assert (done.code, [run.info.status for run in done.runs]) == (130, ["KILLED", "KILLED"])
+    files = {file.path for file in mlflow_client.list_artifacts(done.jobs[0].info.run_id)}
     assert "solution.npz" in files
 
 

@@ -1,4 +1,5 @@
 import math
+import signal
 import uuid
 from types import SimpleNamespace
 
@@ -71,3 +72,48 @@ def test_a_run_that_is_cut_short_keeps_its_trace(store, clock, error, status, ca
     stored = store.client.get_run(run.id)
     assert (stored.info.status, stored.data.tags.get("error")) == (status, cause)
     assert steps(store, run) == [0, 1]
+
+
+def break_store(patch, store, method):
+    def fail(*arguments, **options):
+        raise OSError("No space left on device")
+
+    patch.setattr(store.client, method, fail)
+
+
+def test_what_a_store_missed_is_sent_when_it_is_back(store, clock, monkeypatch):
+    with tracking.within(tracking.Scope()) as scope, store.start_run("gap", {}, {}) as run:
+        with monkeypatch.context() as patch:
+            break_store(patch, store, "log_batch")
+            run.log_trace_point(0, {"objective": 2.0})
+        run.log_trace_point(1, {"objective": 1.0})
+        assert steps(store, run) == []
+    assert (steps(store, run), scope.store_failures) == ([0, 1], [])
+    assert store.client.get_run(run.id).info.status == "FINISHED"
+
+
+def test_a_run_without_its_files_is_not_finished(store, monkeypatch, tmp_path):
+    break_store(monkeypatch, store, "log_artifact")
+    with tracking.within(tracking.Scope()) as scope, store.start_run("full", {}, {}) as run:
+        run.log_files([tmp_path / "solution.npz"])
+    stored = store.client.get_run(run.id)
+    assert stored.info.status == "FAILED"
+    assert "No space" in stored.data.tags["error"] and "No space" in scope.store_failures[0]
+
+
+def test_a_signal_waits_until_the_result_is_saved():
+    saved = False
+    with pytest.raises(KeyboardInterrupt), tracking.interruptible(), tracking.uninterrupted():
+        signal.raise_signal(signal.SIGTERM)
+        saved = True
+    assert saved
+    assert (signal.getsignal(signal.SIGTERM), tracking.stop_signal()) == (signal.SIG_DFL, None)
+
+
+def test_only_the_runs_of_dead_processes_here_are_marked_killed():
+    name = uuid.uuid4().hex
+    store, gone = tracking.open_store(name), {"pid": str(2**30)}
+    for tags in ({}, gone, gone | {"host": "another machine"}):
+        store.start_run("left", {}, tags)
+    runs = tracking.open_store(name).find_runs("")
+    assert [run.status for run in runs] == ["RUNNING", "KILLED", "RUNNING"]

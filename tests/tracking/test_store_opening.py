@@ -79,6 +79,8 @@ def test_credentials_are_never_shown(scheme):
     location = Location(f"{scheme}://me:secret@127.0.0.1:1/runs?token=secret", database=None)
     assert location.public_uri == f"{scheme}://127.0.0.1:1/runs"
     assert "secret" not in f"{location} {location.ui_address} {location.ui_command}"
+    error = OSError(f"{location.uri}/api is down, so /runs?token=secret with secret failed")
+    assert "secret" not in location.reason(error)
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")

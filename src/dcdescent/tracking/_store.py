@@ -88,7 +88,8 @@ class Store:
 
     def find_runs(self, condition: str) -> list[StoredRun]:
         """The runs that meet a condition in MLflow's search syntax, newest first."""
-        found, token = [], None
+        found: list[Any] = []
+        token = None
         with _explained(self.location, "read"):
             while True:
                 page = self.client.search_runs([self.experiment_id], condition, page_token=token)
