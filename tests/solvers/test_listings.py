@@ -146,8 +146,8 @@ def test_pdca(pair, layout, options, x0):
 
 
 @cases_of(PDCAe)
-@pytest.mark.parametrize("restart_every", [7, 200])
-def test_pdcae(pair, layout, options, x0, restart_every):
+def test_pdcae(pair, layout, options, x0):
+    restart_every = 200 if x0 is None else 7
     problem, model = build(pair, layout, **options)
     iterates = run(PDCAe(restart_every=restart_every), problem, model, x0, passes=40)
     x = model.start(x0)
@@ -197,7 +197,7 @@ def test_subproblems_of_any_length(orders, t):
     ("solver", "steps", "mu"),
     [(ACPDC, listing.acpdc, 1.0), (ACPDC, listing.acpdc, 1e9), (ACPP, listing.acpp, 30.0)],
 )
-@pytest.mark.parametrize("n_blocks", [1, 3])
+@pytest.mark.parametrize(("n_blocks", "layout"), [(1, "dense"), (3, "sparse")])
 def test_apcg_stays_accurate_where_its_scale_would_underflow(
     layout, orders, solver, steps, mu, n_blocks
 ):

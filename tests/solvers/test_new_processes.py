@@ -2,8 +2,11 @@
 
 import json
 import os
+import re
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -35,6 +38,13 @@ problems = [
     for module in (edited_loss, unedited_loss)
 ]
 print([float(solvers.RPCD().solve(problem).x[0]) for problem in problems])
+"""
+ONE_KERNEL = """
+from dcdescent.kernels.compiling import kernel
+
+@kernel
+def double(x):
+    return 2 * x
 """
 SOLVE_EVERYTHING = """
 import json, sys
@@ -98,3 +108,21 @@ def test_an_edited_outside_loss_is_not_served_stale(first_answers, tmp_path):
         (tmp_path / "edited_loss.py").write_text(OUTSIDE_LOSS.format(target=f"{number} * y"))
         (tmp_path / "edited_helper.py").write_text(OUTSIDE_HELPER.format(shift=number))
         assert run_python(FIT_OUTSIDE_LOSSES, tmp_path) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_file_is_named_and_rebuilt(tmp_path, suffix):
+    """Each import of the module stands for a new process: it makes a new kernel."""
+    (tmp_path / "one_kernel.py").write_text(ONE_KERNEL)
+
+    def load_and_call():
+        double = runpy.run_path(str(tmp_path / "one_kernel.py"))["double"]
+        assert double(2.0) == 4.0
+        return double
+
+    folder = Path(load_and_call().stats.cache_path)
+    (file,) = folder.glob(f"one_kernel.*.{suffix}")
+    file.write_bytes(file.read_bytes()[:40])
+    with pytest.warns(UserWarning, match=re.escape(str(folder))):
+        load_and_call()
+    assert load_and_call().stats.cache_hits

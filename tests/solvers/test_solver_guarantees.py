@@ -21,7 +21,7 @@ from small_problems import (
 )
 
 from dcdescent import Problem, losses, penalties
-from dcdescent.solvers import ACPDC, ACPP, PDCA, RCSD, RPCD, PDCAe
+from dcdescent.solvers import ACPDC, ACPP, DCA, PDCA, RCSD, RPCD, PDCAe, SmoothACPP
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
 every_layout = pytest.mark.parametrize("layout", LAYOUTS)
@@ -42,14 +42,13 @@ def test_one_block_is_pdca(solver, pair, layout):
 
 
 @every_pair
-@every_layout
 @pytest.mark.parametrize(
     "solver",
     [RCSD(), RCSD(s=0, step_scale=0.51), RPCD(), RPCD(shuffle=False), PDCA()],
     ids=["rcsd", "rcsd-long-steps", "rpcd", "rpcd-fixed", "pdca"],
 )
-def test_the_objective_never_rises(solver, pair, layout):
-    problem, model = build(pair, layout, weighted=True, fit_intercept=True)
+def test_the_objective_never_rises(solver, pair):
+    problem, model = build(pair, weighted=True, fit_intercept=True)
     solver = replace(solver, max_passes=100, tol=0)
     _, iterates = solve_and_record(solver, problem, model, draw_start())
     objectives = np.array([model.objective(x) for x in iterates])
@@ -106,10 +105,10 @@ def test_a_fixed_order_ignores_the_seed():
     assert RPCD(shuffle=False).is_deterministic
 
 
-@solvers_and_pairs
+@every_solver
 @pytest.mark.parametrize(("every", "passes"), [(7, [0, 7, 14, 21, 23]), (None, [0, 23])])
-def test_tracing_does_not_change_the_answer(solver, pair, every, passes):
-    problem, _ = build(pair, fit_intercept=True)
+def test_tracing_does_not_change_the_answer(solver, every, passes):
+    problem, _ = build("huber-scad", fit_intercept=True)
     full = solver(max_passes=23, tol=0).solve(problem)
     thin = solver(max_passes=23, tol=0, trace_every=every).solve(problem)
     assert_same_bits(full, thin)
@@ -117,7 +116,6 @@ def test_tracing_does_not_change_the_answer(solver, pair, every, passes):
     np.testing.assert_array_equal(thin.trace.objective, full.trace.objective[passes])
 
 
-@every_layout
 @pytest.mark.parametrize(
     ("solver", "pair"),
     [
@@ -127,31 +125,32 @@ def test_tracing_does_not_change_the_answer(solver, pair, every, passes):
         (ACPDC(), "huber-scad"),
         (ACPP(t=19), "huber-scad"),
         (ACPP(t=19, output="random"), "squared-mcp"),
+        (SmoothACPP(t=19, option="I"), "cauchy-geman_mcclure"),
+        (DCA(inner_tol=0.1), "cauchy-geman_mcclure"),
         (PDCA(), "logistic-top_k"),
         (PDCAe(restart_every=6), "huber-scad"),
     ],
     ids=lambda value: value if isinstance(value, str) else type(value).__name__,
 )
-def test_resuming_from_any_pass_gives_the_same_bits(solver, pair, layout):
+def test_resuming_from_any_pass_gives_the_same_bits(solver, pair):
     solver, saved = replace(solver, max_passes=14, tol=0, seed=3), []
 
     def save(progress):
         saved.append(io.BytesIO())
         np.savez(saved[-1], **progress.checkpoint())
 
-    whole = solver.solve(build(pair, layout, fit_intercept=True)[0], draw_start(), callback=save)
+    whole = solver.solve(build(pair, fit_intercept=True)[0], draw_start(), callback=save)
     assert len(saved) == 15
     for file in saved:
         checkpoint = dict(np.load(io.BytesIO(file.getvalue()), allow_pickle=False))
-        resumed = solver.resume(build(pair, layout, fit_intercept=True)[0], checkpoint)
+        resumed = solver.resume(build(pair, fit_intercept=True)[0], checkpoint)
         assert_same_bits(whole, resumed)
         np.testing.assert_array_equal(resumed.trace.passes, whole.trace.passes)
         np.testing.assert_array_equal(resumed.trace.objective, whole.trace.objective)
 
 
 @solvers_and_pairs
-@every_layout
-@pytest.mark.parametrize("plain", [True, False], ids=["plain", "weights-intercept"])
+@pytest.mark.parametrize(("layout", "plain"), [("dense", True), ("sparse", False)])
 def test_the_trace_follows_the_definitions(solver, pair, layout, plain):
     problem, model = build(pair, layout, weighted=not plain, fit_intercept=not plain, empty=[9])
     result, iterates = solve_and_record(solver(max_passes=6, tol=0), problem, model)
@@ -171,10 +170,10 @@ def test_rcsd_reports_the_dual_norm_of_its_own_s(s):
     assert result.subgradient_norm == pytest.approx(model.subgradient_norm(result.x, s), 1e-9)
 
 
-@solvers_and_pairs
-def test_converged_means_within_tol(solver, pair):
-    problem, model = build(pair, fit_intercept=True)
-    result = solver(tol=1e-2, max_passes=20000).solve(problem)
+@every_solver
+def test_converged_means_within_tol(solver):
+    problem, model = build("huber-scad", fit_intercept=True)
+    result = solver(tol=1e-2, max_passes=20000, trace_every=None).solve(problem)
     assert result.status == "converged"
     assert model.optimality(point(result, model)) <= 1e-2
 

@@ -1,13 +1,15 @@
 """Bad input is named before any solving, and good input is never changed."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy import sparse
-from small_problems import PAIRS, SOLVERS, draw_data
+from small_problems import ALL_SOLVERS, PAIRS, draw_data
 
 from dcdescent import Problem, losses, penalties
 from dcdescent.errors import InputError
-from dcdescent.solvers import ACPDC, ACPP, RCSD, RPCD, PDCAe
+from dcdescent.solvers import ACPDC, ACPP, DCA, RCSD, RPCD, PDCAe, SmoothACPP, WorkingSet
 
 X, Y, WEIGHTS = draw_data()
 
@@ -88,7 +90,7 @@ COMMON_MISTAKES = [
 @pytest.mark.parametrize(
     ("solver", "name", "value"),
     [
-        *((solver, *mistake) for solver in SOLVERS for mistake in COMMON_MISTAKES),
+        *((solver, *mistake) for solver in ALL_SOLVERS for mistake in COMMON_MISTAKES),
         (RCSD, "s", 1.1),
         (RCSD, "s", -0.1),
         (RCSD, "step_scale", 0.5),
@@ -100,6 +102,9 @@ COMMON_MISTAKES = [
         (ACPP, "t", 1.5),
         (ACPP, "output", "best"),
         (PDCAe, "restart_every", 0),
+        (SmoothACPP, "s", 2),
+        (SmoothACPP, "option", "III"),
+        (DCA, "inner_tol", 0),
     ],
 )
 def test_a_bad_setting_is_named(solver, name, value):
@@ -132,10 +137,34 @@ def test_a_checkpoint_of_another_shape_is_refused():
     [{"X": X[::-1]}, {"X": X[:-1], "y": Y[:-1]}, {"y": -Y}, {"l2": 1.0}, {"n_blocks": 3}],
     ids=["other matrix", "fewer rows", "other target", "ridge", "other blocks"],
 )
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", [RCSD, ACPDC, PDCAe, WorkingSet])
 def test_a_checkpoint_of_a_changed_problem_is_only_a_start(solver, changes):
     penalty, saved = PAIRS["squared-l1"][1], []
     before, after = make_problem(penalty=penalty), make_problem(penalty=penalty, **changes)
     solver(max_passes=4).solve(before, callback=lambda now: saved.append(now.checkpoint()))
     solver = solver(tol=1e-9, max_passes=5000, trace_every=None)
     np.testing.assert_allclose(solver.resume(after, saved[2]).x, solver.solve(after).x, atol=1e-6)
+
+
+def test_a_term_with_state_outside_a_dataclass_is_refused():
+    """Two such objects compare equal, so the second would get the first one's numbers."""
+
+    class Shifted(losses.Squared):
+        def __init__(self, shift):
+            self.shift = shift
+
+    with pytest.raises(InputError, match=r"Shifted.*dataclass"):
+        make_problem(loss=Shifted(1.0))
+
+
+def test_a_method_that_numba_cannot_compile_is_named():
+    @dataclass(frozen=True)
+    class Indirect(losses.Squared):
+        def curvature(self, y, z):
+            return 1.0
+
+        def derivative(self, y, z):
+            return self.curvature(y, z) * (z - y)
+
+    with pytest.raises(InputError, match=r"Indirect\.derivative"):
+        make_problem(loss=Indirect())

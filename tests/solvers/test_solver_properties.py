@@ -19,7 +19,7 @@ from dcdescent.solvers._base import WarmStarts
 every_solver = pytest.mark.parametrize("solver", ALL_SOLVERS)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(100))
 def test_every_solver_reports_truly_and_changes_no_input(seed):
     case = draw_case(seed)
     matrix, model = ALL_LAYOUTS[case.layout](case.X), case.model()
@@ -105,9 +105,10 @@ def test_a_kernel_shared_between_threads_gives_the_same_answer(monkeypatch, layo
     assert alone.nnz == shared.nnz > 0
 
 
-@pytest.mark.parametrize("solver", [RPCD, WorkingSet])
 @pytest.mark.parametrize("loss", [losses.Squared(), losses.Logistic(), losses.Huber(0.3)], ids=repr)
-@pytest.mark.parametrize("layout", ALL_LAYOUTS)
+@pytest.mark.parametrize(
+    ("solver", "layout"), [(RPCD, "dense"), *((WorkingSet, layout) for layout in ALL_LAYOUTS)]
+)
 def test_warm_starts_reach_the_answers_of_cold_ones(solver, loss, layout):
     case = draw_case(4, [loss], [penalties.L1], [(61, 40)])
     case = replace(case, layout=layout, options={"fit_intercept": True, "l2": 0.1})

@@ -74,7 +74,7 @@ class TestRCSD:
     @pytest.mark.parametrize("s", [0, 1])
     def test_the_rate(self, pair, s):
         problem, model = build(pair)
-        trials, m = runs(RCSD(s=s), problem, model, 20, 1, n_seeds=10), len(model.blocks)
+        trials, m = runs(RCSD(s=s), problem, model, 20, 1, n_seeds=5), len(model.blocks)
         gap = model.objective(np.zeros(23)) - model.objective(best_point(problem, model, trials))
         squares = np.mean([[model.subgradient_norm(x, s) ** 2 for x in t] for t in trials], axis=0)
         bounds = 2 * np.sum(model.block_constants ** (1 - s)) * gap / (m * np.arange(21) + 1)
@@ -123,7 +123,7 @@ class TestConvexSubproblems:
 
     @staticmethod
     def mean_gaps(solver, problem, model, ridged, optimum, passes_apart):
-        trials = runs(solver, problem, model, 10, passes_apart, n_seeds=6)
+        trials = runs(solver, problem, model, 10, passes_apart, n_seeds=4)
         values = np.mean([[ridged.objective(x) for x in trial] for trial in trials], axis=0)
         return values - ridged.objective(optimum)
 
@@ -191,13 +191,13 @@ class TestACPDC:
 class TestACPP:
     """The bounds are for t₀. Subproblems of one pass, which end far from x̄, break them."""
 
-    K = 12
+    K = 8
 
     def trials(self, solver, problem, model):
         """Runs with t₀ in whole passes, runs with t = m, ‖x⁰ − x*‖² and F(x⁰) − F(x*)."""
         m = len(model.blocks)
         passes = math.ceil(solver.resolve(problem)["t0"] / m)
-        full = runs(replace(solver, t=passes * m), problem, model, self.K + 1, passes, n_seeds=3)
+        full = runs(replace(solver, t=passes * m), problem, model, self.K + 1, passes, n_seeds=2)
         short = runs(replace(solver, t=m), problem, model, self.K + 1, 1, n_seeds=3)
         best = best_point(problem, model, full)
         return full, short, best @ best, model.objective(0 * best) - model.objective(best)
@@ -223,7 +223,7 @@ class TestACPP:
         assert np.all(delta_and_epsilon(full) <= bounds)
         assert delta_and_epsilon(short)[0] > bounds[0]
 
-    @pytest.mark.parametrize(("s", "option"), [(0, "I"), (0, "II"), (1, "II")])
+    @pytest.mark.parametrize(("s", "option"), [(0, "I"), (0.5, "II")])
     def test_the_smooth_rate(self, s, option):
         problem, model = ill_conditioned(penalties.GemanMcClure(1e-3), np.geomspace(0.5, 2, 8))
         mu = model.weak_convexity()

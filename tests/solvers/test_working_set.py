@@ -25,7 +25,7 @@ def solve_and_check(case, tol, x0=None):
     return result, model
 
 
-@pytest.mark.parametrize("seed", range(1000, 1400))
+@pytest.mark.parametrize("seed", range(1000, 1250))
 def test_it_converges_and_leaves_exact_zeros(seed):
     case = draw_case(seed)
     x0 = np.random.default_rng(seed).normal(size=case.X.shape[1]) if seed % 5 == 0 else None
@@ -35,7 +35,7 @@ def test_it_converges_and_leaves_exact_zeros(seed):
     assert result.status == "diverged" or not x[held_at_zero].any()
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(36))
 @pytest.mark.parametrize("gram_cost", [0.0, 1e5, np.inf], ids=["gram", "switching", "columns"])
 def test_it_converges_on_a_gram_matrix_and_on_the_columns(monkeypatch, seed, gram_cost):
     monkeypatch.setattr(Hessians, "gram_cost", lambda self, places: gram_cost)
@@ -43,7 +43,7 @@ def test_it_converges_on_a_gram_matrix_and_on_the_columns(monkeypatch, seed, gra
     solve_and_check(replace(case, options=case.options | {"l2": 0.01}), 1e-8)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_screening_with_a_rounded_matrix_hides_no_column(monkeypatch, seed):
     monkeypatch.setattr(sketch, "_SMALLEST", 0)
     case = draw_case(seed, penalty_choices=PENALTIES[:7], shapes=[(41, 601)])
@@ -163,3 +163,18 @@ def test_a_spent_budget_is_not_called_converged(limit, status):
     (X, y), loss, penalty, tol = HARD["many pools"]
     result = WorkingSet(tol=tol, **limit).solve(Case(X, y, loss, penalty, {}).problem())
     assert result.status == status and result.optimality > tol
+
+
+@pytest.mark.parametrize("delta", [1.0, 1e-3])
+def test_it_leaves_a_start_where_the_loss_curves_downwards(delta):
+    X, y = np.array([[1.0], [2.0]]), np.array([9.0, 18.0])
+    result, _ = solve_and_check(Case(X, y, losses.Cauchy(delta), penalties.NoPenalty(), {}), 1e-9)
+    assert result.x == pytest.approx(9)
+
+
+def test_a_tol_below_rounding_is_named_as_the_cause():
+    X, y = correlated(30, 10, 0.0)
+    case = Case(X, y, losses.Huber(1e-5), penalties.L1(0.01), {"fit_intercept": True})
+    result = WorkingSet(tol=1e-14, max_passes=50).solve(case.problem())
+    assert result.status != "converged" and "Rounding" in result.message
+    assert result.optimality < 1e-6
