@@ -43,6 +43,8 @@ def scale(
     only if its mean outweighs its spread, and then most of its entries are stored already.
     """
     is_sparse, is_whole = scipy.sparse.issparse(X), np.array_equal(rows, np.arange(X.shape[0]))
+    if is_sparse and not is_whole and not np.isfinite(X.data).all():
+        Design(X).summarise(*np.ones((2, X.shape[0])))  # names the entry by the caller's rows
     if is_sparse:
         X = (X if is_whole else X[rows]).tocsc()
         rows, is_whole = np.arange(len(rows)), True

@@ -1,0 +1,138 @@
+"""Choosing λ or k: against loops written out here, and against scikit-learn's searches."""
+
+import math
+import threading
+
+import numpy as np
+import pytest
+import scipy.sparse
+from estimator_cases import classification, regression, with_zeros
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from sklearn.datasets import load_wine
+from sklearn.linear_model import Lasso
+from sklearn.metrics import log_loss
+from sklearn.model_selection import GridSearchCV, KFold
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from dcdescent import DCClassifier, DCClassifierCV, DCRegressorCV, InputError
+from dcdescent.estimators import _cv, plot_path, plot_validation_curve
+from dcdescent.estimators._folds import make_folds
+from dcdescent.estimators._inputs import read_data
+
+
+@pytest.mark.parametrize("layout", [np.array, np.asfortranarray, scipy.sparse.csr_array])
+def test_each_fold_is_standardised_on_its_own_rows(layout):
+    X, y = regression(noise=2.0)
+    X, weights, folds = with_zeros(X), np.random.default_rng(0).uniform(0.5, 2, 60), KFold(3)
+    X[0, 0] = 300.0  # would change the scale of the fold that holds it out
+    model = DCRegressorCV(penalty="l1", n_alphas=8, cv=folds, tol=1e-11).fit(layout(X), y, weights)
+    squares = np.empty((60, 8))
+    for train, test in folds.split(X):
+        Z = X / np.sqrt(np.diag(np.cov(X[train].T, aweights=weights[train], ddof=0)))
+        for step, alpha in enumerate(model.alphas_):
+            lasso = Lasso(alpha, tol=1e-12).fit(Z[train], y[train], weights[train])
+            squares[test, step] = (lasso.predict(Z[test]) - y[test]) ** 2
+    expected = np.average(squares / 2, axis=0, weights=weights)
+    assert_allclose(model.criterion_values_, expected, rtol=1e-7)
+    assert model.alpha_ == model.alphas_[expected.argmin()]
+    assert np.array_equal(model.coef_, model.path_.coefs[model.best_index_])
+
+
+def test_one_standard_error():
+    model = DCRegressorCV(penalty="l1", criterion="cv_1se").fit(*regression(noise=2.0))
+    means, best = model.fold_values_.mean(axis=0), model.criterion_values_.argmin()
+    limit = means[best] + model.fold_values_[:, best].std(ddof=1) / math.sqrt(5)
+    assert model.best_index_ == np.flatnonzero(means <= limit)[0] < best
+
+
+def test_a_score_gives_what_grid_search_gives():
+    X, y = classification()
+    labels, alphas = np.array(["no", "yes"])[y], [0.2, 0.05, 0.01]
+    shared = {"cv": KFold(3), "scoring": "roc_auc"}
+    ours = DCClassifierCV(penalty="l1", alphas=alphas, **shared).fit(X, labels)
+    theirs = GridSearchCV(DCClassifier(penalty="l1"), {"alpha": alphas}, **shared).fit(X, labels)
+    assert_allclose(-ours.criterion_values_, theirs.cv_results_["mean_test_score"])
+    assert ours.alpha_ == theirs.best_params_["alpha"]
+
+
+@pytest.mark.parametrize("criterion", ["bic", "ebic"])
+def test_information_criteria(criterion):
+    def price(path, n, d):
+        extra = [2 * math.log(math.comb(d, s)) * (criterion == "ebic") for s in path.n_nonzero]
+        return path.n_nonzero * math.log(n) + extra
+
+    X, y = regression()
+    model = DCRegressorCV(criterion=criterion, n_alphas=20).fit(X, y)
+    squares = ((X @ model.path_.coefs.T + model.path_.intercepts - y[:, None]) ** 2).mean(axis=0)
+    assert_allclose(model.criterion_values_, 60 * np.log(squares / 2) + price(model.path_, 60, 12))
+    X, y = classification()
+    model = DCClassifierCV(criterion=criterion, n_alphas=20).fit(X, y)
+    chances = 1 / (1 + np.exp(-model.path_.coefs @ X.T - model.path_.intercepts[:, None]))
+    deviances = [2 * log_loss(y, p, normalize=False) for p in chances]
+    assert_allclose(model.criterion_values_, deviances + price(model.path_, 120, 8))
+
+
+@pytest.mark.parametrize("penalty", ["mcp", "top_k"])
+@pytest.mark.parametrize("criterion", ["cv_1se", "ebic"])
+def test_the_true_features_are_found_among_many(penalty, criterion):
+    model = DCRegressorCV(penalty=penalty, criterion=criterion).fit(*regression(n=80, d=300))
+    assert list(model.support_) == [0, 1, 2]
+    assert (model.k_, model.alpha_ is None) == ((3, True) if penalty == "top_k" else (None, False))
+
+
+def test_folds_are_stratified_shuffled_and_keep_groups_whole():
+    y = np.repeat([0, 1, 2], [85, 10, 5])
+    data = read_data(np.ones((100, 1)), y, None, None, True)
+    folds = make_folds(5, data, None, 0)
+    assert [list(np.bincount(y[fold.test])) for fold in folds] == [[17, 2, 1]] * 5
+    assert sorted(np.concatenate([fold.test for fold in folds])) == list(range(100))
+    assert set(folds[0].test) != set(make_folds(5, data, None, 1)[0].test)
+    groups = np.arange(100) % 20
+    for fold in make_folds(5, data, groups, 0):
+        assert not set(groups[fold.train]) & set(groups[fold.test])
+
+
+def test_threads_share_blas_and_change_nothing(monkeypatch):
+    X, y = regression()
+    alone, seen, walk = DCRegressorCV(n_jobs=1).fit(X, y), set(), _cv.walk
+
+    def blas_threads():
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    def watched(*arguments):
+        seen.add((threading.current_thread() is threading.main_thread(), blas_threads()))
+        return walk(*arguments)
+
+    monkeypatch.setattr(_cv, "walk", watched)
+    with threadpool_limits(2):
+        threaded = DCRegressorCV(n_jobs=2).fit(X, y)
+        assert blas_threads() == 2
+    assert seen == {(False, 1)}
+    assert np.array_equal(threaded.fold_values_, alone.fold_values_)
+
+
+def legend_of(ax):
+    ax.figure.draw_without_rendering()
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_plots_show_the_path_and_the_choice():
+    X, y = regression()
+    model = DCRegressorCV(penalty="top_k", criterion="cv_1se").fit(X, y)
+    names = ["_first", r"$\oops$", *"cdefghijkl"]
+    ax = plot_path(model, Figure().subplots(), names)
+    assert sorted(legend_of(ax)) == sorted([*names[:3], "k = 3: 3 features"])
+    assert_allclose(ax.lines[1].get_ydata(), model.path_.coefs[:, 0])
+    ax = plot_validation_curve(model, Figure().subplots())
+    assert_allclose(ax.lines[0].get_xydata().T, [model.ks_, model.criterion_values_])
+    with pytest.raises(InputError, match="DCRegressorCV"):
+        plot_validation_curve(model.path_)
+
+
+def test_plots_of_several_classes():
+    X, y = load_wine(return_X_y=True, as_frame=True)
+    model = DCClassifierCV(penalty="l1", criterion="bic", n_alphas=10).fit(X, y)
+    assert "proline (0)" in legend_of(plot_path(model.path_, Figure().subplots()))
+    ax = plot_validation_curve(model, Figure().subplots())
+    assert (ax.get_ylabel(), ax.get_xscale(), ax.xaxis_inverted()) == ("BIC", "log", True)
