@@ -11,7 +11,7 @@ from hydra.core.config_loader import ConfigLoader
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import InterpolationResolutionError, OmegaConfBaseException
 
 from dcdescent.errors import InputError
@@ -36,7 +36,7 @@ def expand(grids: Sequence[Mapping[str, Any]], arguments: Sequence[str]) -> list
     combinations: list[Choices] = []
     for grid in grids:
         words = [*(f"{key}={values}" for key, values in grid.items()), *arguments]
-        axes = {_parse(word).get_key_element(): _values(_parse(word)) for word in words}
+        axes = {parse(word).get_key_element(): _values(parse(word)) for word in words}
         for values in itertools.product(*axes.values()):
             combinations.append(dict(zip(axes, values, strict=True)))
     if not combinations:
@@ -57,7 +57,7 @@ def _values(override: Override) -> list[str]:
 
 
 @cache
-def _parse(word: str) -> Override:
+def parse(word: str) -> Override:
     return OverridesParser.create().parse_overrides([word])[0]
 
 
@@ -83,12 +83,10 @@ class Composer:
 
     def config(self, job: Choices) -> Config | None:
         """None if it cannot be resolved before the job runs."""
-        whole, task = self._options(job)
+        whole, task = self.options(as_overrides(job))
         task = copy.deepcopy(task)
         try:
-            for word in as_overrides(job):
-                if self._is_plain(override := _parse(word)):
-                    OmegaConf.update(task, override.key_or_group, override.value())
+            self.set_values(task, as_overrides(job))
         except OmegaConfBaseException:  # let Hydra decide, and word the error
             whole, task = self._compose(as_overrides(job))
         try:
@@ -97,24 +95,30 @@ class Composer:
         except InterpolationResolutionError:
             return None
 
+    def options(self, words: list[str]) -> tuple[DictConfig, DictConfig]:
+        """The config before `set_values`, with and without Hydra's own part. Do not change them."""
+        chosen = tuple(word for word in words if not self._is_plain(parse(word)))
+        if chosen not in self._composed:
+            self._composed[chosen] = self._compose(list(chosen))
+        return self._composed[chosen]
+
+    def set_values(self, config: DictConfig, words: list[str]) -> None:
+        for override in filter(self._is_plain, map(parse, words)):
+            OmegaConf.update(config, override.key_or_group, override.value())
+
     def _lacks(self, job: Choices, key: str) -> bool:
         group, name = key.split(".")[:2]
-        return name not in list(self._options(job)[1][group])
+        return name not in list(self.options(as_overrides(job))[1][group])
 
     def _is_plain(self, override: Override) -> bool:
         is_marked = override.get_key_element() != override.key_or_group
         return not (is_marked or self._is_group(override.key_or_group))
 
-    def _options(self, job: Choices) -> tuple[DictConfig, DictConfig]:
-        words = tuple(word for word in as_overrides(job) if not self._is_plain(_parse(word)))
-        if words not in self._composed:
-            self._composed[words] = self._compose(list(words))
-        return self._composed[words]
-
     def _compose(self, words: list[str]) -> tuple[DictConfig, DictConfig]:
         whole = self._loader.load_sweep_config(self._master, words)
-        task = OmegaConf.masked_copy(whole, [str(key) for key in whole if key != "hydra"])
-        OmegaConf.set_struct(task, True)
+        task = copy.deepcopy(whole)
+        with open_dict(task):
+            del task["hydra"]
         return whole, task
 
 

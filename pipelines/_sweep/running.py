@@ -1,5 +1,6 @@
 """Giving jobs to Hydra's launcher, and finding out what became of them."""
 
+import gc
 import multiprocessing
 import shlex
 import time
@@ -66,6 +67,7 @@ class Runner:
             [*as_overrides(job.choices), self._ticket(job, f"[{number}/{len(jobs)}] ").override]
             for number, job in enumerate(jobs, start=1)
         ]
+        gc.freeze()  # or each collection walks through all of MLflow's and numba's objects
         try:
             with tracking.interruptible(first=self._let_workers_save):
                 returns = self._launcher.launch(overrides, initial_job_idx=first)
@@ -74,6 +76,8 @@ class Runner:
             raise
         except Exception as error:
             return self._after_crash(jobs, error)
+        finally:
+            gc.unfreeze()
         causes = {}
         for job, returned in zip(jobs, returns, strict=True):
             value = returned.return_value if returned.status is JobStatus.COMPLETED else None

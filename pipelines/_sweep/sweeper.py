@@ -25,6 +25,7 @@ from .._schema import Sweep
 from .composing import Composer, expand
 from .outcomes import Outcome
 from .planning import PlannedJob, plan
+from .quick_loader import QuickLoader
 from .running import Runner
 from .tuning import find_tunings, first_round, second_round
 
@@ -53,6 +54,8 @@ class TrackedSweeper(Sweeper):
     ) -> None:
         self._master = config
         self._composer = Composer(hydra_context.config_loader, config)
+        loader: Any = QuickLoader(hydra_context.config_loader, self._composer)
+        hydra_context = HydraContext(loader, hydra_context.callbacks)
         self._launcher = Plugins.instance().instantiate_launcher(
             hydra_context=hydra_context, task_function=task_function, config=config
         )

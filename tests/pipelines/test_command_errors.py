@@ -39,7 +39,7 @@ from dcdescent.errors import InputError
         ("algorithm=smooth_acpp", ["smooth", "SCAD"]),
         ("-m seed=0,1 penalty.theta=1", ["penalty=scad", "theta"]),
         ("-m algorithm=rcsd,acpp algorithm.tt=5", ["Unknown key 'algorithm.tt'"]),
-        ("-m algorithm=rcsd,rcds", ["Did you mean 'rcsd'?"]),
+        ("-m algorithm=rcsd,acpdd", ["Unknown algorithm 'acpdd'"]),
         ("-m max_passes=1,many", ["max_passes", "many"]),
         ("-m seed=range(0)", ["no jobs"]),
         ("-m tol=interval(0,1)", ["range()"]),

@@ -177,6 +177,8 @@ def test_the_examples_of_the_help_are_valid(dcdescent):
     examples = [line for line in done.out.splitlines() if line.startswith("  dcdescent")]
     assert len(examples) >= 5
     for example in examples:
+        if "dataset.path" in example:  # needs a file, so it is only composed
+            example += " --cfg job"
         words = shlex.split(example)[1:]
         first = next((i for i, word in enumerate(words) if word == "--cfg"), len(words))
         shortened = dcdescent(*words[:first], "max_passes=2", *words[first:])

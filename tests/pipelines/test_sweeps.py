@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from dcdescent.pipelines import _job
 from dcdescent.pipelines._sweep import plots, tuning
+from dcdescent.pipelines._sweep.quick_loader import QuickLoader
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
+from omegaconf import OmegaConf
 
 from dcdescent import Problem, _datafit, datasets, losses, penalties, solvers
 
@@ -68,6 +70,24 @@ def test_a_key_reaches_only_the_options_that_have_it(dcdescent):
     assert [run.info.run_name for run in done.jobs] == ["pdca", "acpp t=10", "acpp t=30"]
     expected = solve(solvers.ACPP, t=30, output="random", seed=1)
     assert done.jobs[-1].data.metrics["objective"] == expected.objective
+
+
+def test_a_job_gets_the_config_that_hydra_would_compose(dcdescent, monkeypatch):
+    quick, pairs = QuickLoader.load_sweep_config, []
+
+    def both(self, master, words):
+        configs = quick(self, master, words), self._loader.load_sweep_config(master, words)
+        pairs.append([OmegaConf.to_container(config) for config in configs])
+        for config in pairs[-1]:
+            del config["hydra"]["overrides"]["hydra"]  # which lacks only the ticket
+        return configs[0]
+
+    monkeypatch.setattr(QuickLoader, "load_sweep_config", both)
+    words = ("penalty=top_k", "penalty.k=2,3", "dataset.suggested={rho:3}", "++n_blocks=2")
+    done = dcdescent(*QUICK, *words, "hydra.sweep.subdir=${hydra.job.num}-${penalty.k}")
+    assert (done.code, len(pairs)) == (0, 2)
+    assert all(ours == hydras for ours, hydras in pairs)
+    assert (done.report.parent / "1-3" / "solution.npz").is_file()
 
 
 def test_data_and_block_constants_are_computed_once(dcdescent, monkeypatch):

@@ -19,6 +19,9 @@ template: |
     dcdescent -m dataset=digits algorithm=rcsd,acpdc 'seed=range(2)'
   Tune t, on the problem of your choice. The other presets are figure1, figure2 and smoke:
     dcdescent -m experiment=tune_t dataset=diabetes algorithm=acpp
+  Fit a model to your own file, with lam chosen by cross-validation, and apply it to another:
+    dcdescent pipeline=fit dataset=file dataset.path=genes.csv dataset.target=y penalty=mcp output=model
+    dcdescent pipeline=predict model=model dataset=file dataset.path=new.csv output=predictions.csv
   See the keys of an option, without running:
     dcdescent algorithm=acpp penalty=mcp --cfg job --resolve
 
