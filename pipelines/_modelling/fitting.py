@@ -57,7 +57,7 @@ def _fit(job: FitJob, X: Any, labels: np.ndarray, rows: str) -> Any:
     # A path that ends early has separated the classes, often in one jump from the empty model.
     if job.gentler_theta and len(estimator.alphas_) < estimator.n_alphas:
         gentler = _fitted(clone(job.estimator).set_params(theta=job.gentler_theta), X, labels)
-        if _is_clearly_better(gentler[0], estimator):
+        if _is_better(gentler[0], estimator):
             estimator, complaints = gentler
     for complaint in complaints:
         logger.warning("Warning: %s", complaint)
@@ -74,8 +74,8 @@ def _fitted(template: Any, X: Any, labels: np.ndarray) -> tuple[Any, list[str]]:
     return estimator, [str(warning.message) for warning in caught]
 
 
-def _is_clearly_better(search: Any, other: Any) -> bool:
-    """By more than the standard error of its criterion, if that has one."""
-    best, errors = search.criterion_values_.argmin(), search.criterion_errors_
-    margin = 0.0 if errors is None else errors[best]
+def _is_better(search: Any, other: Any) -> bool:
+    """By the rule that chose λ within each of them."""
+    best = search.criterion_values_.argmin()
+    margin = search.criterion_errors_[best] if search.criterion == "cv_1se" else 0.0
     return search.criterion_values_[best] + margin < other.criterion_values_.min()

@@ -80,6 +80,11 @@ def test_a_given_lam_is_the_lassos_on_standardised_columns(dcdescent, frame, no_
     assert load_model("model").predict(X) == pytest.approx(expected, abs=1e-4)
 
 
+def test_a_model_with_no_feature_predicts_the_mean(dcdescent, frame):
+    assert "0 of 6 features" in succeeded(dcdescent(*FIT, "penalty.lam=100", "output=model")).out
+    assert load_model("model").predict(frame[:1]) == pytest.approx([frame["y"].mean()])
+
+
 def test_k_is_chosen_unless_given(dcdescent, frame, no_plots):
     succeeded(dcdescent(*FIT, "penalty=top_k", "pipeline.criterion=bic", "output=model"))
     assert load_model("model").selected_features == ["tiny", "huge", "site=north"]

@@ -101,7 +101,7 @@ def test_excel_with_a_title_a_margin_and_other_sheets(tmp_path):
     assert_is_the_table(datasets.file(path, "price", sheet="final data"))
     assert_is_the_table(datasets.file(path, "price", sheet="Final data", decimal="comma"))
     assert datasets.file(path, "price").y.tolist() == Y[:2]
-    with pytest.raises(InputError, match="no sheet 'Data'. Its sheets are 'Draft', 'Final data'"):
+    with pytest.raises(InputError, match=r"no sheet 'Data'\. Its sheets are 'Draft', 'Final data'"):
         datasets.file(path, "price", sheet="Data")
 
     book = openpyxl.load_workbook(path)
@@ -109,6 +109,15 @@ def test_excel_with_a_title_a_margin_and_other_sheets(tmp_path):
     book.save(path)
     with pytest.raises(InputError, match="row 6, column 'Größe'"):
         datasets.file(path, "price", sheet="Final data")
+
+
+def test_a_workbooks_numbers_are_not_taken_for_thousands_beside_text_numbers(tmp_path):
+    path = tmp_path / "book.xlsx"
+    pd.DataFrame({"y": [1.234, 2, 5], "a": ["1,5", "2,5", "3,25"]}).to_excel(path, index=False)
+    with pytest.raises(InputError, match="row 2, column 'y'"):
+        datasets.file(path)
+    data = datasets.file(path, decimal="comma")
+    assert (data.y.tolist(), data.X.ravel().tolist()) == ([1.234, 2, 5], [1.5, 2.5, 3.25])
 
 
 def test_the_run_says_what_it_did(saved, notes):

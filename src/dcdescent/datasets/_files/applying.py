@@ -63,8 +63,8 @@ def rows_in_memory(data: Any, learnt: Preprocessing) -> Features:
 
 
 def _to_numpy(series: Any) -> np.ndarray:
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
-        return series.to_numpy()
+    if series.dtype.kind in "iuf":
+        return series.to_numpy(dtype=float, na_value=np.nan)
     return series.to_numpy(dtype=object, na_value=None)
 
 

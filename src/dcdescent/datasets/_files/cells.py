@@ -27,7 +27,7 @@ class CellReader:
         self.words: dict[int, np.ndarray] = {}
         self._decimal = decimal
         self._likely_decimal = likely_decimal
-        self._only_numbers_so_far = True
+        self._is_mixed = np.zeros(shape[1], dtype=bool)
 
     def read(
         self, cells: pa.Array, first_row: int, columns: np.ndarray, as_text: list[int]
@@ -35,7 +35,7 @@ class CellReader:
         """Store `cells`, which are whole rows of `columns`, one row after another."""
         is_text = np.tile(np.isin(columns, as_text), len(cells) // len(columns))
         self._decimal = self._decimal or self._find_decimal_mark(cells.filter(~is_text))
-        values = self._plain_numbers(cells)
+        values = self._plain_numbers(cells, columns)
         others = np.flatnonzero(~np.isfinite(values) | is_text)
         if others.size:
             # Python sees each distinct cell once.
@@ -51,17 +51,24 @@ class CellReader:
         values = values.reshape(-1, len(columns))
         self.numbers[first_row : first_row + len(values), columns] = values
 
-    def _plain_numbers(self, cells: pa.Array) -> np.ndarray:
+    def _plain_numbers(self, cells: pa.Array, columns: np.ndarray) -> np.ndarray:
+        """NaN for other cells. Columns that have had only plain numbers skip the slow pattern."""
         if self._decimal == ",":
             cells = pc.replace_substring(pc.replace_substring(cells, ".", "_"), ",", ".")
-        if self._only_numbers_so_far:
-            try:
-                return np.array(cells.cast(pa.float64()))
-            except pa.ArrowInvalid:
-                self._only_numbers_so_far = False
-        cells = pc.ascii_trim_whitespace(cells)
-        plain = pc.if_else(pc.match_substring_regex(cells, _PLAIN_NUMBER), cells, None)
-        return np.array(plain.cast(pa.float64()).fill_null(math.nan))
+        values = np.empty(len(cells))
+        is_mixed = np.tile(self._is_mixed[columns], len(cells) // len(columns))
+        try:
+            values[~is_mixed] = cells.filter(~is_mixed).cast(pa.float64())
+        except pa.ArrowInvalid:
+            is_mixed[:] = True
+        if is_mixed.any():
+            mixed = cells.filter(is_mixed)
+            trimmed = pc.ascii_trim_whitespace(mixed)
+            plain = pc.if_else(pc.match_substring_regex(trimmed, _PLAIN_NUMBER), trimmed, None)
+            values[is_mixed] = plain.cast(pa.float64()).fill_null(math.nan)
+            is_odd = pc.not_equal(plain, mixed).fill_null(True).to_numpy(zero_copy_only=False)
+            self._is_mixed[columns[np.flatnonzero(is_mixed)[is_odd] % len(columns)]] = True
+        return values
 
     def _store_words(self, rows: np.ndarray, columns: np.ndarray, words: np.ndarray) -> None:
         order = np.argsort(columns, kind="stable")

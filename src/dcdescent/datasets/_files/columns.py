@@ -29,7 +29,7 @@ _COUNTER_NAME = re.compile(
     r"(row|case|record|sample|subject|patient|serial|obs)([\W_]?(no|nr|num|number|names?))?\.?"
 )
 _AMOUNT = re.compile(r"[^\w\s]{0,2} ?\d[\d.,' ]*(?!st|nd|rd|th)[^\d]{0,8}")  # $12, 5 kg, (3.5)
-_TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totale?|totaal|mean|average")
+_TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totale?|totaal")
 _FEW_LEVELS = 10  # so few are never taken for identifiers or for amounts
 
 
@@ -162,7 +162,9 @@ def check_no_totals(table: Table) -> None:
     labels = (words for words in table.words.values() if _TOTAL.fullmatch(folded(words[-1])))
     is_total = any(words[-1] not in words[:-1] for words in labels)
     filled = np.flatnonzero(~np.isnan(last))
-    if not is_total and len(above) >= 5 and last[filled].any():
+    # One matching sum in a full row may be chance.
+    n_needed = 1 if len(filled) + len(table.words) < len(last) else 2
+    if not is_total and len(above) >= 5 and np.count_nonzero(last[filled]) >= n_needed:
         is_total = all(np.isclose(np.nansum(above[:, j]), last[j], rtol=1e-4) for j in filled)
     if is_total and len(above) >= 2:
         raise InputError(

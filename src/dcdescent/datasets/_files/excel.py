@@ -1,6 +1,7 @@
 """One sheet of a workbook: .xlsx, .xls, .xlsb or .ods."""
 
 import logging
+import re
 
 from python_calamine import CalamineError, CalamineWorkbook
 
@@ -20,10 +21,11 @@ def read_excel(source: DataFile, wanted: Wanted) -> Table:
     except CalamineError as error:
         raise InputError(f"it is damaged, has a password or is no workbook ({error}).") from error
 
-    # A number has no decimal mark of its own here, so the one for text cells must suit it too.
     def as_text(cell: object) -> str:
-        is_number = isinstance(cell, float) and source.decimal == ","
-        return spell(cell).replace(".", ",") if is_number else spell(cell)
+        if not isinstance(cell, float):
+            return spell(cell)
+        # A stored number must not pass for thousands, whatever the mark of the text cells.
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", spell(cell)).replace(".", source.decimal or ".")
 
     rows = ((number, list(map(as_text, row))) for number, row in enumerate(cells, 1))
     return read_grid(rows, len(cells), source, wanted, "row", source.decimal)

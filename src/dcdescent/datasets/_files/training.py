@@ -31,7 +31,8 @@ class FileDataset(Dataset):
 def load(source: DataFile) -> FileDataset:
     names = (source.target,) if source.target else _USUAL_TARGETS
     with naming(source):
-        content = read(source, Wanted(source.target, names, tuple(source.categorical)))
+        # An ignored column is read as text, so that it has no say in the decimal mark.
+        content = read(source, Wanted(source.target, names, (*source.categorical, *source.ignore)))
         table, j = _target_column(content, source)
         if isinstance(content, Table):
             columns.check_no_units(content)
