@@ -4,13 +4,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test lint install constraints
+.PHONY: demo test smoke boundscheck lint install constraints
 
 demo: $(INSTALLED)
 	$(BIN)/dcdescent
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadfile
+
+smoke: $(INSTALLED)
+	$(BIN)/dcdescent -m experiment=smoke
+
+# The kernels check no bounds unless they are compiled like this.
+boundscheck: $(INSTALLED)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m boundscheck
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

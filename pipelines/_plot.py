@@ -1,9 +1,10 @@
 """The convergence plot of one run.
 
 Every job of a sweep draws one, so it avoids matplotlib's slow parts: pyplot, automatic layout,
-minor ticks and typeset tick labels.
+minor ticks, typeset tick labels, and new axes for each plot.
 """
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,9 @@ _LARGEST_DRAWN = 1e100  # a diverging run goes on to values that overflow the ax
 
 
 def plot_convergence(trace: Trace, title: str, tol: float, path: Path) -> None:
-    figure = Figure(figsize=(10, 4), dpi=100)
-    figure.subplots_adjust(left=0.09, right=0.98, bottom=0.13, top=0.9, wspace=0.25)
+    figure = _blank_figure()
     figure.suptitle(title, parse_math=False)
-    left, right = figure.subplots(1, 2)
+    left, right = figure.axes
     _draw(left, trace.passes, trace.objective, "objective")
     _draw(right, trace.passes, trace.optimality, "optimality")
     if right.get_ylim()[0] < tol < right.get_ylim()[1]:
@@ -30,16 +30,28 @@ def plot_convergence(trace: Trace, title: str, tol: float, path: Path) -> None:
     FigureCanvasAgg(figure).print_png(path, pil_kwargs={"compress_level": 2})
 
 
+@cache
+def _blank_figure() -> Figure:
+    figure = Figure(figsize=(10, 4), dpi=100)
+    figure.subplots_adjust(left=0.09, right=0.98, bottom=0.13, top=0.9, wspace=0.25)
+    for axes in figure.subplots(1, 2):
+        axes.set_xlabel("passes over the data")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axes.grid(alpha=0.3)
+        # Fixed places, or matplotlib measures every tick label to find them.
+        axes.xaxis.set_label_coords(0.5, -0.09)
+        axes.yaxis.set_label_coords(-0.16, 0.5)
+        axes.set_title("", y=1)
+    return figure
+
+
 def _draw(axes: Axes, passes: np.ndarray, values: np.ndarray, label: str) -> None:
+    for earlier in filter(None, [*axes.lines, axes.get_legend()]):
+        earlier.remove()
+    axes.set(yscale="linear", ylabel=label)
+    axes.relim()
     values = np.where(np.abs(values) < _LARGEST_DRAWN, values, np.nan)
-    axes.plot(passes, values, marker="o" if len(passes) <= 30 else None, markersize=3)
-    axes.set(xlabel="passes over the data", ylabel=label)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    axes.grid(alpha=0.3)
-    # Fixed places, or matplotlib measures every tick label to find them.
-    axes.xaxis.set_label_coords(0.5, -0.09)
-    axes.yaxis.set_label_coords(-0.16, 0.5)
-    axes.set_title("", y=1)
+    axes.plot(passes, values, "o-" if len(passes) <= 30 else "-", color="C0", markersize=3)
 
     positive = values[values > 0]
     decades = np.log10(positive.max()) - np.log10(positive.min()) if positive.size else 0.0
