@@ -45,7 +45,7 @@ def write_plots(
 ) -> list[Path]:
     from matplotlib.figure import Figure
 
-    drawings = {"features.png": lambda axes: _draw_features(model, per_sd, axes)}
+    drawings: dict[str, Any] = {"features.png": lambda axes: _draw_features(model, per_sd, axes)}
     if hasattr(estimator, "path_"):
         learnt = model._preprocessing
         names = learnt.feature_names or list(map(learnt.feature_name, range(model.n_features)))

@@ -64,12 +64,13 @@ class Preprocessing:
             Column(one["name"], tuple(one["fill"]), one["levels"] and tuple(one["levels"]))
             for one in stored["columns"]
         )
-        lists: dict[str, Any] = {key: tuple(stored[key]) for key in ("missing_values", "fills")}
-        return cls(**stored | lists | {"columns": described})
+        lists = {key: tuple(stored[key]) for key in ("missing_values", "fills")}
+        restored: dict[str, Any] = stored | lists | {"columns": described}
+        return cls(**restored)
 
     @cached_property
     def feature_names(self) -> tuple[str, ...] | None:
-        return self.columns and tuple(name for one in self.columns for name in one.feature_names)
+        return tuple(name for one in self.columns or () for name in one.feature_names) or None
 
     def feature_name(self, j: int) -> str:
         """Its name, or else its index as the training file counts."""

@@ -19,7 +19,11 @@ from dcdescent.errors import InputError
 logger = logging.getLogger(__name__)
 
 _BLOCK_BYTES = 1 << 22
-_DECOMPRESSORS = {b"\x1f\x8b": gzip.open, rb"BZh[1-9][1\x17]": bz2.open, b"\xfd7zXZ": lzma.open}
+_DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    rb"BZh[1-9][1\x17]": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, with which it begins
     codecs.BOM_UTF32_BE: "utf-32",
