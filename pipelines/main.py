@@ -21,9 +21,9 @@ def main() -> None:
     if "--version" in sys.argv[1:]:  # Hydra would answer with its own
         print(f"dcdescent {__version__}")
         return
+    register_sweeper(sys.argv[1:])
     sys.argv[1:] = with_inner_quotes(sys.argv[1:])
     register_schema()
-    register_sweeper()
     command = hydra.main("pkg://dcdescent.conf", "config", version_base="1.3")(run_job)
     with tracking.interruptible(), _errors_as_messages():
         sys.argv[1:] = defer_option_keys(sys.argv[1:])

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -10,7 +11,7 @@ from typing import Any, TypeAlias
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
+from hydra.core.override_parser.types import Override, Quote, QuotedString, Transformer
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import InterpolationResolutionError, OmegaConfBaseException
 
@@ -22,6 +23,7 @@ from .command_line import OPTION_KEY
 # A job's overrides, each key with its value as the command line would spell it.
 Choices: TypeAlias = dict[str, str]
 
+_BARE_WORD = re.compile(r"(?!(?i:true|false|null|inf|nan)$)[A-Za-z_][A-Za-z0-9_.-]*")
 _OF_THE_WHOLE_SWEEP = ("experiment", "tracking.experiment", "rerun", "sweep.")
 
 
@@ -53,7 +55,14 @@ def _values(override: Override) -> list[str]:
         raise InputError(f"{key} holds for the whole sweep, so it takes one value.")
     if not override.is_discrete_sweep():
         raise InputError(f"{override.input_line} has no end of values. List them, or use range().")
-    return list(override.sweep_string_iterator())
+    return [_spelt(value) for value in override.sweep_iterator()]
+
+
+def _spelt(value: Any) -> str:
+    """choice() drops the quotes of a text, without which '007' is a number and 'é' an error."""
+    if isinstance(value, str) and not _BARE_WORD.fullmatch(value):
+        return QuotedString(value, Quote.single).with_quotes()
+    return Transformer.str(value)
 
 
 @cache

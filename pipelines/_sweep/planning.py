@@ -40,7 +40,7 @@ class PlannedJob:
     @property
     def problem(self) -> str:
         """Jobs of one problem minimise the same function."""
-        terms = f"{self.option('loss')} + {self.option('penalty')}"
+        terms = " + ".join(filter(None, [self.option("loss"), self.option("penalty")]))
         keys = [key for key in self._differences(of_problem=True) if key not in _GROUPS]
         return ", ".join([self.option("dataset"), terms, *map(self._word, keys)])
 
@@ -64,7 +64,7 @@ class PlannedJob:
         return " | ".join(filter(None, [method, problem])) or " ".join(as_overrides(self.choices))
 
     def option(self, group: str) -> str:
-        return str(getattr(self.config, group).get("name", "")) if self.config else ""
+        return str(getattr(self.config, group).get("name") or "") if self.config else ""
 
     def _differences(self, of_problem: bool = False) -> list[str]:
         keys = [key for key in self.choices if key in self.varied]

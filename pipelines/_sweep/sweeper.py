@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from hydra.core.plugins import Plugins
 from hydra.plugins.sweeper import Sweeper
@@ -34,7 +34,9 @@ from .tuning import find_tunings, first_round, second_round
 _ALIAS = "hydra_plugins.dcdescent"
 
 
-def register_sweeper() -> None:
+def register_sweeper(arguments: list[str]) -> None:
+    """`arguments` are the command's, as they were typed."""
+    TrackedSweeper.command = shlex.join(["dcdescent", *arguments])
     sys.modules[_ALIAS] = sys.modules[__name__]
     Plugins.instance().register(TrackedSweeper)
 
@@ -43,6 +45,7 @@ class TrackedSweeper(Sweeper):
     """The settings are those of conf/hydra/sweeper/tracked.yaml."""
 
     __module__ = _ALIAS
+    command: ClassVar[str]
 
     def __init__(
         self, params: Mapping[str, Any], grids: Sequence[Mapping[str, Any]], ticket: None
@@ -99,7 +102,7 @@ class TrackedSweeper(Sweeper):
         key = hashlib.sha256(repr([title, settings, keys]).encode()).hexdigest()
         if not self._master.rerun and (earlier := store.find_runs(f"tags.sweep_key = '{key}'")):
             return store.continue_run(earlier[0])
-        tags = {"sweep_key": key, "command": shlex.join(["dcdescent", *sys.argv[1:]])}
+        tags = {"sweep_key": key, "command": self.command}
         return store.start_run(title, {"sweep": asdict(settings)}, tags)
 
 

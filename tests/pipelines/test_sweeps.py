@@ -4,7 +4,7 @@ import shutil
 import numpy as np
 import pytest
 from dcdescent.pipelines import _job
-from dcdescent.pipelines._sweep import plots, tuning
+from dcdescent.pipelines._sweep import composing, defer_option_keys, plots, tuning
 from dcdescent.pipelines._sweep.quick_loader import QuickLoader
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
@@ -70,6 +70,13 @@ def test_a_key_reaches_only_the_options_that_have_it(dcdescent):
     assert [run.info.run_name for run in done.jobs] == ["pdca", "acpp t=10", "acpp t=30"]
     expected = solve(solvers.ACPP, t=30, output="random", seed=1)
     assert done.jobs[-1].data.metrics["objective"] == expected.objective
+
+
+@pytest.mark.parametrize("text", ["'é (1)/a.csv'", "'007'", "'true'", "2", "null", "[1,'a b']"])
+def test_a_value_reaches_its_job_as_it_was_typed(text):
+    typed = f"dataset.path={text}"
+    (job,) = composing.expand([{}], defer_option_keys(["-m", typed])[1:])
+    assert composing.parse(composing.as_overrides(job)[0]).value() == composing.parse(typed).value()
 
 
 def test_a_job_gets_the_config_that_hydra_would_compose(dcdescent, monkeypatch):
@@ -151,6 +158,16 @@ def test_failed_jobs_are_marked_and_the_others_reported(dcdescent, monkeypatch):
     assert [row["method"] for row in done.table("summary.csv")] == ["pdca"]
     assert [row["status"] for row in done.table("jobs.csv")] == ["failed", "failed", "max_passes"]
     assert "2 of 3 jobs failed" in done.err and "a fault" in done.out and "ACPDC" in done.out
+
+
+def test_a_sweep_of_fits_gets_a_parent_and_a_table_of_scores(dcdescent):
+    done = dcdescent("-m", "pipeline=fit", "dataset=diabetes", "penalty.lam=0.1,0.2")
+    assert (done.code, [run.info.run_name for run in done.jobs]) == (0, ["lam=0.1", "lam=0.2"])
+    rows = done.table("jobs.csv")
+    assert [(row["status"], row["lam"]) for row in rows] == [
+        ("finished", "0.1"),
+        ("finished", "0.2"),
+    ]
 
 
 def test_tuning_tries_t_from_m_to_t0_and_logs_the_best(dcdescent, mlflow_client):

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from sqlalchemy import event
 
 from dcdescent import tracking
 from dcdescent.tracking import _run
@@ -99,6 +100,26 @@ def test_a_run_without_its_files_is_not_finished(store, monkeypatch, tmp_path):
     stored = store.client.get_run(run.id)
     assert stored.info.status == "FAILED"
     assert "No space" in stored.data.tags["error"] and "No space" in scope.store_failures[0]
+
+
+def test_a_full_database_is_named_in_one_line(store, caplog):
+    engine = store.client._tracking_client.store.engine
+
+    def allow_no_more_pages(connection, *unused):
+        connection.execute("PRAGMA max_page_count = 1")
+
+    with tracking.within(tracking.Scope()) as scope:
+        run = store.start_run("full", {}, {})
+        event.listen(engine, "checkout", allow_no_more_pages)
+        try:
+            with run:
+                for step in range(5000):
+                    run.log_final(step, {"objective": 1.0}, {})
+        finally:
+            event.remove(engine, "checkout", allow_no_more_pages)
+            engine.dispose()
+    assert scope.store_failures[0].endswith("failed: database or disk is full.")
+    assert caplog.messages == ["Cannot log to MLflow (database or disk is full). The work goes on."]
 
 
 def test_a_signal_waits_until_the_result_is_saved():

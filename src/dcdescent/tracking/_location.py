@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+import sqlite3
 import sysconfig
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from urllib.parse import parse_qsl, unquote
 
 _SQLITE = "sqlite:///"
 _DEFAULT_DATABASE = Path("mlruns", "mlflow.db")
+_PLAINLY_WORDED = (ConnectionError, TimeoutError, sqlite3.Error)
 _LOCAL_UI = "http://127.0.0.1:5000"
 
 
@@ -66,7 +68,7 @@ class Location:
         while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
             chain.append(cause)
         # Libraries bury "Connection refused" under a paragraph of their own.
-        plain = [link for link in chain if isinstance(link, ConnectionError | TimeoutError)]
+        plain = [link for link in chain if isinstance(link, _PLAINLY_WORDED)]
         text = self.redact(str(plain[-1] if plain else error))
         return text.strip().partition("\n")[0].rstrip(".")[:300]
 

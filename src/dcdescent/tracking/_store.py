@@ -126,6 +126,7 @@ def open_store(experiment: str) -> Store:
     if not experiment.strip():
         raise InputError("The name of the MLflow experiment is empty.")
     logging.getLogger("mlflow").setLevel(logging.WARNING)
+    logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)  # it raises them too
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # its retries quote the URI's query
     location = Location.from_environment()
     is_child = current_scope().parent_id is not None  # then its sweep has made first contact
