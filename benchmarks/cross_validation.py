@@ -61,7 +61,8 @@ def theirs(search):
     for train, test in search.folds:
         coefs, intercepts = skglm_path(search, solver, train, search.alphas)
         z, y = search.X[test] @ coefs.T + intercepts, search.y[test, None]
-        losses.append(np.logaddexp(0, -y * z) if search.loss == "logistic" else (z - y) ** 2 / 2)
+        capped = np.minimum(np.logaddexp(0, -y * z), np.log(len(search.y) + 2))  # as ours is
+        losses.append(capped if search.loss == "logistic" else (z - y) ** 2 / 2)
     curve = np.concatenate(losses).mean(axis=0)
     skglm_path(search, solver, np.arange(len(search.y)), search.alphas[: curve.argmin() + 1])
     return curve

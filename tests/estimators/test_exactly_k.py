@@ -112,3 +112,9 @@ def test_separable_classes():
         model = DCClassifier(penalty="top_k", k=8).fit(X, y)
     assert len(model.support_) <= 8
     assert model.score(X, y) == 1
+
+
+def test_the_default_path_ends_where_features_stop_paying():
+    X, y = regression(n=400, d=60)
+    assert 20 <= regularization_path(X, y, penalty="top_k").ks[-1] < 30
+    assert list(regularization_path(X, y, penalty="top_k", ks=range(35)).n_nonzero) == [*range(35)]

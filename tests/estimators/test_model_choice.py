@@ -1,7 +1,9 @@
 """Choosing λ or k: against loops written out here, and against scikit-learn's searches."""
 
 import math
+import os
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +18,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from dcdescent import DCClassifier, DCClassifierCV, DCRegressorCV, InputError
-from dcdescent.estimators import _cv, plot_path, plot_validation_curve
+from dcdescent.estimators import _search, plot_path, plot_validation_curve
 from dcdescent.estimators._folds import make_folds
 from dcdescent.estimators._inputs import read_data
 
@@ -81,6 +83,30 @@ def test_the_true_features_are_found_among_many(penalty, criterion):
     assert (model.k_, model.alpha_ is None) == ((3, True) if penalty == "top_k" else (None, False))
 
 
+def test_a_confident_mistake_costs_a_bounded_loss():
+    X, y = classification()
+    X[0, 0] += 1e4 * (1 - 2 * y[0])
+    train, test = np.arange(40, 120), np.arange(40)
+    model = DCClassifierCV(penalty="l1", alphas=[0.02], cv=[(train, test)]).fit(X, y)
+    scores = DCClassifier(penalty="l1", alpha=0.02).fit(X[train], y[train]).decision_function(X)
+    losses = np.logaddexp(0, (1 - 2 * y) * scores)[test]
+    assert losses[0] > 100
+    assert model.criterion_values_ == pytest.approx((losses[1:].sum() + math.log(122)) / 40, 1e-4)
+
+
+@pytest.mark.parametrize("penalty", ["scad", "mcp", "top_k"])
+@pytest.mark.filterwarnings("ignore:The selected features separate")
+def test_leukemia_gets_a_useful_model(penalty):
+    path = Path(os.environ.get("DCDESCENT_DATA", ".")) / "leukemia.csv"
+    if not path.exists():
+        pytest.skip("DCDESCENT_DATA lacks leukemia.csv")
+    table = np.loadtxt(path, delimiter=",", skiprows=1)
+    X, y = table[:, 1:], table[:, 0]
+    model = DCClassifierCV(penalty=penalty, l2=0.01 * (penalty == "top_k")).fit(X, y)
+    assert model.score(X, y) > 0.9  # always guessing the larger class gives 0.71
+    assert model.theta_ == {"scad": 16 * 3.7, "mcp": 16 * 3.0, "top_k": None}[penalty]
+
+
 def test_folds_are_stratified_shuffled_and_keep_groups_whole():
     y = np.repeat([0, 1, 2], [85, 10, 5])
     data = read_data(np.ones((100, 1)), y, None, None, True)
@@ -95,7 +121,7 @@ def test_folds_are_stratified_shuffled_and_keep_groups_whole():
 
 def test_threads_share_blas_and_change_nothing(monkeypatch):
     X, y = regression()
-    alone, seen, walk = DCRegressorCV(n_jobs=1).fit(X, y), set(), _cv.walk
+    alone, seen, walk = DCRegressorCV(n_jobs=1).fit(X, y), set(), _search.walk
 
     def blas_threads():
         return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
@@ -104,7 +130,7 @@ def test_threads_share_blas_and_change_nothing(monkeypatch):
         seen.add((threading.current_thread() is threading.main_thread(), blas_threads()))
         return walk(*arguments)
 
-    monkeypatch.setattr(_cv, "walk", watched)
+    monkeypatch.setattr(_search, "walk", watched)
     with threadpool_limits(2):
         threaded = DCRegressorCV(n_jobs=2).fit(X, y)
         assert blas_threads() == 2

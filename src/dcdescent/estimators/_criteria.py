@@ -7,23 +7,31 @@ import scipy.sparse
 from scipy.special import gammaln
 
 from dcdescent._datafit import Datafit
-from dcdescent._types import Floats, Indices
-from dcdescent.estimators._inputs import Data
+from dcdescent._types import Floats
+from dcdescent.estimators._folds import Fold
+from dcdescent.estimators._inputs import Data, count_observations
 from dcdescent.estimators._path import dense, used_features
 from dcdescent.estimators._training import Fit, Task, Training
 from dcdescent.losses import Loss
 from dcdescent.losses._base import evaluate
 
 
-def held_out_losses(data: Data, loss: Loss, rows: Indices, steps: list[list[Fit]]) -> Floats:
-    """Each step's weighted mean loss on these rows, summed over its models."""
+def held_out_losses(data: Data, loss: Loss, fold: Fold, steps: list[list[Fit]]) -> Floats:
+    """Each step's weighted mean loss on the held-out rows, summed over its models.
+
+    A wrong class counts as if its odds were at most n + 1 to one, which is all that n rows can
+    support. Otherwise one mistake of a nearly separating model would outweigh all other rows.
+    """
+    rows, surest = fold.test, math.log(count_observations(data.weights, len(data.y)) + 1)
     weights, totals = None if data.weights is None else data.weights[rows], np.zeros(len(steps))
     for model, fits in enumerate(zip(*steps, strict=True)):
         used, y = used_features(fits), data.target(model)[rows]
         is_sparse = scipy.sparse.issparse(data.X)
         X = data.X[:, used][rows] if is_sparse else data.X[np.ix_(rows, used)]
         for step, (z, fit) in enumerate(zip(dense(fits, used) @ X.T, fits, strict=True)):
-            totals[step] += np.average(evaluate(loss.value, y, z + fit.intercept), weights=weights)
+            z = z + fit.intercept
+            z = y * np.maximum(y * z, -surest) if loss.is_classification else z
+            totals[step] += np.average(evaluate(loss.value, y, z), weights=weights)
     return totals
 
 

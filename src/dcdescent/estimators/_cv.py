@@ -1,9 +1,7 @@
 """The estimators that choose λ or k."""
 
 import copy
-import dataclasses
 import functools
-import threading
 from typing import Any, Self
 
 import numpy as np
@@ -12,26 +10,22 @@ from sklearn.metrics import check_scoring
 
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
-from dcdescent.estimators._criteria import (
-    held_out_losses,
-    information_criterion,
-    largest_trusted_size,
-    mean_and_error,
-)
-from dcdescent.estimators._folds import Fold, make_folds, run_in_threads
-from dcdescent.estimators._grid import Grid, make_grid, walk
+from dcdescent.estimators._criteria import held_out_losses
+from dcdescent.estimators._folds import Fold, make_folds
 from dcdescent.estimators._inputs import Data, as_input_errors
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
-from dcdescent.estimators._path import RegularizationPath, by_step
-from dcdescent.estimators._training import Fit, Training, warn_once
+from dcdescent.estimators._search import Search
+from dcdescent.estimators._settings import Settings
+from dcdescent.estimators._training import Fit, warn_once
 from dcdescent.losses import Loss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Solver
 
 _CRITERIA = ("cv", "cv_1se", "bic", "ebic")
+_GENTLER = 16  # times the default θ
 
 
-class _Search(LinearModel):
+class _Choosing(LinearModel):
     def fit(
         self,
         X: Any,
@@ -43,51 +37,38 @@ class _Search(LinearModel):
         if not isinstance(self.criterion, str) or self.criterion not in _CRITERIA:
             raise InputError(f"criterion must be one of {_CRITERIA}, not {self.criterion!r}.")
         settings, data = self._read(X, y, sample_weight)
-        with as_input_errors():
-            scorer = None if self.scoring is None else check_scoring(self, self.scoring)
-        training = Training(data, settings)
-        tasks = training.tasks()
-        grid = make_grid(self.get_params(deep=False), training, tasks)
+        judge = functools.partial(held_out_losses, data, settings.loss)
+        if self.scoring is not None:
+            with as_input_errors():
+                judge = functools.partial(self._scored, check_scoring(self, self.scoring), data)
         folds = make_folds(self.cv, data, groups, settings.seed) if "cv" in self.criterion else []
-        if not folds and grid.stops_early and grid.max_features is None:
-            grid = dataclasses.replace(grid, max_features=largest_trusted_size(training))
-
-        def walk_rows(fold: Fold | None, cancelled: threading.Event) -> list[list[Fit]]:
-            own = tasks if fold is None else Training(data, settings, fold.train).tasks()
-            return [walk(task, grid, cancelled) for task in own]
-
-        jobs = [functools.partial(walk_rows, fold) for fold in (None, *folds)]
-        all_walks = run_in_threads(jobs, self.n_jobs, data.X.size)
-        path = RegularizationPath(data, grid, all_walks[0])
-        by_fold, errors = None, None
-        if folds:
-            by_fold = np.array(
-                [
-                    held_out_losses(data, settings.loss, fold.test, by_step(walks, len(path)))
-                    if scorer is None
-                    else self._scored(scorer, data, fold, by_step(walks, len(path)))
-                    for fold, walks in zip(folds, all_walks[1:], strict=True)
-                ]
-            )
-            values, errors = mean_and_error(by_fold, np.array([fold.weight for fold in folds]))
-        else:
-            values = information_criterion(training, tasks, path._steps, self.criterion == "ebic")
-        best = int(np.argmin(values))
-        margin = errors[best] if errors is not None and self.criterion == "cv_1se" else 0.0
-        # Steps with the same model differ by rounding, and the first of them is taken.
-        best = int(np.argmax(values <= values[best] + margin + 1e-12 * abs(values[best])))
-        self._adopt(X, data, path._steps[best])
-        self._keep_search(grid, path, best)
-        self.criterion_values_, self.criterion_errors_, self.fold_values_ = values, errors, by_fold
-        solved = [fit for walks in all_walks for fits in walks for fit in fits]
-        warn_once(solved, path._steps[best], stacklevel=2)
+        parameters = self.get_params(deep=False)
+        search = Search(parameters, settings, data, folds, judge)
+        is_default = self.theta is None and self.penalty in ("scad", "mcp")
+        # The logistic loss curves far less than the squared loss that the default θ was made for,
+        # so a path can jump from a nearly empty model straight to one that separates the classes.
+        if is_default and settings.theta and any(fit.separates for fit in search.solved):
+            gentler = Settings({**parameters, "theta": _GENTLER * settings.theta})
+            other = Search(parameters, gentler, data, folds, judge)
+            search = other if other.values.min() < search.values.min() else search
+        kept = search.path._steps[search.choice]
+        self._adopt(X, data, kept)
+        self._keep(search)
+        warn_once(search.solved, kept, stacklevel=2)
         return self
 
-    def _keep_search(self, grid: Grid, path: RegularizationPath, best: int) -> None:
-        self.path_, self.best_index_, self.alphas_, self.ks_ = path, best, path.alphas, path.ks
-        chosen = grid.values[best].item()
-        self.alpha_ = None if grid.is_over_k else chosen
-        self.k_ = chosen if grid.is_over_k else None
+    def _keep(self, search: Search) -> None:
+        self.path_, self.best_index_, self.theta_ = (
+            search.path,
+            search.choice,
+            search.settings.theta,
+        )
+        self.alphas_, self.ks_ = search.path.alphas, search.path.ks
+        chosen = search.grid.values[search.choice].item()
+        self.alpha_ = None if search.grid.is_over_k else chosen
+        self.k_ = chosen if search.grid.is_over_k else None
+        self.criterion_values_, self.criterion_errors_ = search.values, search.errors
+        self.fold_values_ = search.by_fold
 
     def _scored(self, scorer: Any, data: Data, fold: Fold, steps: list[list[Fit]]) -> Floats:
         """Minus a scikit-learn score of each step, on the fold's held-out rows."""
@@ -107,7 +88,7 @@ class _Search(LinearModel):
         return -np.array(scores)
 
 
-class DCRegressorCV(_Search, Regressor):
+class DCRegressorCV(_Choosing, Regressor):
     """`DCRegressor` with λ, or k for "top_k", chosen from the data.
 
     It takes the parameters of `regularization_path`, and these.
@@ -123,6 +104,7 @@ class DCRegressorCV(_Search, Regressor):
 
     Attributes:
         alpha_, k_: The choice. One of them is None.
+        theta_: The θ that was used, or None.
         alphas_, ks_: The candidates. One of them is None.
         best_index_: The choice's place among the candidates.
         path_: The `RegularizationPath` on all rows, of which the model is a step.
@@ -161,10 +143,11 @@ class DCRegressorCV(_Search, Regressor):
         self._store(locals())
 
 
-class DCClassifierCV(_Search, Classifier):
+class DCClassifierCV(_Choosing, Classifier):
     """`DCClassifier` with λ or k chosen as in `DCRegressorCV`, on stratified folds.
 
-    With over two classes, all share one choice.
+    With over two classes, all share one choice. If SCAD or MCP separates the classes and `theta`
+    is not given, the search is repeated with 16 times the default θ, and the better one is kept.
     """
 
     def __init__(

@@ -9,13 +9,14 @@ import numpy as np
 
 from dcdescent._checks import as_real_array, check_count, check_number
 from dcdescent.errors import InputError
+from dcdescent.estimators._answer import Answer
 from dcdescent.estimators._following.follower import Follower
-from dcdescent.estimators._refitting import Answer
 from dcdescent.estimators._subset import SubsetSearch
 from dcdescent.estimators._training import Fit, Task, Training
 
 _SATURATED = 1e-3  # the share of the null model's loss that is left
 _LARGEST_DEFAULT_K = 100
+_ALWAYS_TRIED = 20  # the k up to which a level loss does not end a path
 
 
 @dataclass(frozen=True)
@@ -101,11 +102,21 @@ def walk(task: Task | Fit, grid: Grid, cancelled: threading.Event | None = None)
         is_saturated = (
             fit.separates
             or (can_interpolate and fit.loss <= _SATURATED * null_loss)
+            or (grid.is_over_k and _has_levelled_off(fits, n, f.loss.is_classification))
             or (counts_rows and len(fit.support) + f.fit_intercept >= n)
         )
         if (grid.stops_early and is_saturated) or (cancelled and cancelled.is_set()):
             break
     return fits
+
+
+def _has_levelled_off(fits: list[Fit], n: float, is_classification: bool) -> bool:
+    """Whether the last five steps lowered the deviance by less than AIC's 2 for each feature."""
+    if len(fits) <= _ALWAYS_TRIED:
+        return False
+    before, now = fits[-6], fits[-1]
+    gain, unit = before.loss - now.loss, 1.0 if is_classification else 2 * now.loss
+    return n * gain <= unit * max(len(now.support) - len(before.support), 1)
 
 
 def _over_alpha(task: Task, grid: Grid) -> Iterator[Answer]:

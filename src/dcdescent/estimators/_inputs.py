@@ -38,6 +38,13 @@ class Data:
         return np.where(self.y == (model if self.n_models > 1 else 1), 1.0, -1.0)
 
 
+def count_observations(weights: Floats | None, n_rows: int) -> float:
+    """The sample size. Whole weights count as repeated rows, and others as relative."""
+    if weights is None:
+        return n_rows
+    return float(np.count_nonzero(weights) if (weights % 1).any() else weights.sum())
+
+
 @contextlib.contextmanager
 def as_input_errors() -> Iterator[None]:
     """Give scikit-learn's complaints about input this package's type."""

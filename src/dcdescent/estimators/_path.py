@@ -110,7 +110,8 @@ def regularization_path(
     """Fit a range of λ, or of k for `penalty="top_k"`, each from the answer before it.
 
     The default range starts at the null model, and ends early once the model saturates: it
-    separates the classes, has as many coefficients as rows, or leaves 0.1% of the null loss.
+    separates the classes, has as many coefficients as rows, or leaves 0.1% of the null loss. A path
+    over k also ends, beyond 20, once more features no longer pay for themselves.
 
     Args:
         alphas: The values of λ, all of which are fitted. By default `n_alphas` of them fall

@@ -1,36 +1,22 @@
-"""What the estimators keep of a solve, and unpenalised fits on a few columns."""
-
-from typing import NamedTuple
+"""Unpenalised fits on a few columns."""
 
 import numpy as np
 
 from dcdescent._types import Floats, Indices
+from dcdescent.estimators._answer import Answer
+from dcdescent.estimators._following.follower import Follower
 from dcdescent.penalties import NoPenalty
 from dcdescent.problem import Problem
-from dcdescent.solvers import Result, Solver, Status, WorkingSet
+from dcdescent.solvers import Solver, Status, WorkingSet
 
-_TOL = 1e-9  # a few columns are cheap, and λ_max and the choice between supports need the digits
-
-
-class Answer(NamedTuple):
-    """Coefficients on the standardised columns, and how their solve ended."""
-
-    x: Floats
-    intercept: float
-    optimality: float
-    passes: int
-    status: Status = Status.CONVERGED
-    message: str = ""
+_TIGHT = 1e-9  # a few columns are cheap, and λ_max needs the digits
+_ROUGH = 1e-4  # enough to tell which of two supports is better
+_MOST_PASSES = 50
 
 
-def as_answer(result: Result) -> Answer:
-    """A solver turns Ctrl-C into a status. An estimator must not pass that off as a model."""
-    if result.status == Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    return Answer(*(getattr(result, name) for name in Answer._fields))
-
-
-def refit(problem: Problem, columns: Indices, x0: Floats, limits: Solver) -> Answer:
+def refit(
+    problem: Problem, columns: Indices, x0: Floats, limits: Solver, rough: bool = False
+) -> Answer:
     """Minimise the loss and the ridge term over some columns, the others being zero."""
     f, terms = problem._f, problem._regulariser
     is_empty = len(columns) == 0
@@ -45,10 +31,10 @@ def refit(problem: Problem, columns: Indices, x0: Floats, limits: Solver) -> Ans
         penalty_factor=None if is_empty else terms.factors[columns],
         positive=terms.positive,
     )
-    solver = WorkingSet(
-        tol=_TOL, max_passes=min(limits.max_passes, 50), max_seconds=limits.max_seconds
-    )
-    answer = as_answer(solver.solve(part, None if is_empty else x0[columns]))
+    tol = _ROUGH if rough else min(_TIGHT, limits.tol)
+    passes = min(limits.max_passes, _MOST_PASSES)
+    solver = WorkingSet(tol=tol, max_passes=passes, max_seconds=limits.max_seconds)
+    answer = Follower(part, solver, np.zeros(1) if is_empty else x0[columns]).solve(NoPenalty())
     x = np.zeros(f.d)
     x[columns] = answer.x[: len(columns)]
     is_enough = answer.status != Status.DIVERGED and answer.optimality <= limits.tol

@@ -74,6 +74,7 @@ class Settings:
                 self.solver, **limits, seed=self.seed, trace_every=None
             )
         self.has_alpha = _has_field(self.penalty, "lam")
+        self.theta: float | None = getattr(self.penalty, "theta", None)
         self.k = self.penalty.k if isinstance(self.penalty, penalties.TopK) else None
 
     def penalty_at(self, alpha: float) -> penalties.Penalty:

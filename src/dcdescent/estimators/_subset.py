@@ -1,6 +1,7 @@
 """The best model found with at most k penalised features: continuation in λ, then swaps."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from dcdescent._datafit import Datafit
 from dcdescent._types import Floats, Indices
-from dcdescent.estimators._refitting import Answer, as_answer, refit
+from dcdescent.estimators._answer import Answer, as_answer
+from dcdescent.estimators._refitting import refit
 from dcdescent.estimators._swaps import Curvature, Tableau
 from dcdescent.estimators._training import Task
 from dcdescent.penalties import NoPenalty, TopK
@@ -78,13 +80,13 @@ class SubsetSearch:
                 start = self._tableau(start, np.arange(self.f.d))
             self._descend(start, k)
             return _Found(self._refit(start.coefficients()), start if self._is_small(k) else None)
-        current = self._refit(self._largest(start, k))
+        current = self._refit(self._largest(start, k), rough=True)
         for _ in range(_MOST_ROUNDS):
             better = None if current.status == Status.DIVERGED else self._improve(current, k)
             if better is None:
                 break
             current = better
-        return _Found(current, None)
+        return _Found(self._refit(current.x), None)
 
     def _starts(self, k: int) -> Iterator[Floats]:
         """The continuation's answer. On tiny data also those of forward and backward selection."""
@@ -94,7 +96,12 @@ class SubsetSearch:
         if self.f.n * self.f.d <= _TINY:
             yield self.task.null_coefficients
             if self.f.d < self.task.training.n_observations:
-                yield self._refit(np.zeros(self.f.d), np.arange(self.f.d)).x
+                yield self.full
+
+    @functools.cached_property
+    def full(self) -> Floats:
+        """Roughly the model with all features."""
+        return self._refit(np.zeros(self.f.d), np.arange(self.f.d), rough=True).x
 
     def _continuation(self, k: int) -> Floats:
         """Raise λ in the largest-k penalty, from a model with many features to one with about k."""
@@ -121,9 +128,9 @@ class SubsetSearch:
         x[used[np.argsort(-sizes)[k:]]] = 0.0
         return x
 
-    def _refit(self, x: Floats, columns: Indices | None = None) -> Answer:
+    def _refit(self, x: Floats, columns: Indices | None = None, rough: bool = False) -> Answer:
         columns = np.flatnonzero((x != 0) | self.is_free) if columns is None else columns
-        return refit(self.problem, columns, x, self.solver)
+        return refit(self.problem, columns, x, self.solver, rough)
 
     def _is_small(self, k: int) -> bool:
         return (k + len(self.task.free)) * self.f.d <= _LARGEST_TABLEAU
@@ -143,9 +150,11 @@ class SubsetSearch:
             tried += [np.union1d(staying, columns[entrants[i]])] if is_near[i] else []
         if self._descend(tableau, k):
             tried.insert(0, np.union1d(columns[tableau.coefficients() != 0], self.task.free))
+        seen = {support.tobytes()}
         for proposal in tried:
-            if np.count_nonzero(~self.is_free[proposal]) <= k:
-                answer = self._refit(x, proposal)
+            if proposal.tobytes() not in seen and np.count_nonzero(~self.is_free[proposal]) <= k:
+                seen.add(proposal.tobytes())
+                answer = self._refit(x, proposal, rough=True)
                 if self._is_better(answer, current):
                     return answer
         return None
@@ -196,7 +205,7 @@ def _model_weights(f: Datafit, z: Floats) -> Floats:
     """The rows' curvatures in a model that must hold for a step as long as a swap."""
     lower, upper = f.loss.curvature_bounds
     if f.loss.is_classification:
-        return np.maximum(f.curvatures(z), 1e-6 * f.curvature * f.row_weights) / f.n
+        return np.maximum(f.curvatures(z), 1e-4 * f.curvature * f.row_weights) / f.n
     # A robust loss's ℓ″ says little beyond the nearest residuals. A typical ℓ′/r says more.
     slopes = f.slopes(z)
     work = float(slopes @ (z - f.y))

@@ -16,6 +16,7 @@ from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.design import Design
 
 _DEPENDENT = 1e-9  # the share of a column's variance below which the support already spans it
+_BATCH = 16  # sparse columns that are written out at a time
 EMPTY = -1
 
 
@@ -33,9 +34,10 @@ class Curvature:
         matrix = self.design.matrix
         if scipy.sparse.issparse(matrix):
             out = np.empty((len(columns), matrix.shape[1]))
-            for row, j in zip(out, columns, strict=True):
-                column = matrix[:, [j]].toarray()[:, 0] - self.means[j]
-                row[:] = self.design.transposed_times(column * self.weights)
+            for first in range(0, len(columns), _BATCH):
+                some = columns[first : first + _BATCH]
+                band = matrix[:, some].toarray(order="C") - self.means[some]
+                out[first : first + _BATCH] = (matrix.T @ (band * self.weights[:, None])).T
         else:
             out = ((matrix[:, columns].T - self.means[columns, None]) * self.weights) @ matrix
         out[np.arange(len(columns)), columns] += self.ridge[columns]
@@ -140,8 +142,8 @@ def _independent(gram: Floats, is_preferred: np.ndarray) -> Indices:
     diagonal = gram.diagonal()
     if not (diagonal > 0).any():
         return np.empty(0, np.int64)
-    units = np.where(is_preferred, 10.0, 1.0) / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
-    _, order, rank, _ = dpstrf(gram * np.outer(units, units), tol=_DEPENDENT)
+    units = np.where(is_preferred, 2.0, 1.0) / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
+    _, order, rank, _ = dpstrf(gram * np.outer(units, units), tol=4 * _DEPENDENT)
     return np.sort(order[:rank] - 1).astype(np.int64)
 
 

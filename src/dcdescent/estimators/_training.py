@@ -13,8 +13,9 @@ from sklearn.exceptions import ConvergenceWarning
 from dcdescent._datafit import Datafit
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
-from dcdescent.estimators._inputs import Data
-from dcdescent.estimators._refitting import Answer, as_answer, refit
+from dcdescent.estimators._answer import Answer, as_answer
+from dcdescent.estimators._inputs import Data, count_observations
+from dcdescent.estimators._refitting import refit
 from dcdescent.estimators._scaling import scale
 from dcdescent.estimators._settings import Settings
 from dcdescent.problem import Problem
@@ -66,12 +67,7 @@ class Training:
             standardize=settings.standardize,
         )
         self.factors = np.nan_to_num(factors[self.scaled.columns], posinf=1.0)
-
-    @property
-    def n_observations(self) -> float:
-        """The sample size. Whole weights count as repeated rows, and others as relative."""
-        weights = self.weights
-        return len(self.rows) if weights is None or (weights % 1).any() else float(weights.sum())
+        self.n_observations = count_observations(self.weights, len(rows))
 
     def tasks(self) -> list["Task | Fit"]:
         """What is to be solved for each model, or its answer if these rows lack its class."""

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from dcdescent._types import Floats
+from dcdescent.estimators._answer import Answer, as_answer
 from dcdescent.estimators._following.corrector import Active, Point, Smooth, correct
 from dcdescent.estimators._following.quadratic import Terms, make_scratch
-from dcdescent.estimators._refitting import Answer, as_answer
 from dcdescent.kernels.routines import elementwise_routine
 from dcdescent.losses import Loss
 from dcdescent.losses._base import compiled
 from dcdescent.penalties import Penalty, SeparablePenalty
 from dcdescent.problem import Problem
 from dcdescent.solvers import Solver, WorkingSet
-from dcdescent.solvers._base import WarmStarts
+from dcdescent.solvers._base import WarmStarts, starting_point
 from dcdescent.solvers._measuring import has_no_minimiser
 
 # Past these the solver's own economies outweigh its Python.
@@ -33,7 +33,8 @@ class Follower:
         self.patience = _PATIENCE if _suits(problem, solver) else 0
         if self.patience:
             self.smooth, self.room = _smooth_term(problem), _make_room(problem)
-            self._move_to(x0, problem._f.best_intercept(problem._f.design.times(x0)))
+            f, start = problem._f, starting_point(problem, x0 if x0.any() else None)
+            self._move_to(start[: f.d], start[f.d] if f.fit_intercept else 0.0)
 
     def solve(self, penalty: Penalty) -> Answer:
         """Minimise with this penalty."""
