@@ -9,7 +9,7 @@ from dcdescent import estimators, losses
 from dcdescent._checks import check_count, check_number
 from dcdescent.datasets import Dataset
 from dcdescent.errors import InputError
-from dcdescent.penalties import MCP, SCAD, TopK
+from dcdescent.penalties import MCP, SCAD, Penalty, TopK
 
 from .._components import build, find_target
 from .._data import load_data
@@ -23,9 +23,7 @@ _USUAL_LOSSES = {
 }
 # δ is in the target's units, so its default here is a share of the interquartile range.
 _DELTA_SHARES = {"huber": 0.1, "cauchy": 0.5}
-# The default θ is set against a curvature of 1. The logistic loss has p(1 − p), which is about
-# 1/16 where a model is 93% sure.
-_GENTLER = 16
+_NAMES = {SCAD: "scad", MCP: "mcp"}
 _MOST_CLASSES = 100
 
 
@@ -53,10 +51,10 @@ class FitOptions:
 class FitJob:
     dataset: Dataset
     labels: np.ndarray
+    penalty: Penalty
     estimator: Any  # not fitted
     options: FitOptions
     settings: dict[str, Any]  # the config, with each automatic choice replaced by its value
-    gentler_theta: float | None  # to try as well, if the default lets the classes separate
 
     @property
     def run_name(self) -> str:
@@ -97,11 +95,10 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
     elif options.class_weight:
         raise InputError("pipeline.class_weight needs a classification loss.")
     estimator = _estimator(parameters, settings["penalty"], options)
-    gentler_theta = None
-    is_search = isinstance(estimator, estimators.DCClassifierCV) and isinstance(penalty, SCAD | MCP)
-    if is_search and _is_left_alone("penalty", "theta", settings, invocation):
-        gentler_theta = _GENTLER * penalty.theta
-    return FitJob(dataset, labels, estimator, options, settings, gentler_theta)
+    is_plain = type(penalty) in _NAMES and penalty.weight == 1
+    if is_plain and _is_left_alone("penalty", "theta", settings, invocation):
+        estimator.penalty = _NAMES[type(penalty)]  # by name, so that a search may try another θ
+    return FitJob(dataset, labels, penalty, estimator, options, settings)
 
 
 def _is_left_alone(group: str, key: str, settings: dict[str, Any], invocation: Invocation) -> bool:

@@ -33,14 +33,14 @@ def fit_and_score(job: FitJob) -> tuple[Any, Model]:
         logger.warning("There are too few rows to hold some out, so the model is not scored.")
     if is_on_all_rows := options.refit or not n_held_out:
         estimator = _fit(job, X, labels, "all rows")
-    penalty = estimator.penalty
+    penalty = job.penalty
     details = {
         "data": job.dataset.name,
         **{group: job.settings[group]["name"] for group in ("loss", "penalty")},
         "delta": getattr(estimator.loss, "delta", None),
         "k": estimator.k_,
         "lam": estimator.alpha_ if hasattr(penalty, "lam") else None,
-        "theta": estimator.theta or getattr(penalty, "theta", None),
+        "theta": getattr(estimator, "theta_", getattr(penalty, "theta", None)),
         "weight": penalty.weight,
         "chosen_by": options.criterion if hasattr(estimator, "path_") else None,
         "converged": bool(estimator.converged_),
@@ -53,29 +53,12 @@ def fit_and_score(job: FitJob) -> tuple[Any, Model]:
 
 def _fit(job: FitJob, X: Any, labels: np.ndarray, rows: str) -> Any:
     logger.info("Fitting %s (%s x %s).", rows, f"{X.shape[0]:,}", f"{X.shape[1]:,}")
-    estimator, complaints = _fitted(job.estimator, X, labels)
-    # A path that ends early has separated the classes, often in one jump from the empty model.
-    if job.gentler_theta and len(estimator.alphas_) < estimator.n_alphas:
-        gentler = _fitted(clone(job.estimator).set_params(theta=job.gentler_theta), X, labels)
-        if _is_better(gentler[0], estimator):
-            estimator, complaints = gentler
-    for complaint in complaints:
-        logger.warning("Warning: %s", complaint)
-    return estimator
-
-
-def _fitted(template: Any, X: Any, labels: np.ndarray) -> tuple[Any, list[str]]:
-    estimator = clone(template)
+    estimator = clone(job.estimator)
     if hasattr(estimator, "cv"):
         estimator.cv = min(estimator.cv, len(labels))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         estimator.fit(X, labels)
-    return estimator, [str(warning.message) for warning in caught]
-
-
-def _is_better(search: Any, other: Any) -> bool:
-    """By the rule that chose λ within each of them."""
-    best = search.criterion_values_.argmin()
-    margin = search.criterion_errors_[best] if search.criterion == "cv_1se" else 0.0
-    return search.criterion_values_[best] + margin < other.criterion_values_.min()
+    for warning in caught:
+        logger.warning("Warning: %s", warning.message)
+    return estimator

@@ -89,6 +89,7 @@ def test_a_missing_target_is_never_filled(saved):
         ("genotype", ["AA", "Aa", "aa"] * 4, "categorical"),
         ("id", range(N), "numeric"),
         ("PatientID", [7 * i % 13 + 100 for i in range(N)], "numeric"),
+        ("USERID", [3, 5, 9] * 4, "numeric"),
         ("store_id", [3, 5, 9] * 4, "numeric"),
         ("No.", range(1, N + 1), "numeric"),
     ],

@@ -161,7 +161,10 @@ def test_solve_reads_a_file_too(dcdescent, frame):
 
 
 def test_each_job_of_a_sweep_keeps_its_own_model(dcdescent, frame, no_plots):
-    done = succeeded(dcdescent("-m", *FIT, "penalty=top_k", "penalty.k=1,2", "output=model"))
+    Path("train.csv").rename("l'été (2).csv")
+    data = ("dataset=file", "dataset.path=l'été (2).csv", "dataset.ignore=a,b")
+    arguments = ("pipeline=fit", *data, "penalty=top_k", "penalty.k=1,2", "output=model")
+    done = succeeded(dcdescent("-m", *arguments))
     assert [len(load_model(f"model-{job}").support) for job in (0, 1)] == [1, 2]
     parent, *children = done.runs
     assert [run.data.tags["mlflow.parentRunId"] for run in children] == [parent.info.run_id] * 2

@@ -23,7 +23,10 @@ from dcdescent.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uid|uuid|identifier)$|^id[\W_])|[a-z](ID|Id)$")
+_ID_NAME = re.compile(
+    r"[a-z](ID|Id)$|(?i:^id[\W_]|"
+    r"(^|[\W_]|user|customer|client|patient|sample|subject|order|record|row)(u?u?id|identifier)$)"
+)
 _COUNTER_NAME = re.compile(
     r"(?i)#|index|idx|key|(no|nr)\.?|"
     r"(row|case|record|sample|subject|patient|serial|obs)([\W_]?(no|nr|num|number|names?))?\.?"
