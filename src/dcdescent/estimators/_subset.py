@@ -18,8 +18,8 @@ from dcdescent.solvers import Status
 from dcdescent.solvers._base import WarmStarts
 
 # The continuation has only to find good candidates: more steps or digits end in no better model.
-_LAMBDAS = (0.06, 0.15)  # as shares of λ_max
-_ROUGH_TOL = 0.04
+_LAMBDAS = (0.07, 0.18)  # as shares of λ_max
+_ROUGH_TOL = 0.08
 _SURPLUS = 2  # candidates for each place, which backward elimination then thins out
 _TINY = 50_000  # matrix entries up to which further starts cost next to nothing
 _RESTART = 1.3  # a path searches afresh whenever k has grown by this factor
