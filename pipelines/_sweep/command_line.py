@@ -27,5 +27,5 @@ def _deferred(word: str) -> str:
     if value and OPTION_KEY.fullmatch(key):
         with suppress(HydraException):  # Hydra reports it, as it was typed
             if not OverridesParser.create().parse_overrides([word])[0].is_sweep_override():
-                return f"{key}=choice({value})"
+                return f"{key}={value},{value}"  # choice(value) would not take null
     return word

@@ -55,7 +55,7 @@ def _values(override: Override) -> list[str]:
         raise InputError(f"{key} holds for the whole sweep, so it takes one value.")
     if not override.is_discrete_sweep():
         raise InputError(f"{override.input_line} has no end of values. List them, or use range().")
-    return [_spelt(value) for value in override.sweep_iterator()]
+    return list(dict.fromkeys(map(_spelt, override.sweep_iterator())))
 
 
 def _spelt(value: Any) -> str:

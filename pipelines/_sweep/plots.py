@@ -113,8 +113,8 @@ def _objective_axis(axes: Axes, low: float, high: float, label: str) -> None:
         axes.set_ylabel(label)
         return
     axes.set(yscale="log", ylabel=f"{label} (log scale)")
-    if high < 4 * low:
-        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    if high < 7 * low:
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     else:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
     axes.yaxis.set_minor_locator(NullLocator())

@@ -75,8 +75,11 @@ def test_a_key_reaches_only_the_options_that_have_it(dcdescent):
 @pytest.mark.parametrize("text", ["'é (1)/a.csv'", "'007'", "'true'", "2", "null", "[1,'a b']"])
 def test_a_value_reaches_its_job_as_it_was_typed(text):
     typed = f"dataset.path={text}"
-    (job,) = composing.expand([{}], defer_option_keys(["-m", typed])[1:])
-    assert composing.parse(composing.as_overrides(job)[0]).value() == composing.parse(typed).value()
+    spellings = [typed] if text == "null" else [typed, f"dataset.path=choice({text})"]
+    for word in spellings:
+        (job,) = composing.expand([{}], defer_option_keys(["-m", word])[1:])
+        (override,) = map(composing.parse, composing.as_overrides(job))
+        assert override.value() == composing.parse(typed).value()
 
 
 def test_a_job_gets_the_config_that_hydra_would_compose(dcdescent, monkeypatch):
