@@ -175,7 +175,7 @@ def test_a_long_file_keeps_every_bit_across_batches(tmp_path, monkeypatch, separ
         (CLEAN.replace("smoker", ""), "column 4 has values but no name"),
         (CLEAN.replace("price", "prices"), "no column 'price'.*Did you mean 'prices'"),
         (CLEAN + "6.375,6.07,Total,,1267718.25\n", "line 6 looks like a row of totals"),
-        (CLEAN.replace("\n", "\n$,m,,,$\n", 1), "line 2 has .* a row of units"),
+        (CLEAN.replace("\n", "\n$,,,,\n", 1), "line 2 has .* a row of units"),
         (CLEAN.encode() + "1,1,Genève,true,1\n".encode("cp1252"), "line 6 is not valid"),
         (gzip.compress(CLEAN.encode())[:-20], "damaged or cut short"),
         (lzma.compress(CLEAN.encode())[:-20], "damaged or cut short"),

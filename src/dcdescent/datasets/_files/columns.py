@@ -144,7 +144,7 @@ def check_not_identifier(table: Table, j: int, values: np.ndarray) -> None:
 
 
 def check_no_units(table: Table) -> None:
-    """Refuse a first row that has no number, and words above the numbers of several columns."""
+    """Refuse a first row that has no number, and a word above the numbers of some column."""
     if len(table.rows) < 3 or not np.isnan(table.numbers[0]).all():
         return
     units = [
@@ -152,7 +152,7 @@ def check_no_units(table: Table) -> None:
         for j, words in table.words.items()
         if not means_missing(words[0], True) and not np.isnan(table.numbers[1, j])
     ]
-    if len(units) > 1:
+    if units and len(table.names) > 2:
         raise InputError(
             f"{table.row_noun} {table.rows[0]} has {listing(units, 3)} where numbers should be, as "
             f"a row of units has. {option('skip_rows', table.rows[0])} leaves it out."
