@@ -1,5 +1,8 @@
 """Paths: where they start and end, and that each step is stationary."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -17,7 +20,7 @@ from sklearn.datasets import load_wine
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
-from dcdescent import DCClassifier, regularization_path
+from dcdescent import DCClassifier, penalties, regularization_path
 from dcdescent.estimators._following import follower
 
 
@@ -122,3 +125,23 @@ def test_steps_that_stop_short_share_one_warning():
     assert len(caught) == 1
     assert caught[0].filename == __file__
     assert not path.converged[1:].any()
+
+
+@dataclass(frozen=True)
+class Exponential(penalties.SeparablePenalty):
+    lam: float = 1.0
+
+    def value(self, x):
+        return self.lam * (1 - math.exp(-abs(x)))
+
+    def h_derivative(self, x):
+        return math.copysign(self.lam * (1 - math.exp(-abs(x))), x)
+
+
+def test_a_penalty_from_outside(route, monkeypatch):
+    monkeypatch.setitem(PENALTY_SLOPES, "outside", lambda size, lam: lam * np.exp(-size))
+    X, y = regression()
+    path = regularization_path(X, y, penalty=Exponential(), n_alphas=6, tol=1e-9)
+    assert path.n_nonzero[0] == 0 < path.n_nonzero[1]
+    for alpha, coef, intercept in zip(path.alphas, path.coefs, path.intercepts, strict=True):
+        assert kkt_residual(X, y, coef, intercept, "squared", "outside", alpha) < 1e-8
