@@ -10,7 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
-from dcdescent.kernels.columns import Columns, column_dot, dense_columns, span, sparse_columns
+from dcdescent.kernels.columns import (
+    Columns,
+    add_scaled,
+    column_dot,
+    dense_columns,
+    span,
+    sparse_columns,
+)
 from dcdescent.kernels.compiling import inlined, kernel
 from dcdescent.kernels.store import ColumnStore
 
@@ -130,8 +137,8 @@ class Hessians:
         starts = np.cumsum(counts) - counts
         by_row = starts, starts.copy(), np.empty(size, np.uint32), np.empty(size)
         _lower_products(H.M, old, *by_row, added)
-        added[:, old:] += np.tril(added[:, old:], -1).T
-        return added - np.outer(H.shift[old:], H.shift) if self.centred else added
+        _centre_and_mirror(added, H.shift)
+        return added
 
 
 @kernel
@@ -203,3 +210,13 @@ def _lower_products(
             if j >= old:
                 for entry in range(np.uint64(starts[row]), np.uint64(ends[row])):
                     target[columns[entry]] += value * values[entry]
+
+
+@kernel
+def _centre_and_mirror(rows: Floats, shift: Floats) -> None:
+    """Subtract shift·shiftᵀ from the last rows of a lower triangle, and fill in the upper one."""
+    old = shift.size - rows.shape[0]
+    for a in range(rows.shape[0]):
+        add_scaled(-shift[old + a], shift[: old + a + 1], rows[a])
+        for b in range(a):
+            rows[b, old + a] = rows[a, old + b]
