@@ -1,5 +1,6 @@
 import csv
 import logging
+import multiprocessing
 import os
 import signal
 import socket
@@ -18,13 +19,40 @@ from dcdescent.pipelines.main import main
 
 from dcdescent import tracking
 
-COMMAND = [sys.executable, "-m", "dcdescent.pipelines.main"]
-PATIENCE = 240  # seconds; a first compile on a busy machine is slow
+# Importing takes a new process five seconds, so most are forked from one that has done it.
+PRELOADED = [
+    "dcdescent.pipelines.main",
+    "dcdescent.pipelines._plot",
+    "mlflow",
+    "sklearn.datasets",
+    "mlflow.store.tracking.sqlalchemy_store",
+]
+FORKED_COMMAND = """
+import os, signal, sys
+from dcdescent.pipelines.main import main
+os.setsid()
+os.chdir(folder)
+os.environ.clear()
+os.environ.update(environment)
+for descriptor, log in enumerate(logs, start=1):
+    os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT), descriptor)
+signal.signal(signal.SIGINT, signal.default_int_handler)  # which a background job lacks
+sys.argv = ["dcdescent", *arguments]
+code = 0
+try:
+    main()
+except SystemExit as stop:
+    code = stop.code
+sys.stdout.flush()
+os._exit(code)  # a forked process would wait for joblib's idle workers; the fixture ends them
+"""
+PATIENCE = 120  # seconds; a first compile on a busy machine is slow
 
 
 def runs_of(experiment):
     """Oldest first."""
-    store = tracking.open_store(experiment)
+    with tracking.within(tracking.Scope(parent_id="none")):  # or it would end dead runs itself
+        store = tracking.open_store(experiment)
     return store.client.search_runs([store.experiment_id], order_by=["start_time ASC"])
 
 
@@ -98,17 +126,19 @@ def mlflow_client():
 class Started:
     """The command as a process of its own, in a group of its own."""
 
-    def __init__(self, arguments, folder, prefix):
+    def __init__(self, arguments, folder):
         self.experiment = uuid.uuid4().hex
         self.logs = [folder / f"{self.experiment}.{name}" for name in ("out", "err")]
-        with self.logs[0].open("w") as out, self.logs[1].open("w") as err:
-            self.process = subprocess.Popen(
-                [*prefix, *COMMAND, *arguments, f"tracking.experiment={self.experiment}"],
-                cwd=folder,
-                stdout=out,
-                stderr=err,
-                start_new_session=True,
-            )
+        names = {
+            "arguments": [*arguments, f"tracking.experiment={self.experiment}"],
+            "folder": folder,
+            "logs": self.logs,
+            "environment": dict(os.environ),
+        }
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(PRELOADED)
+        self.process = context.Process(target=exec, args=(FORKED_COMMAND, names))
+        self.process.start()
 
     @property
     def runs(self):
@@ -117,7 +147,7 @@ class Started:
     def wait_until(self, condition):
         deadline = time.monotonic() + PATIENCE
         while not condition():
-            assert self.process.poll() is None, self.finish()
+            assert self.process.is_alive(), self.finish()
             assert time.monotonic() < deadline
             time.sleep(0.1)
 
@@ -125,17 +155,21 @@ class Started:
         self.wait_until(lambda: sum("objective" in run.data.metrics for run in self.runs) >= jobs)
 
     def finish(self):
-        code = self.process.wait(PATIENCE)
-        return Finished(code, *(log.read_text() for log in self.logs), self.experiment)
+        self.process.join(PATIENCE)
+        logs = (log.read_text() for log in self.logs)
+        return Finished(self.process.exitcode, *logs, self.experiment)
+
+    def send(self, number):
+        os.kill(self.process.pid, number)
 
     def kill(self):
         kill_group(self.process)
+        self.process.join()
 
 
 def kill_group(process):
     with suppress(ProcessLookupError):
         os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
 
 
 @pytest.fixture
@@ -145,14 +179,11 @@ def start(tmp_path):
         pytest.skip("needs process groups and signals")
     started = []
 
-    def start(*arguments, prefix=()):
-        started.append(Started(arguments, tmp_path, prefix))
+    def start(*arguments):
+        started.append(Started(arguments, tmp_path))
         return started[-1]
 
-    # A shell has its background jobs ignore Ctrl-C, and children would inherit that.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield start
-    signal.signal(signal.SIGINT, before)
     for command in started:
         command.kill()
 
@@ -184,6 +215,7 @@ def server(tmp_path, monkeypatch):
         yield SimpleNamespace(folder=folder, kill=lambda: kill_group(process))
     finally:
         kill_group(process)
+        process.wait()
 
 
 def answers(url):

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.sparse.linalg import norm
 
 from dcdescent import datasets
 from dcdescent.datasets._published import SOURCES
@@ -15,7 +14,7 @@ def test_an_imitation_has_its_originals_shape_and_says_what_it_is(name, density)
     assert (data.name, data.X.shape, data.task) == (f"{name}_imitation", source.shape, source.task)
     assert data.n_blocks == source.max_blocks
     assert data.X.nnz == pytest.approx(density * np.prod(source.shape), rel=1e-3)
-    assert np.allclose(norm(data.X, axis=1), 1)
+    assert np.allclose(np.bincount(data.X.indices, data.X.data**2), 1)
     assert np.corrcoef(data.X @ data.true_coef, data.y)[0, 1] > 0.5
 
 

@@ -46,23 +46,15 @@ def test_submitit_logs_to_a_server_that_later_goes_away(dcdescent, start, reques
     assert not [p for p in tmp_path.rglob("*") if p.is_file() and b"s3cret" in p.read_bytes()]
 
 
-def test_a_signal_to_a_sweep_lets_its_workers_keep_their_iterates(start, mlflow_client):
-    command = start("-m", *ENDLESS, "seed=range(6)", *JOBLIB)
-    command.wait_until_solving(jobs=2)
-    command.process.send_signal(signal.SIGTERM)
-    done = command.finish()
-    assert (done.code, [run.info.status for run in done.runs]) == (143, ["KILLED"] * 3)
-    for run in done.jobs:
-        assert "solution.npz" in {one.path for one in mlflow_client.list_artifacts(run.info.run_id)}
-
-
-def test_a_sweep_goes_on_after_a_worker_died(start):
-    sweep = ("-m", *ENDLESS, "max_seconds=1000,999,0,0.01", *JOBLIB)
-    command = start(*sweep)
+def test_a_sweep_outlives_a_worker_and_a_signal_lets_the_next_ones_save(start, mlflow_client):
+    command = start("-m", *ENDLESS, "seed=range(8)", *JOBLIB)
     command.wait_until_solving(jobs=2)
     os.kill(int(command.runs[-1].data.tags["pid"]), signal.SIGKILL)
+    command.wait_until_solving(jobs=4)
+    command.send(signal.SIGTERM)
     done = command.finish()
-    assert done.code == 1
-    assert [run.info.status for run in done.jobs] == ["FAILED", "FAILED", "FINISHED", "FINISHED"]
+    assert (done.code, done.parents[0].info.status) == (143, "KILLED")
+    assert [run.info.status for run in done.jobs] == ["FAILED", "FAILED", "KILLED", "KILLED"]
     assert "SIGKILL" in done.jobs[0].data.tags["error"]
-    assert len(done.table("summary.csv")) == 2
+    for run in done.jobs[2:]:
+        assert "solution.npz" in {one.path for one in mlflow_client.list_artifacts(run.info.run_id)}

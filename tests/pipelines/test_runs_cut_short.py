@@ -14,7 +14,7 @@ import pytest
 from dcdescent.pipelines import _terminal
 
 import dcdescent as package
-from dcdescent import Problem, datasets, losses, penalties, solvers
+from dcdescent import Problem, datasets, losses, penalties, solvers, tracking
 
 LONG = ("dataset=diabetes", "tol=0", "measures.at=never")
 ENDLESS = (*LONG, "max_passes=1000000000")
@@ -32,7 +32,7 @@ def test_a_signal_keeps_the_trace_and_the_iterate(start, mlflow_client, tmp_path
     command.wait_until_solving()
     time.sleep(0.2)
     for _ in range(2):  # as `timeout` does
-        command.process.send_signal(number)
+        command.send(number)
     done = command.finish()
     assert (done.code, done.run.info.status) == (128 + number, "KILLED")
     assert "Traceback" not in done.err
@@ -133,7 +133,8 @@ def test_a_full_disk_sends_the_result_elsewhere(start, tmp_path, monkeypatch):
     assert done.run.data.metrics["objective"] == pytest.approx(objective)
 
 
-def test_a_read_only_install_with_a_read_only_home_runs(start, tmp_path, monkeypatch):
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_a_read_only_install_with_a_read_only_home_runs(tmp_path, monkeypatch):
     prefix = ()
     if os.geteuid() == 0:  # who must first give up the right to write anywhere
         prefix = ("setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override")
@@ -149,9 +150,12 @@ def test_a_read_only_install_with_a_read_only_home_runs(start, tmp_path, monkeyp
     for name in ("PYTHONPATH", "HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "DCDESCENT_CACHE"):
         monkeypatch.setenv(name, str(site))
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    done = start(*LONG, "algorithm=pdca", "max_passes=5", prefix=prefix).finish()
-    assert done.code == 0, done.err
+    command = [*prefix, sys.executable, "-m", "dcdescent.pipelines.main", *LONG, "algorithm=pdca"]
+    command += ["max_passes=5", "tracking.experiment=read-only"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
     assert set(site.rglob("*")) == set(installed[1:])
-    assert "git.dirty" not in done.run.data.tags  # it was the copy that ran
+    (run,) = tracking.open_store("read-only").find_runs("")
+    assert "git.dirty" not in run.tags  # it was the copy that ran
     expected = solvers.PDCA(max_passes=5, tol=0).solve(diabetes()).objective
-    assert done.run.data.metrics["objective"] == pytest.approx(expected)
+    assert run.metrics["objective"] == pytest.approx(expected)
