@@ -59,9 +59,28 @@ def add_scaled(scale: float, a: Floats, out: Floats) -> None:
 
 
 @inlined
-def _four_columns(A: Columns, j: int) -> tuple[Floats, Floats, Floats, Floats]:
-    first, n = A.values[A.starts[j] :], A.n_rows
-    return first, first[n:], first[2 * n :], first[3 * n :]
+def _four_columns(A: Columns, four: tuple[int, ...]) -> tuple[Floats, Floats, Floats, Floats]:
+    a, b = A.values[A.starts[four[0]] :], A.values[A.starts[four[1]] :]
+    return a, b, A.values[A.starts[four[2]] :], A.values[A.starts[four[3]] :]
+
+
+@inlined
+def dot_four(A: Columns, four: tuple[int, ...], r: Floats, out: Floats) -> None:
+    """⟨aⱼ, r⟩ for four dense columns: four streams keep the memory busier than one."""
+    a, b, c, d = _four_columns(A, four)
+    ra = rb = rc = rd = 0.0
+    for i in range(A.n_rows):
+        ra, rb, rc, rd = ra + a[i] * r[i], rb + b[i] * r[i], rc + c[i] * r[i], rd + d[i] * r[i]
+    out[0], out[1], out[2], out[3] = ra, rb, rc, rd
+
+
+@inlined
+def add_four(A: Columns, four: tuple[int, ...], x: Floats, out: Floats) -> None:
+    """out += Σⱼ xⱼ·aⱼ over four dense columns."""
+    a, b, c, d = _four_columns(A, four)
+    xa, xb, xc, xd = x[0], x[1], x[2], x[3]
+    for i in range(A.n_rows):
+        out[i] += xa * a[i] + xb * b[i] + xc * c[i] + xd * d[i]
 
 
 @inlined
@@ -123,12 +142,9 @@ def add_column(A: Columns, j: int, scale: float, out: Floats) -> None:
 def dot_columns(A: Columns, start: int, r: Floats, out: Floats) -> None:
     """outⱼ = ⟨aⱼ, r⟩ for as many columns, from `start` on, as `out` holds."""
     done = 0
-    while A.dense and done + 4 <= out.size:  # four streams keep the memory busier than one
-        a, b, c, d = _four_columns(A, start + done)
-        ra = rb = rc = rd = 0.0
-        for i in range(A.n_rows):
-            ra, rb, rc, rd = ra + a[i] * r[i], rb + b[i] * r[i], rc + c[i] * r[i], rd + d[i] * r[i]
-        out[done], out[done + 1], out[done + 2], out[done + 3] = ra, rb, rc, rd
+    while A.dense and done + 4 <= out.size:
+        j = start + done
+        dot_four(A, (j, j + 1, j + 2, j + 3), r, out[done:])
         done += 4
     for j in range(done, out.size):
         out[j] = column_dot(A, start + j, r)
@@ -142,10 +158,8 @@ def combine_columns(A: Columns, start: int, x: Floats, out: Floats) -> None:
         if x[j] == 0.0:
             j += 1
         elif A.dense and j + 4 <= x.size and x[j + 1] and x[j + 2] and x[j + 3]:
-            a, b, c, d = _four_columns(A, start + j)
-            xa, xb, xc, xd = x[j], x[j + 1], x[j + 2], x[j + 3]
-            for i in range(A.n_rows):
-                out[i] += xa * a[i] + xb * b[i] + xc * c[i] + xd * d[i]
+            first = start + j
+            add_four(A, (first, first + 1, first + 2, first + 3), x[j:], out)
             j += 4
         else:
             add_column(A, start + j, x[j], out)

@@ -7,12 +7,14 @@ from dcdescent._types import Floats, Indices
 from dcdescent.kernels.columns import (
     Columns,
     add_column,
+    add_four,
     column_dot,
     dense_columns,
+    dot_four,
     span,
     sparse_columns,
 )
-from dcdescent.kernels.compiling import inlined, kernel
+from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.design import Design
 from dcdescent.kernels.threads import share
 
@@ -93,36 +95,21 @@ class ColumnStore:
         return out
 
 
-@inlined
-def _four_places(A: Columns, places: Indices) -> tuple[Floats, Floats, Floats, Floats]:
-    a, b = A.values[A.starts[places[0]] :], A.values[A.starts[places[1]] :]
-    return a, b, A.values[A.starts[places[2]] :], A.values[A.starts[places[3]] :]
-
-
 @kernel
 def _dot_places(A: Columns, places: Indices, r: Floats, out: Floats) -> None:
-    done = 0
-    while A.dense and done + 4 <= places.size:  # four streams keep the memory busier than one
-        a, b, c, d = _four_places(A, places[done:])
-        ra = rb = rc = rd = 0.0
-        for i in range(A.n_rows):
-            ra, rb, rc, rd = ra + a[i] * r[i], rb + b[i] * r[i], rc + c[i] * r[i], rd + d[i] * r[i]
-        out[done], out[done + 1], out[done + 2], out[done + 3] = ra, rb, rc, rd
-        done += 4
-    for j in range(done, places.size):
+    in_fours = places.size // 4 * 4 if A.dense else 0
+    for j in range(0, in_fours, 4):
+        dot_four(A, (places[j], places[j + 1], places[j + 2], places[j + 3]), r, out[j:])
+    for j in range(in_fours, places.size):
         out[j] = column_dot(A, places[j], r)
 
 
 @kernel
 def _combine_places(A: Columns, places: Indices, x: Floats, out: Floats) -> None:
-    done = 0
-    while A.dense and done + 4 <= places.size:
-        a, b, c, d = _four_places(A, places[done:])
-        xa, xb, xc, xd = x[done], x[done + 1], x[done + 2], x[done + 3]
-        for i in range(A.n_rows):
-            out[i] += xa * a[i] + xb * b[i] + xc * c[i] + xd * d[i]
-        done += 4
-    for j in range(done, places.size):
+    in_fours = places.size // 4 * 4 if A.dense else 0
+    for j in range(0, in_fours, 4):
+        add_four(A, (places[j], places[j + 1], places[j + 2], places[j + 3]), x[j:], out)
+    for j in range(in_fours, places.size):
         add_column(A, places[j], x[j], out)
 
 
