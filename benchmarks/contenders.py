@@ -49,7 +49,10 @@ def _skglm(work: Workload, tol: float, newton: bool = False) -> np.ndarray:
     x, z, found = np.zeros(work.X.shape[1]), np.zeros(len(work.y)), []
     for lam in work.lams:  # x and z are updated in place
         fit = datafit() if datafit else datafits.Huber(work.delta)
-        found.append(solver.solve(work.X, work.y, fit, penalty(lam * unit), x, z)[0].copy())
+        solver.solve(work.X, work.y, fit, penalty(lam * unit), x, z)
+        if work.loss == "huber":  # z drifts from X·x over so many epochs, and needs a fresh start
+            solver.solve(work.X, work.y, fit, penalty(lam * unit), x, work.X @ x)
+        found.append(x.copy())
     return np.array(found)
 
 

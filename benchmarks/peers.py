@@ -49,7 +49,8 @@ def calibrate(solve: Contender, work: Workload, fastest_peer: float) -> Entry:
         entry.curve.append((entry.seconds, residual))
         if residual <= TARGET:
             entry.tol = tol
-        if entry.tol or entry.seconds > max(3 * fastest_peer, 2.0):
+        has_stalled = len(entry.curve) > 8 and residual > 0.9 * entry.curve[-3][1]
+        if entry.tol or has_stalled or entry.seconds > max(2 * fastest_peer, 2.0):
             break
     return entry
 
