@@ -104,6 +104,7 @@ def report(name: str, entries: dict[str, Entry]) -> tuple[float, float, float]:
 def plot(results: dict[str, dict[str, Entry]], path: Path) -> None:
     """Seconds against the KKT residual, a point for each tolerance."""
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     names = list(dict.fromkeys(name for entries in results.values() for name in entries))
     n_rows = math.ceil(len(results) / 4)
@@ -116,6 +117,10 @@ def plot(results: dict[str, dict[str, Entry]], path: Path) -> None:
             shown = [max(residual, 1e-10) for residual in residuals]
             (lines[name],) = axes.loglog(seconds, shown, "o-", ms=3, color=f"C{names.index(name)}")
         axes.axhline(TARGET, color="grey", linestyle=":")
+        low, high = axes.get_xlim()
+        axes.set_xlim(low / 1.5, high * 1.5)
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 20 * low else (1,)))
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelbottom=False)
     figure.supxlabel("seconds")
     figure.supylabel("KKT residual, cut off at 1e-10")

@@ -48,15 +48,16 @@ def _blank_figure() -> Figure:
 def _draw(axes: Axes, passes: np.ndarray, values: np.ndarray, label: str) -> None:
     for earlier in filter(None, [*axes.lines, axes.get_legend()]):
         earlier.remove()
-    axes.set(yscale="linear", ylabel=label)
-    axes.relim()
     values = np.where(np.abs(values) < _LARGEST_DRAWN, values, np.nan)
-    axes.plot(passes, values, "o-" if len(passes) <= 30 else "-", color="C0", markersize=3)
-
     positive = values[values > 0]
     decades = np.log10(positive.max()) - np.log10(positive.min()) if positive.size else 0.0
-    if decades >= 1:
-        axes.set(yscale="log", ylabel=f"{label} (log scale)")
+    scale = "log" if decades >= 1 else "linear"
+    axes.relim()
+    axes.plot(passes, values, "o-" if len(passes) <= 30 else "-", color="C0", markersize=3)
+    if scale != axes.get_yscale():  # setting a scale makes all the ticks anew
+        axes.set_yscale(scale)
+    axes.set_ylabel(f"{label} (log scale)" if scale == "log" else label)
+    if scale == "log":
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 3 else (1,)))
         axes.yaxis.set_minor_locator(NullLocator())
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
