@@ -70,8 +70,11 @@ class TopK(CoupledPenalty):
             size = abs(factors[j] * x[j])
             if size != max(heaps.keys[j], 0.0):
                 set_key(heaps, j, size if size > 0.0 else -np.inf)
+        n_largest = 0  # most blocks hold none, and this loop vectorises
         for j in range(np.uint64(wanted[0]), np.uint64(wanted[1])):
             v[j] = 0.0
+            n_largest += is_among_largest(heaps, j)
+        for j in range(wanted[0], wanted[1] if n_largest else 0):
             if is_among_largest(heaps, j) and heaps.keys[j] > -np.inf:
                 sign = signs[j] if x[j] == 0.0 else math.copysign(1.0, x[j])
                 v[j] = self.weight * self.lam * factors[j] * sign

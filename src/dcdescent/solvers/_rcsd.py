@@ -62,7 +62,7 @@ class _RCSDRun(Run):
             for block in order[:, None]:
                 descent.sweep(block, state.x, state.z, self.subgradient(state.x, state.z))
             return
-        if self.regulariser.has_ties(state.x):
+        descent.sweep(order, state.x, state.z, self.v, self.h, state.memory)
+        if self.regulariser.has_ties(state.x):  # the next pass breaks them by the gradient here
             gradient = self.f.gradient(state.z)
             state.memory = self.regulariser.start_tracking(state.x, lambda: gradient)
-        descent.sweep(order, state.x, state.z, self.v, self.h, state.memory)
