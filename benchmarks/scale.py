@@ -72,8 +72,8 @@ def growth() -> None:
             X, y = generate(shape)
             with threadpool_limits(1):
                 problem = _weakly_penalised(X, y, shape.blocks)
-                _weakly_penalised(X[:, :9000], y, 10)._f.block_lipschitz(10)  # compiles
-                constants, _ = timed(lambda p=problem: p._f.block_lipschitz(p.n_blocks))
+                _weakly_penalised(X[:, :9000], y, 10).smooth.block_lipschitz(10)  # compiles
+                constants, _ = timed(lambda p=problem: p.smooth.block_lipschitz(p.n_blocks))
                 now = np.array(
                     [min(_pass_seconds(problem) for _ in range(2)), baseline_seconds(X, 3)]
                 )
@@ -85,8 +85,8 @@ def growth() -> None:
 
 def _threaded_tasks() -> dict[str, Callable[[], object]]:
     X, y, _ = autoregressive()
-    dense = _weakly_penalised(X, y, 1000)._f
-    sparse = _weakly_penalised(*generate(PAPER_SHAPES["E2006-tfidf"]), 1000)._f
+    dense = _weakly_penalised(X, y, 1000).smooth
+    sparse = _weakly_penalised(*generate(PAPER_SHAPES["E2006-tfidf"]), 1000).smooth
     lasso = penalties.L1(np.abs(X.T @ y).max() / len(y) / 20)
 
     def constants(f: Any) -> None:

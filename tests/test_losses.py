@@ -9,7 +9,7 @@ from solvers import paper_formulas
 
 from dcdescent import losses
 from dcdescent.errors import InputError
-from dcdescent.losses._base import evaluate
+from dcdescent.losses import evaluate
 
 CLASSES = [cls for cls in map(vars(losses).get, losses.__all__) if not inspect.isabstract(cls)]
 PARAMETERS = [(cls, field.name) for cls in CLASSES for field in dataclasses.fields(cls)]

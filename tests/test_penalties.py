@@ -11,7 +11,7 @@ from dcdescent import penalties
 from dcdescent.errors import InputError
 from dcdescent.kernels import heaps
 from dcdescent.kernels.proximal import proximal_point
-from dcdescent.penalties._regulariser import Regulariser, refresh_subgradient
+from dcdescent.objective import Regulariser, refresh_subgradient
 
 D = 24
 CLASSES = [

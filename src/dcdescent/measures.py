@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcdescent._checks import as_vector, check_count, check_number
-from dcdescent._datafit import reciprocal
 from dcdescent._types import Floats
 from dcdescent.kernels.proximal import proximal_point
+from dcdescent.objective import dual_norm_of_subgradient, reciprocal
 from dcdescent.problem import Problem
 from dcdescent.solvers import ACPP
-from dcdescent.solvers._acpdc import ACPDCRun, dc_subproblem
-from dcdescent.solvers._apcg import APCGRun
-from dcdescent.solvers._measuring import dual_norm_of_subgradient
+from dcdescent.solvers._paper.acpdc import ACPDCRun, dc_subproblem
+from dcdescent.solvers._paper.apcg import APCGRun
 
 __all__ = ["Stationarity", "prox_mapping_norm", "stationarity", "subgradient_norm"]
 
@@ -40,8 +39,8 @@ def subgradient_norm(
     check_number("s", s, at_least=0, at_most=1)
     check_number("gamma", gamma, above=0)
     point = _point(problem, x, intercept)
-    gradient = problem._f.gradient(problem._f.predict(point))
-    direction = gradient - problem._regulariser.subgradient(point, lambda: gradient)
+    gradient = problem.smooth.gradient(problem.smooth.predict(point))
+    direction = gradient - problem.regulariser.subgradient(point, lambda: gradient)
     return dual_norm_of_subgradient(problem, point, direction, s, gamma)
 
 
@@ -92,7 +91,7 @@ def stationarity(
 
 def _point(problem: Problem, x: ArrayLike, intercept: float) -> Floats:
     check_number("intercept", intercept)
-    return problem._f.extend(as_vector("x", x, problem.n_features, "columns"), intercept)
+    return problem.smooth.extend(as_vector("x", x, problem.n_features, "columns"), intercept)
 
 
 class _Minimiser(NamedTuple):

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcdescent._checks import as_vector, check_count, check_flag, check_number
-from dcdescent._datafit import Datafit
 from dcdescent.errors import InputError
 from dcdescent.kernels.design import Design
 from dcdescent.kernels.intake import as_matrix
 from dcdescent.losses import Loss
+from dcdescent.objective import Datafit, Regulariser
 from dcdescent.penalties import CoupledPenalty, Penalty, SeparablePenalty
-from dcdescent.penalties._regulariser import Regulariser
 
 _DEFAULT_BLOCKS = 1000
 
@@ -69,28 +68,28 @@ class Problem:
         factors = np.ones(d)
         if penalty_factor is not None:
             factors = as_vector("penalty_factor", penalty_factor, d, "columns", non_negative=True)
-        self._f = Datafit(design, self._target, self._sample_weight, loss, bool(fit_intercept))
-        self._regulariser = Regulariser(penalty, factors, float(l2), bool(positive))
+        self.smooth = Datafit(design, self._target, self._sample_weight, loss, bool(fit_intercept))
+        self.regulariser = Regulariser(penalty, factors, float(l2), bool(positive))
 
     @property
     def loss(self) -> Loss:
         """ℓ."""
-        return self._f.loss
+        return self.smooth.loss
 
     @property
     def penalty(self) -> Penalty:
         """φ − h."""
-        return self._regulariser.penalty
+        return self.regulariser.penalty
 
     @property
     def n_samples(self) -> int:
         """n, the number of rows."""
-        return self._f.n
+        return self.smooth.n
 
     @property
     def n_features(self) -> int:
         """d, the number of columns."""
-        return self._f.d
+        return self.smooth.d
 
     @property
     def n_blocks(self) -> int:
@@ -100,24 +99,28 @@ class Problem:
     @property
     def fit_intercept(self) -> bool:
         """Whether b is fitted."""
-        return self._f.fit_intercept
+        return self.smooth.fit_intercept
 
     def objective(self, x: ArrayLike, intercept: float = 0.0) -> float:
         """F(x, intercept)."""
         check_number("intercept", intercept)
         x = as_vector("x", x, self.n_features, "columns")
-        return self._f.value(self._f.design.times(x) + intercept) + self._regulariser.value(x)
+        return self.smooth.value(self.smooth.design.times(x) + intercept) + self.regulariser.value(
+            x
+        )
 
     def replace(self, *, loss: Loss | None = None, penalty: Penalty | None = None) -> "Problem":
         """The problem with another loss or penalty. The two share their data and constants."""
         loss = self.loss if loss is None else loss
         penalty = self.penalty if penalty is None else penalty
         _check_terms(loss, penalty)
-        other, f, old = copy.copy(self), self._f, self._regulariser
+        other, f = copy.copy(self), self.smooth
         if loss != self.loss:
-            other._f = Datafit(f.design, self._target, self._sample_weight, loss, f.fit_intercept)
-            other._f.norms = f.norms
-        other._regulariser = Regulariser(penalty, old.factors, old.l2, old.positive)
+            other.smooth = Datafit(
+                f.design, self._target, self._sample_weight, loss, f.fit_intercept
+            )
+            other.smooth.norms = f.norms
+        other.regulariser = self.regulariser.with_penalty(penalty)
         return other
 
     def __repr__(self) -> str:

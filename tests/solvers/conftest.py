@@ -1,6 +1,6 @@
 import pytest
 
-from dcdescent.solvers import _sampling
+from dcdescent.solvers._paper import sampling
 
 
 @pytest.fixture
@@ -16,5 +16,5 @@ def orders(monkeypatch):
         return record
 
     for name in ("uniform_blocks", "weighted_blocks", "permuted_blocks"):
-        monkeypatch.setattr(_sampling, name, recording(getattr(_sampling, name)))
+        monkeypatch.setattr(sampling, name, recording(getattr(sampling, name)))
     return drawn

@@ -26,5 +26,5 @@ def test_estimates_are_tight_upper_bounds(monkeypatch, design, layout, n_blocks)
     problem = Problem(LAYOUTS[layout](X), X[:, 0], *PAIRS["squared-l1"], sample_weight=weights)
     blocks = np.split(np.sqrt(weights / weights.sum())[:, None] * X, n_blocks, axis=1)
     exact = [np.linalg.eigvalsh(block @ block.T)[-1] for block in blocks]
-    ratios = problem._f.block_lipschitz(n_blocks) / exact
+    ratios = problem.smooth.block_lipschitz(n_blocks) / exact
     assert 1 - 1e-12 <= ratios.min() <= ratios.max() <= 1.1

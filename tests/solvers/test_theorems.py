@@ -14,7 +14,8 @@ from paper_model import Model
 from small_problems import ALL_PAIRS, PAIRS, build, draw_start, solve_and_record
 
 from dcdescent import Problem, losses, measures, penalties
-from dcdescent.solvers import ACPDC, ACPP, RCSD, RPCD, SmoothACPP, WorkingSet, _sampling
+from dcdescent.solvers import ACPDC, ACPP, RCSD, RPCD, SmoothACPP, WorkingSet
+from dcdescent.solvers._paper import sampling
 
 ONE_SUBPROBLEM = 10**9
 
@@ -49,8 +50,8 @@ class TestRCSD:
             weights.extend([] if np.isscalar(given) else [given])
             return np.array([len(falls)])
 
-        monkeypatch.setattr(_sampling, "uniform_blocks", next_block)
-        monkeypatch.setattr(_sampling, "weighted_blocks", next_block)
+        monkeypatch.setattr(sampling, "uniform_blocks", next_block)
+        monkeypatch.setattr(sampling, "weighted_blocks", next_block)
         for _ in range(m):
             moved = RCSD(s=s, max_passes=1, tol=0).solve(problem, x).x
             falls.append(model.objective(x) - model.objective(moved))

@@ -6,14 +6,13 @@ import numpy as np
 import scipy.sparse
 from scipy.special import gammaln
 
-from dcdescent._datafit import Datafit
 from dcdescent._types import Floats
 from dcdescent.estimators._folds import Fold
 from dcdescent.estimators._inputs import Data, count_observations
 from dcdescent.estimators._path import dense, used_features
 from dcdescent.estimators._training import Fit, Task, Training
-from dcdescent.losses import Loss
-from dcdescent.losses._base import evaluate
+from dcdescent.losses import Loss, evaluate
+from dcdescent.objective import Datafit
 
 
 def held_out_losses(data: Data, loss: Loss, fold: Fold, steps: list[list[Fit]]) -> Floats:
@@ -56,7 +55,7 @@ def information_criterion(
     penalised = training.scaled.columns[training.factors > 0]
     for task, fits in zip(tasks, zip(*steps, strict=True), strict=True):
         if isinstance(task, Task):
-            totals += _deviances(task.problem._f, np.array([fit.loss for fit in fits]), n)
+            totals += _deviances(task.problem.smooth, np.array([fit.loss for fit in fits]), n)
             totals += math.log(n) * np.array([len(fit.support) for fit in fits])
             if extended:
                 d, s = len(penalised), np.array([np.isin(f.support, penalised).sum() for f in fits])

@@ -87,7 +87,7 @@ def walk(task: Task | Fit, grid: Grid, cancelled: threading.Event | None = None)
     if isinstance(task, Fit):
         return [task]
     fits: list[Fit] = []
-    f, n = task.problem._f, task.training.n_observations
+    f, n = task.problem.smooth, task.training.n_observations
     null_loss = f.value(np.full(f.n, f.null_intercept))
     can_interpolate = f.loss.is_classification or f.d + f.fit_intercept >= n
     # A ridge or a smooth penalty keeps more features than rows without fitting them exactly.

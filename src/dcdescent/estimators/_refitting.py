@@ -18,7 +18,7 @@ def refit(
     problem: Problem, columns: Indices, x0: Floats, limits: Solver, rough: bool = False
 ) -> Answer:
     """Minimise the loss and the ridge term over some columns, the others being zero."""
-    f, terms = problem._f, problem._regulariser
+    f, terms = problem.smooth, problem.regulariser
     is_empty = len(columns) == 0
     part = Problem(
         np.zeros((f.n, 1)) if is_empty else f.design.matrix[:, columns],

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdescent._datafit import Datafit
 from dcdescent._types import Floats, Indices
 from dcdescent.estimators._answer import Answer, as_answer
 from dcdescent.estimators._refitting import refit
 from dcdescent.estimators._swaps import Curvature, Tableau
 from dcdescent.estimators._training import Task
+from dcdescent.objective import Datafit
 from dcdescent.penalties import NoPenalty, TopK
 from dcdescent.solvers import Status
 from dcdescent.solvers._base import WarmStarts
@@ -41,7 +41,7 @@ class SubsetSearch:
         self.task, self.solver = task, task.settings.solver
         self.solver.resolve(task.problem)
         self.problem = task.problem.replace(penalty=NoPenalty())
-        self.f, self.factors = self.problem._f, task.training.factors
+        self.f, self.factors = self.problem.smooth, task.training.factors
         self.is_free, self.positive = self.factors == 0, task.settings.positive
         lower, upper = self.f.loss.curvature_bounds
         self.model_is_exact = lower == upper and not self.positive

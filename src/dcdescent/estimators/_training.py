@@ -10,7 +10,6 @@ import numpy as np
 from scipy.optimize import brentq
 from sklearn.exceptions import ConvergenceWarning
 
-from dcdescent._datafit import Datafit
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.estimators._answer import Answer, as_answer
@@ -18,6 +17,7 @@ from dcdescent.estimators._inputs import Data, count_observations
 from dcdescent.estimators._refitting import refit
 from dcdescent.estimators._scaling import scale
 from dcdescent.estimators._settings import Settings
+from dcdescent.objective import Datafit
 from dcdescent.problem import Problem
 from dcdescent.solvers import Status
 
@@ -112,7 +112,7 @@ class Task:
     @functools.cached_property
     def null_pull(self) -> float:
         """maxⱼ |∇ⱼf|/factorⱼ over the penalised features, at the null model."""
-        f, factors = self.problem._f, self.training.factors
+        f, factors = self.problem.smooth, self.training.factors
         z = f.design.times(self.null_coefficients)
         gradient = f.gradient(z + f.best_intercept(z))[: f.d]
         pull = -gradient if self.settings.positive else np.abs(gradient)
@@ -128,7 +128,7 @@ class Task:
         if unit.slope > 0:
             return self.null_pull / (unit.weight * unit.slope)
         # There, a ridge of the same curvature shrinks each coefficient tenfold.
-        curvature = float(self.problem._f.lipschitz[: self.problem.n_features].max())
+        curvature = float(self.problem.smooth.lipschitz[: self.problem.n_features].max())
         return 10 * curvature / (unit.weight * (unit.smoothness or 1.0))
 
     def solve(self, alpha: float, x0: Floats | None) -> Answer:
@@ -143,7 +143,7 @@ class Task:
 
     def report(self, answer: Answer) -> Fit:
         """A solver's answer in the data's units."""
-        f, scaled, used = self.problem._f, self.training.scaled, np.flatnonzero(answer.x != 0)
+        f, scaled, used = self.problem.smooth, self.training.scaled, np.flatnonzero(answer.x != 0)
         z = f.design.times(answer.x) + answer.intercept
         separates = answer.status == Status.DIVERGED and f.loss.falls_forever(f.y, z)
         damping = _cautious_scale(f, z, self.training.n_observations) if separates else 1.0

@@ -6,7 +6,7 @@ Each call covers a whole vector or block, so the loop vectorises and the call co
 
 import collections
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -33,10 +33,15 @@ NO_ROUTINE = Routine(0, np.zeros(1))
 NO_WEIGHTS = np.empty(0)
 _to_tuple: Any = unsafe.to_fixed_tuple
 
-# The templates below are compiled with these three names bound to the method at hand.
+DAMPING, SAFE_CURVATURE, VALUE = range(3)  # the `scalars` of a Newton routine
+
+# The templates below are compiled with these names bound to the methods at hand.
 _method: Any = None
+_second: Any = None
+_third: Any = None
 _Self: Any = None
 _N_NUMBERS = 0
+_HAS_OWN_CURVATURES = False
 
 
 def _loss_template(numbers: Any, y_: Any, z_: Any, w_: Any, out_: Any, n: int, n_w: int) -> None:
@@ -48,6 +53,39 @@ def _loss_template(numbers: Any, y_: Any, z_: Any, w_: Any, out_: Any, n: int, n
     else:
         for i in range(n):
             out[i] = _method(self, y[i], z[i])
+
+
+def _newton_template(
+    numbers: Any,
+    y_: Any,
+    shares_: Any,
+    z_: Any,
+    expected_: Any,
+    slopes_: Any,
+    curvatures_: Any,
+    scalars: Any,
+    n: int,
+    n_outputs: int,
+) -> None:
+    self = _Self(*_to_tuple(carray(numbers, _N_NUMBERS), _N_NUMBERS))
+    size, damping, safe = n * n_outputs, scalars[DAMPING], scalars[SAFE_CURVATURE]
+    y, shares, z = carray(y_, size), carray(shares_, n), carray(z_, size)
+    expected, slopes = carray(expected_, size), carray(slopes_, size)
+    curvatures, total = carray(curvatures_, size), 0.0
+    for output in range(n_outputs):
+        first = np.uint64(output * n)
+        for row in range(np.uint64(n)):
+            i, share = first + row, shares[row]
+            value, slope = _method(self, y[i], z[i]), _second(self, y[i], z[i])
+            if _HAS_OWN_CURVATURES:
+                curvature = _third(self, y[i], z[i], expected[i] / share, damping)
+            else:
+                curvature = max(_third(self, y[i], z[i]), damping * safe)
+            # A row without weight may overflow, and must not spoil the rest.
+            total += share * value if share > 0.0 else 0.0
+            slopes[i] = share * slope if share > 0.0 else 0.0
+            curvatures[i] = share * curvature if share > 0.0 else 0.0
+    scalars[VALUE] = total
 
 
 def _elementwise_template(numbers: Any, x_: Any, scales_: Any, out_: Any, n: int) -> None:
@@ -87,9 +125,28 @@ def _tracking_template(
     )
 
 
+class NewtonLoss(NamedTuple):
+    """A loss as the working-set solver calls it: see `newton_routine`."""
+
+    routine: Routine
+    data: Floats  # private to one solve if the routine writes to it
+    shares: Floats  # the rows' weights, which sum to one
+
+
 def loss_routine(method: Any) -> Routine:
     """Compile outᵢ = wᵢ·method(yᵢ, zᵢ), for `map_loss`."""
     return _routine(_loss_template, method)
+
+
+def newton_routine(value: Any, derivative: Any, curvature: Any) -> Routine:
+    """Compile all that a Newton step asks of a pointwise loss into one loop.
+
+    Any loss may give a routine of its own with these arguments: its numbers, its data (here y), the
+    rows' shares of the weight, the predictions z, the slopes that the last step expected, then for
+    the results ∂f/∂z and positive curvatures in place of ∂²f/∂z², the `scalars`, the number of
+    rows and the number of outputs. Predictions lie output by output.
+    """
+    return _routine(_newton_template, value, derivative, curvature)
 
 
 def elementwise_routine(method: Any) -> Routine:
@@ -107,26 +164,40 @@ def tracking_routine(method: Any) -> Routine:
     return _routine(_tracking_template, method)
 
 
-def _routine(template: Callable[..., None], method: Any) -> Routine:
-    owner, function = method.__self__, method.__func__
-    names = tuple(
+def numbers_of(method: Any, owners: Sequence[Any]) -> Floats:
+    """A row of a routine's `numbers` for each of several objects of the method's class."""
+    names = _names(method.__self__, (method.__func__,))
+    return np.array([[*(getattr(owner, name) for name in names), 0] for owner in owners], float)
+
+
+def _names(owner: Any, functions: Sequence[Any]) -> tuple[str, ...]:
+    read = dict.fromkeys(name for function in functions for name in function.__code__.co_names)
+    return tuple(
         name
-        for name in function.__code__.co_names
+        for name in read
         if not name.startswith("_") and isinstance(getattr(owner, name, None), Real)
     )
+
+
+def _routine(template: Callable[..., None], *methods: Any) -> Routine:
+    owner, functions = methods[0].__self__, tuple(method.__func__ for method in methods)
+    names = _names(owner, functions)
     try:
-        compiled = _compile(template, function, names)
+        compiled = _compile(template, functions, names)
     except numba.core.errors.NumbaError as error:
-        raise InputError(f"numba cannot compile {function.__qualname__}: {error}") from error
+        named = " or ".join(function.__qualname__ for function in functions)
+        raise InputError(f"numba cannot compile {named}: {error}") from error
     numbers = np.array([*(getattr(owner, name) for name in names), 0], dtype=np.float64)
     return Routine(compiled.address, numbers)
 
 
 @functools.cache  # also keeps the machine code alive
-def _compile(template: Any, function: Any, names: tuple[str, ...]) -> Any:
+def _compile(template: Any, functions: tuple[Any, ...], names: tuple[str, ...]) -> Any:
     # The padding is there because numba has no empty named tuple.
     fields = collections.namedtuple("fields", [*names, "padding_"])  # type: ignore[misc]
-    bound = {"_method": inlined(function), "_Self": fields, "_N_NUMBERS": len(names) + 1}
+    bound = dict(zip(("_method", "_second", "_third"), map(inlined, functions), strict=False))
+    bound |= {"_Self": fields, "_N_NUMBERS": len(names) + 1}
+    bound["_HAS_OWN_CURVATURES"] = functions[-1].__name__ == "newton_curvatures"
     pointer = types.CPointer(types.float64)
     arguments = [kind for name, kind in template.__annotations__.items() if name != "return"]
     signature = types.void(*(types.int64 if kind is int else pointer for kind in arguments))

@@ -43,7 +43,8 @@ class Loss(ABC):
     ) -> Floats:
         """Positive curvatures for a Newton step from z, where the last step expected these ℓ′.
 
-        At a damping of 1 the quadratic that they give must lie above the loss.
+        At a damping of 1 the quadratic that they give must lie above the loss. An override is
+        compiled for single numbers, so write it with NumPy's elementwise functions.
         """
         return np.maximum(evaluate(self.curvature, y, z), damping * self.curvature_bounds[1])
 

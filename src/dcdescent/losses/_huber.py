@@ -40,8 +40,8 @@ class Huber(Loss):
         """
         r = z - y
         size = np.maximum(np.abs(r), self.delta)
-        settled = np.clip(expected_slopes * np.sign(r), -1.0, 1.0) * (size > self.delta)
-        return np.maximum(1.0 - settled, damping) / size
+        settled = np.minimum(np.maximum(expected_slopes * np.sign(r), -1.0), 1.0)
+        return np.maximum(1.0 - settled * (size > self.delta), damping) / size
 
     @property
     def curvature_bounds(self) -> tuple[float, float]:

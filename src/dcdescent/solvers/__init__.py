@@ -1,15 +1,15 @@
 """The algorithms, and what they return."""
 
-from dcdescent.solvers._acpdc import ACPDC
-from dcdescent.solvers._acpp import ACPP
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._dca import DCA
-from dcdescent.solvers._pdca import PDCA
-from dcdescent.solvers._pdcae import PDCAe
-from dcdescent.solvers._rcsd import RCSD
+from dcdescent.solvers._paper.acpdc import ACPDC
+from dcdescent.solvers._paper.acpp import ACPP
+from dcdescent.solvers._paper.dca import DCA
+from dcdescent.solvers._paper.pdca import PDCA
+from dcdescent.solvers._paper.pdcae import PDCAe
+from dcdescent.solvers._paper.rcsd import RCSD
+from dcdescent.solvers._paper.rpcd import RPCD
+from dcdescent.solvers._paper.smooth_acpp import SmoothACPP
 from dcdescent.solvers._result import Progress, Result, Status, Trace
-from dcdescent.solvers._rpcd import RPCD
-from dcdescent.solvers._smooth_acpp import SmoothACPP
 from dcdescent.solvers._working_set.growth import WorkingSet
 
 __all__ = [

@@ -66,7 +66,7 @@ class Solver(Limits, ABC):
     ) -> Result:
         """Go on from a `Progress.checkpoint()`. The budgets count what was spent before it."""
         started = time.perf_counter()
-        run = self._start(problem, saved_iterate(checkpoint, len(problem._f.steps)))
+        run = self._start(problem, saved_iterate(checkpoint, len(problem.smooth.steps)))
         loop = Loop(run, self, callback)
         restore(checkpoint, run, loop.tally, loop.trace)
         return loop.finish(started)
@@ -97,7 +97,7 @@ class WarmStarts:
             self._run = self.solver._start(problem, starting_point(problem, x0))
         else:
             last = previous.iterate()
-            if x0 is not None or previous.f is not problem._f:
+            if x0 is not None or previous.f is not problem.smooth:
                 last = starting_point(problem, last[: previous.f.d] if x0 is None else x0)
             self._run = self.solver._follow(problem, last, previous)
         return Loop(self._run, self.solver, None).finish(started)
@@ -107,11 +107,11 @@ def starting_point(problem: Problem, x0: ArrayLike | None) -> Floats:
     """x0 made feasible, and zero on the empty columns, which no gradient would move."""
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a dcdescent.Problem, not {type(problem).__name__}.")
-    f = problem._f
+    f = problem.smooth
     if x0 is None:
         return f.extend(np.zeros(f.d), f.null_intercept)
     x = as_vector("x0", x0, f.d, "columns")
     x[f.steps[: f.d] == 0] = 0.0
-    if problem._regulariser.positive:
+    if problem.regulariser.positive:
         np.maximum(x, 0.0, out=x)
     return f.extend(x, f.best_intercept(f.design.times(x))) if f.fit_intercept else x

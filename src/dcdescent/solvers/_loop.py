@@ -10,8 +10,8 @@ import numpy as np
 
 from dcdescent.errors import InputError
 from dcdescent.kernels.compiling import clock
+from dcdescent.objective import Measurement, has_no_minimiser
 from dcdescent.solvers._checkpoint import pack
-from dcdescent.solvers._measuring import Measurement, has_no_minimiser
 from dcdescent.solvers._result import Progress, Result, Status, Trace
 from dcdescent.solvers._run import Run
 

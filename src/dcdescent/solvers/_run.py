@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dcdescent._types import Floats
+from dcdescent.objective import Measurement, measure
 from dcdescent.problem import Problem
-from dcdescent.solvers._measuring import Measurement, measure
 
 
 class Run(ABC):
@@ -22,7 +22,7 @@ class Run(ABC):
     averages = False  # whether iterates lack exact zeros, so that the run must end with `polish`
 
     def __init__(self, problem: Problem, seed: int) -> None:
-        self.problem, self.f, self.regulariser = problem, problem._f, problem._regulariser
+        self.problem, self.f, self.regulariser = problem, problem.smooth, problem.regulariser
         self.rng = np.random.default_rng(seed)
 
     @abstractmethod

@@ -9,13 +9,12 @@ from dcdescent.estimators._answer import Answer, as_answer
 from dcdescent.estimators._following.corrector import Active, Point, Smooth, correct
 from dcdescent.estimators._following.quadratic import Terms, make_scratch
 from dcdescent.kernels.routines import elementwise_routine
-from dcdescent.losses import Loss
-from dcdescent.losses._base import compiled
+from dcdescent.losses import Loss, compiled
+from dcdescent.objective import has_no_minimiser
 from dcdescent.penalties import Penalty, SeparablePenalty
 from dcdescent.problem import Problem
 from dcdescent.solvers import Solver, WorkingSet
 from dcdescent.solvers._base import WarmStarts, starting_point
-from dcdescent.solvers._measuring import has_no_minimiser
 
 # Past these the solver's own economies outweigh its Python.
 _LARGEST_MATRIX = 1_000_000  # stored entries
@@ -33,7 +32,7 @@ class Follower:
         self.patience = _PATIENCE if _suits(problem, solver) else 0
         if self.patience:
             self.smooth, self.room = _smooth_term(problem), _make_room(problem)
-            f, start = problem._f, starting_point(problem, x0 if x0.any() else None)
+            f, start = problem.smooth, starting_point(problem, x0 if x0.any() else None)
             self._move_to(start[: f.d], start[f.d] if f.fit_intercept else 0.0)
 
     def solve(self, penalty: Penalty) -> Answer:
@@ -49,13 +48,13 @@ class Follower:
         return answer
 
     def _move_to(self, x: Floats, intercept: float) -> None:
-        f = self.problem._f
+        f = self.problem.smooth
         z = f.design.times(x) + intercept
         self.point = Point(np.append(x, intercept), z, np.append(f.gradient(z), 0.0)[: f.d + 1])
 
     def _correct(self, penalty: Penalty) -> Answer | None:
         assert isinstance(penalty, SeparablePenalty)
-        f, shared, point = self.problem._f, self.problem._regulariser, self.point
+        f, shared, point = self.problem.smooth, self.problem.regulariser, self.point
         routines = elementwise_routine(penalty.value), elementwise_routine(penalty.h_derivative)
         numbers = float(penalty.weight), float(penalty.slope), shared.l2
         terms = Terms(*routines, *numbers, shared.positive)
@@ -72,7 +71,7 @@ class Follower:
 
 def _suits(problem: Problem, solver: Solver) -> bool:
     """Whether the penalty is slope·|x| − h(x), the loss trusts its ℓ″, and the data is small."""
-    f, penalty = problem._f, problem.penalty
+    f, penalty = problem.smooth, problem.penalty
     return (
         type(solver) is WorkingSet
         and solver.max_seconds is None
@@ -86,7 +85,7 @@ def _suits(problem: Problem, solver: Solver) -> bool:
 
 
 def _smooth_term(problem: Problem) -> Smooth:
-    f, kind = problem._f, type(problem.loss)
+    f, kind = problem.smooth, type(problem.loss)
     lower, upper = f.loss.curvature_bounds
     units = f.root_steps / f.gradient_scale
     return Smooth(
@@ -97,7 +96,7 @@ def _smooth_term(problem: Problem) -> Smooth:
         compiled(f.loss, kind.derivative),
         compiled(f.loss, kind.curvature),
         bool(lower == upper),
-        problem._regulariser.factors,
+        problem.regulariser.factors,
         f.steps,
         units,
         float(units[-1]) if f.fit_intercept else 0.0,

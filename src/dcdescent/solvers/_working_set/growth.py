@@ -7,10 +7,10 @@ import numpy as np
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.heaps import highest
+from dcdescent.objective import Measurement, violations
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._descent import Iterate
-from dcdescent.solvers._measuring import Measurement, violations
+from dcdescent.solvers._paper.descent import Iterate
 from dcdescent.solvers._run import Run
 from dcdescent.solvers._working_set.line_search import ROUNDING
 from dcdescent.solvers._working_set.newton import Goal, PoolSolver
@@ -38,7 +38,7 @@ class WorkingSet(Solver):
         return _WorkingSetRun(self, problem, x, None)
 
     def _follow(self, problem: Problem, x: Floats, previous: Run) -> Run:
-        usable = isinstance(previous, _WorkingSetRun) and previous.f is problem._f
+        usable = isinstance(previous, _WorkingSetRun) and previous.f is problem.smooth
         return _WorkingSetRun(self, problem, x, previous if usable else None)  # type: ignore[arg-type]
 
 
@@ -122,7 +122,8 @@ class _WorkingSetRun(Run):
         x, z, gradient = self.state.x, self.state.z, self.state.gradient
         if self.assessed is None or self.assessed[0] is not x:
             direction = gradient - self.regulariser.subgradient(x, gradient.view)
-            sizes = violations(self.problem, x, direction)
+            sizes = violations(self.regulariser, x, direction, self.f.lipschitz)
+            sizes /= self.f.gradient_scale
             objective = self.f.value(z) + self.regulariser.value(x)
             norm = math.sqrt(sizes @ sizes) * self.f.gradient_scale
             point = Measurement(x.copy(), objective, float(sizes.max()), norm)

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdescent._datafit import Datafit
 from dcdescent._types import Floats
-from dcdescent.penalties._regulariser import Regulariser
+from dcdescent.objective import Datafit, Regulariser
 
 ROUNDING = 1e-14
 

@@ -14,13 +14,13 @@ from dcdescent.kernels.columns import add_column, combine_columns
 from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.hessians import Hessian, Hessians, product_entry, quadratic_form, submatrix
 from dcdescent.kernels.proximal import ConvexTerm, prox
-from dcdescent.penalties import CoupledPenalty, Penalty
-from dcdescent.penalties._regulariser import (
+from dcdescent.objective import (
     FIXED_SUBGRADIENT,
     ConcaveTerm,
     Regulariser,
     refresh_subgradient,
 )
+from dcdescent.penalties import CoupledPenalty, Penalty
 
 _MEMORY = 5  # epochs between extrapolations
 _MOST_ROUNDS = 60

@@ -8,7 +8,7 @@ import numpy as np
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.compiling import clock
 from dcdescent.kernels.proximal import proximal_point
-from dcdescent.penalties._regulariser import Regulariser
+from dcdescent.objective import Regulariser
 from dcdescent.solvers._working_set.line_search import ROUNDING, Line
 from dcdescent.solvers._working_set.model import Linearisation, Model
 from dcdescent.solvers._working_set.workspace import Workspace

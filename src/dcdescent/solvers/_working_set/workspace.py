@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dcdescent._datafit import Datafit
 from dcdescent._types import Floats
 from dcdescent.kernels.hessians import Hessians
 from dcdescent.kernels.sketch import Sketch
 from dcdescent.kernels.store import ColumnStore
-from dcdescent.losses._base import evaluate
+from dcdescent.losses import evaluate
+from dcdescent.objective import Datafit
 
 _STALE = 0.1  # the relative change in the weights up to which a Hessian is used again
 _LEAST_DAMPING = 1e-12

@@ -10,9 +10,9 @@ import numpy as np
 from dcdescent._checks import check_number
 from dcdescent._types import Floats
 from dcdescent.problem import Problem
-from dcdescent.solvers import _sampling
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._descent import BlockDescent, Iterate, convexifying_shift
+from dcdescent.solvers._paper import sampling
+from dcdescent.solvers._paper.descent import BlockDescent, Iterate, convexifying_shift
 from dcdescent.solvers._run import Run
 
 
@@ -56,7 +56,7 @@ class _DCARun(Run):
         state, before = self.state, self.state.x.copy()
         if state.is_solved:
             state.v = self.subgradient(state.x, state.z) + self.shift * state.x
-        order = _sampling.permuted_blocks(self.rng, self.descent.m)
+        order = sampling.permuted_blocks(self.rng, self.descent.m)
         self.descent.sweep(order, state.x, state.z, state.v)
         violation = np.max(np.abs(state.x - before) * self.move_to_violation)
         state.is_solved = bool(violation <= self.inner_tol)

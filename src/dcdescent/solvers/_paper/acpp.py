@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from dcdescent._types import Floats
 from dcdescent.problem import Problem
-from dcdescent.solvers._apcg import APCGRun
-from dcdescent.solvers._proximal_point import ProximalPointSolver
+from dcdescent.solvers._paper.apcg import APCGRun
+from dcdescent.solvers._paper.proximal_point import ProximalPointSolver
 from dcdescent.solvers._run import Run
 
 

@@ -11,8 +11,8 @@ from dcdescent._types import Floats, Indices
 from dcdescent.kernels.blocks import LossTerm, move_both
 from dcdescent.kernels.compiling import inlined, kernel
 from dcdescent.problem import Problem
-from dcdescent.solvers import _sampling
-from dcdescent.solvers._restarting import RestartingRun, Subproblem, fold, subproblem_gradient
+from dcdescent.solvers._paper import sampling
+from dcdescent.solvers._paper.restarting import RestartingRun, Subproblem, fold, subproblem_gradient
 
 
 class Schedule(NamedTuple):
@@ -49,7 +49,7 @@ class ACDRun(RestartingRun):
         super().__init__(problem, x, subproblem, seed, t, draws_output)
 
     def draw_blocks(self) -> Indices:
-        return _sampling.weighted_blocks(self.rng, self.schedule.probabilities)
+        return sampling.weighted_blocks(self.rng, self.schedule.probabilities)
 
     def accelerate(self, order: Indices) -> None:
         blocks = self.descent

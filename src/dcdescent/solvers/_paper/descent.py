@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcdescent._datafit import reciprocal
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.blocks import LossTerm, block_gradient, move, prefetch_block
 from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.proximal import ConvexTerm, prox
-from dcdescent.penalties._regulariser import FIXED_SUBGRADIENT, ConcaveTerm, refresh_subgradient
+from dcdescent.objective import FIXED_SUBGRADIENT, ConcaveTerm, reciprocal, refresh_subgradient
 from dcdescent.problem import Problem
 
 _NO_MEMORY = np.empty(0)
@@ -25,7 +24,7 @@ class Iterate:
 
 def convexifying_shift(problem: Problem) -> Floats:
     """For each block, the μ with f + (μ/2)·‖x‖² convex. Zeros for a convex loss."""
-    f = problem._f
+    f = problem.smooth
     starts = f.block_bounds(problem.n_blocks)[:-1]
     return f.concavity * f.joint_lipschitz[starts] if f.concavity else np.zeros(len(starts))
 
@@ -34,9 +33,9 @@ class BlockDescent:
     """Steps xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) + ridgeᵢ·xᵢ − vᵢ, γᵢ), with γᵢ = scale·Lᵢ + ridgeᵢ."""
 
     def __init__(self, problem: Problem, scale: float = 1.0, ridge: Floats | None = None) -> None:
-        self.f, self.phi = problem._f.for_kernels(), problem._regulariser.convex
-        self.bounds = problem._f.block_bounds(problem.n_blocks)
-        self.lipschitz = problem._f.block_lipschitz(problem.n_blocks)
+        self.f, self.phi = problem.smooth.for_kernels(), problem.regulariser.convex
+        self.bounds = problem.smooth.block_bounds(problem.n_blocks)
+        self.lipschitz = problem.smooth.block_lipschitz(problem.n_blocks)
         self.m = len(self.lipschitz)
         self.ridge = np.zeros(self.m) if ridge is None else ridge
         self.steps = reciprocal(scale * self.lipschitz + self.ridge)

@@ -10,9 +10,9 @@ from dcdescent._types import Floats, Indices
 from dcdescent.kernels.blocks import LossTerm, block_gradient
 from dcdescent.kernels.compiling import inlined
 from dcdescent.kernels.proximal import ConvexTerm
-from dcdescent.penalties._regulariser import ConcaveTerm, refresh_subgradient
+from dcdescent.objective import ConcaveTerm, refresh_subgradient
 from dcdescent.problem import Problem
-from dcdescent.solvers._descent import BlockDescent
+from dcdescent.solvers._paper.descent import BlockDescent
 from dcdescent.solvers._run import Run
 
 

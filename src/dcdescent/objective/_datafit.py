@@ -10,10 +10,9 @@ from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.kernels.blocks import LossTerm
 from dcdescent.kernels.design import Design
-from dcdescent.kernels.routines import NO_WEIGHTS
+from dcdescent.kernels.routines import NO_WEIGHTS, NewtonLoss, newton_routine
 from dcdescent.kernels.spectral import block_norms
-from dcdescent.losses import Loss
-from dcdescent.losses._base import compiled, evaluate
+from dcdescent.losses import Loss, compiled, evaluate
 
 
 class Datafit:
@@ -26,7 +25,8 @@ class Datafit:
         self, design: Design, y: Floats, weights: Floats | None, loss: Loss, fit_intercept: bool
     ) -> None:
         self.design, self.loss, self.fit_intercept = design, loss, fit_intercept
-        self.n, self.d = design.n_rows, design.n_columns
+        self.n, self.d, self.n_outputs = design.n_rows, design.n_columns, 1
+        self.offset: Floats | None = None
         self.weights = NO_WEIGHTS if weights is None else _with_mean_one(weights)
         self.counted: Any = slice(None) if weights is None else weights > 0
         self.y = self._as_signs(y) if loss.is_classification else y
@@ -36,12 +36,42 @@ class Datafit:
         if not math.isfinite(self.value(null_z)):
             raise InputError(f"The loss overflows: y reaches {abs(self.y).max():g}. Rescale it.")
         slopes = self.slopes(null_z)
-        self.squares, dots = design.summarise(self.row_weights, slopes)
-        self.null_gradient = self.extend(dots, slopes.sum()) / self.n
-        # Lⱼ for single coordinates, and the step 1/Lⱼ, which is 0 for an empty column.
-        self.lipschitz = self.extend(self.squares / self.n, 1.0) * self.curvature
-        self.steps = reciprocal(self.lipschitz)
-        self.root_steps = np.sqrt(self.steps)
+        self.null_slopes = slopes
+        # `null_products` is Aᵀ·null_slopes. A view leaves it open, for a pass that folds share.
+        self.squares, products = design.summarise(self.row_weights, slopes)
+        if products is not None:
+            self.null_products = products
+
+    @functools.cached_property
+    def null_products(self) -> Floats:
+        """Aᵀ·null_slopes."""
+        return self.design.transposed_times(self.null_slopes)
+
+    @property
+    def null_gradient(self) -> Floats:
+        """∇f at the null model."""
+        return self.extend(self.null_products, self.null_slopes.sum()) / self.n
+
+    @functools.cached_property
+    def lipschitz(self) -> Floats:
+        """Lⱼ for single coordinates."""
+        return self.extend(self.squares / self.n, 1.0) * self.curvature
+
+    @functools.cached_property
+    def steps(self) -> Floats:
+        """1/Lⱼ, or 0 for an empty column."""
+        return reciprocal(self.lipschitz)
+
+    @functools.cached_property
+    def root_steps(self) -> Floats:
+        """1/√Lⱼ, or 0 for an empty column."""
+        return np.sqrt(self.steps)
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether ℓ″ is one number."""
+        lower, upper = self.loss.curvature_bounds
+        return bool(lower == upper)
 
     @property
     def curvature(self) -> float:
@@ -62,10 +92,12 @@ class Datafit:
     @functools.cached_property
     def gradient_scale(self) -> float:
         """maxⱼ |∇ⱼf|/√Lⱼ at the null model: the unit of `optimality`."""
-        scale = float(np.max(np.abs(self.null_gradient) * self.root_steps))
+        sizes = np.abs(self.null_products) * np.sqrt(reciprocal(self.squares))
+        scale = max(sizes.max(), self.fit_intercept * abs(self.null_slopes.sum()) / self.n**0.5)
+        scale = float(scale) / math.sqrt(self.n * self.curvature)
         # If the null model is stationary but for rounding, the size of the target is the unit.
         size = math.sqrt(self.curvature) * float(np.abs(self.y[self.counted]).max())
-        slopes = self.slopes(np.full(self.n, self.null_intercept))
+        slopes = self.null_slopes
         reach = math.sqrt(slopes @ slopes / self.n / self.curvature)
         noise = 1e-12 * reach + 1e-15 * size * self.fit_intercept
         return scale if scale > noise else size or 1.0
@@ -94,9 +126,17 @@ class Datafit:
     def gradient(self, z: Floats) -> Floats:
         """∇f at the predictions z."""
         if z[0] == self.null_intercept and (z == z[0]).all():
-            return self.null_gradient.copy()
+            return self.null_gradient
         slopes = self.slopes(z) / self.n
         return self.extend(self.design.transposed_times(slopes), slopes.sum())
+
+    def for_newton(self) -> NewtonLoss:
+        """The loss for one run of the working-set solver."""
+        loss = self.loss
+        has_own = type(loss).newton_curvatures is not Loss.newton_curvatures
+        curvature = loss.newton_curvatures if has_own else loss.curvature
+        routine = newton_routine(loss.value, loss.derivative, curvature)
+        return NewtonLoss(routine, self.y, self.row_weights / self.n)
 
     def for_kernels(self) -> LossTerm:
         """f for one run of a block kernel."""

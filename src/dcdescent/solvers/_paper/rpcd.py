@@ -10,9 +10,9 @@ import numpy as np
 from dcdescent._checks import check_flag, check_number
 from dcdescent._types import Floats
 from dcdescent.problem import Problem
-from dcdescent.solvers import _sampling
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._descent import BlockDescent, Iterate
+from dcdescent.solvers._paper import sampling
+from dcdescent.solvers._paper.descent import BlockDescent, Iterate
 from dcdescent.solvers._run import Run
 
 
@@ -49,5 +49,5 @@ class _RPCDRun(Run):
 
     def step(self, deadline: float) -> None:
         x, z, m = self.state.x, self.state.z, self.descent.m
-        order = _sampling.permuted_blocks(self.rng, m) if self.shuffle else np.arange(m)
+        order = sampling.permuted_blocks(self.rng, m) if self.shuffle else np.arange(m)
         self.descent.sweep(order, x, z, self.subgradient(x, z))

@@ -5,12 +5,12 @@ Minimises f + φ − h for a smooth f, convex or not.
 
 from dataclasses import dataclass
 
-from dcdescent._datafit import reciprocal
 from dcdescent._types import Floats
 from dcdescent.kernels.proximal import proximal_point
+from dcdescent.objective import reciprocal
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._descent import Iterate
+from dcdescent.solvers._paper.descent import Iterate
 from dcdescent.solvers._run import Run
 
 

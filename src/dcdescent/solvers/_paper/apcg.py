@@ -11,15 +11,15 @@ from dcdescent._types import Floats, Indices
 from dcdescent.kernels.blocks import LossTerm, move_both
 from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.proximal import prox
-from dcdescent.solvers import _sampling
-from dcdescent.solvers._restarting import RestartingRun, Subproblem, fold, subproblem_gradient
+from dcdescent.solvers._paper import sampling
+from dcdescent.solvers._paper.restarting import RestartingRun, Subproblem, fold, subproblem_gradient
 
 
 class APCGRun(RestartingRun):
     """Solves each subproblem by t steps of APCG."""
 
     def draw_blocks(self) -> Indices:
-        return _sampling.uniform_blocks(self.rng, self.descent.m)
+        return sampling.uniform_blocks(self.rng, self.descent.m)
 
     def accelerate(self, order: Indices) -> None:
         blocks = self.descent

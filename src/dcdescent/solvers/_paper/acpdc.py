@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 from dcdescent._checks import check_count, check_number
 from dcdescent._types import Floats
-from dcdescent.penalties._regulariser import FIXED_SUBGRADIENT
+from dcdescent.objective import FIXED_SUBGRADIENT
 from dcdescent.problem import Problem
-from dcdescent.solvers._apcg import APCGRun
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._descent import convexifying_shift
-from dcdescent.solvers._restarting import Subproblem
+from dcdescent.solvers._paper.apcg import APCGRun
+from dcdescent.solvers._paper.descent import convexifying_shift
+from dcdescent.solvers._paper.restarting import Subproblem
 from dcdescent.solvers._run import Run
 
 
@@ -51,8 +51,8 @@ class ACPDC(Solver):
 def dc_subproblem(problem: Problem, mu: float) -> Subproblem:
     """The paper's Fₖ for the DC method."""
     shift = convexifying_shift(problem)
-    lipschitz = problem._f.block_lipschitz(problem.n_blocks) + shift
-    phi, pull = problem._regulariser.convex, mu * lipschitz + shift
+    lipschitz = problem.smooth.block_lipschitz(problem.n_blocks) + shift
+    phi, pull = problem.regulariser.convex, mu * lipschitz + shift
     return Subproblem(phi, FIXED_SUBGRADIENT, 0.0, pull, (1 + mu) * lipschitz, mu / (1 + mu))
 
 

@@ -19,7 +19,7 @@ from dcdescent.kernels.routines import (
     prox_routine,
     tracking_routine,
 )
-from dcdescent.penalties._base import CoupledPenalty, Penalty, SeparablePenalty
+from dcdescent.penalties import CoupledPenalty, Penalty, SeparablePenalty
 
 
 class ConcaveTerm(NamedTuple):
@@ -53,6 +53,14 @@ def refresh_subgradient(
         call(h.coupled.address, arrays + sizes)
 
 
+class Groups(NamedTuple):
+    """A partition of the columns, for a penalty on the groups' norms."""
+
+    labels: Indices  # each column's group, from 0 on
+    weights: Floats  # each group's w
+    l1_ratio: float  # the share of the penalty that stays on single coefficients
+
+
 class Regulariser:
     """weight·Σⱼ cⱼ·ψ(xⱼ), or weight·ψ(c∘x) if coupled, plus (l2/2)·Σⱼ cⱼ·xⱼ², for factors c.
 
@@ -61,6 +69,8 @@ class Regulariser:
 
     def __init__(self, penalty: Penalty, factors: Floats, l2: float, positive: bool) -> None:
         self.penalty, self.factors, self.l2, self.positive = penalty, factors, l2, positive
+        self.scalar_penalty = penalty  # ψ, of a coefficient or of a group's norm
+        self.groups: Groups | None = None
         self._routines: dict[str, Routine] = {}
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -130,6 +140,10 @@ class Regulariser:
         """Whether the choice of a subgradient at x needs ∇f."""
         penalty, d = self.penalty, len(self.factors)
         return isinstance(penalty, CoupledPenalty) and penalty.has_ties(self.factors * x[:d])
+
+    def with_penalty(self, penalty: Penalty) -> "Regulariser":
+        """The same factors, ridge and sign under another penalty."""
+        return Regulariser(penalty, self.factors, self.l2, self.positive)
 
     def restricted(self, columns: Indices) -> "Regulariser":
         """The same term over some columns, the others being zero."""

@@ -9,11 +9,11 @@ import numpy as np
 
 from dcdescent._checks import check_number
 from dcdescent._types import Floats
-from dcdescent.penalties._regulariser import FIXED_SUBGRADIENT
+from dcdescent.objective import FIXED_SUBGRADIENT
 from dcdescent.problem import Problem
-from dcdescent.solvers import _sampling
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._descent import BlockDescent, Iterate
+from dcdescent.solvers._paper import sampling
+from dcdescent.solvers._paper.descent import BlockDescent, Iterate
 from dcdescent.solvers._run import Run
 
 
@@ -55,9 +55,9 @@ class _RCSDRun(Run):
     def step(self, deadline: float) -> None:
         state, descent, s = self.state, self.descent, self.norm_exponent
         if s == 1:
-            order = _sampling.uniform_blocks(self.rng, descent.m)
+            order = sampling.uniform_blocks(self.rng, descent.m)
         else:
-            order = _sampling.weighted_blocks(self.rng, descent.lipschitz ** (1 - s))
+            order = sampling.weighted_blocks(self.rng, descent.lipschitz ** (1 - s))
         if self.h is FIXED_SUBGRADIENT:  # a coupled penalty that cannot track its subgradient
             for block in order[:, None]:
                 descent.sweep(block, state.x, state.z, self.subgradient(state.x, state.z))

@@ -12,8 +12,8 @@ from dcdescent.errors import InputError
 from dcdescent.penalties import SeparablePenalty
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._descent import convexifying_shift
-from dcdescent.solvers._restarting import Subproblem
+from dcdescent.solvers._paper.descent import convexifying_shift
+from dcdescent.solvers._paper.restarting import Subproblem
 
 _CONVEX_MU = 1e-3  # of the largest Lᵢ, where F is convex and any μ > 0 is valid
 _LONGEST_DEFAULT_PASSES = 10
@@ -40,7 +40,9 @@ class ProximalPointSolver(Solver):
     def resolve(self, problem: Problem) -> dict[str, float]:
         mu = self._mu(problem)
         # The Lipschitz constant of the whole smooth part, whose curvature is at least −μ.
-        whole = max(float(problem._f.joint_lipschitz.max()) + self._added_curvature(problem), mu)
+        whole = max(
+            float(problem.smooth.joint_lipschitz.max()) + self._added_curvature(problem), mu
+        )
         t0 = math.ceil(-math.log(self._accuracy(mu / whole)) / self._rate(problem, mu))
         return {"mu": mu, "t": self._t(problem, mu), "t0": t0}
 
@@ -62,10 +64,10 @@ class ProximalPointSolver(Solver):
         return float(problem.penalty.weight * (problem.penalty.smoothness or 0.0))
 
     def _added_curvature(self, problem: Problem) -> float:
-        return self._ridge(problem) * float(problem._regulariser.factors.max())
+        return self._ridge(problem) * float(problem.regulariser.factors.max())
 
     def _subproblem(self, problem: Problem) -> Subproblem:
-        mu, phi, h = self._mu(problem), problem._regulariser.convex, problem._regulariser.concave
+        mu, phi, h = self._mu(problem), problem.regulariser.convex, problem.regulariser.concave
         if problem.penalty.smoothness is not None:
             phi = phi._replace(weight=0.0)
         lipschitz = self._lipschitz(problem, mu)
@@ -74,7 +76,7 @@ class ProximalPointSolver(Solver):
 
     def _lipschitz(self, problem: Problem, mu: float) -> Floats:
         """L̃ᵢ = Lᵢ + 2μ."""
-        constants = problem._f.block_lipschitz(problem.n_blocks) + 2 * mu
+        constants = problem.smooth.block_lipschitz(problem.n_blocks) + 2 * mu
         constants[: problem.n_blocks] += self._added_curvature(problem)
         return constants
 
@@ -85,10 +87,10 @@ class ProximalPointSolver(Solver):
                 f"{name} needs a smooth, separable h, which {type(penalty).__name__} does not "
                 "have. Use ACPDC (algorithm=acpdc) for this penalty."
             )
-        of_penalty = penalty.weight * penalty.weak_convexity * problem._regulariser.factors.max()
+        of_penalty = penalty.weight * penalty.weak_convexity * problem.regulariser.factors.max()
         least = float(of_penalty + convexifying_shift(problem).max())
         if self.mu is None:
-            largest = float(np.max(problem._f.block_lipschitz(problem.n_blocks)))
+            largest = float(np.max(problem.smooth.block_lipschitz(problem.n_blocks)))
             return least or _CONVEX_MU * largest or 1.0
         if self.mu < least * (1 - 1e-12):
             raise InputError(

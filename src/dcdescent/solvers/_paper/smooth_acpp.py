@@ -9,8 +9,8 @@ from dcdescent._checks import check_number
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.problem import Problem
-from dcdescent.solvers._acd import ACDRun, schedule
-from dcdescent.solvers._proximal_point import ProximalPointSolver
+from dcdescent.solvers._paper.acd import ACDRun, schedule
+from dcdescent.solvers._paper.proximal_point import ProximalPointSolver
 from dcdescent.solvers._run import Run
 
 
@@ -36,9 +36,9 @@ class SmoothACPP(ProximalPointSolver):
             raise InputError(f"SmoothACPP's option must be 'I' or 'II', not {self.option!r}.")
 
     def _mu(self, problem: Problem) -> float:
-        if problem.penalty.smoothness is None or problem._regulariser.positive:
+        if problem.penalty.smoothness is None or problem.regulariser.positive:
             kink = (
-                "positive=True" if problem._regulariser.positive else type(problem.penalty).__name__
+                "positive=True" if problem.regulariser.positive else type(problem.penalty).__name__
             )
             raise InputError(
                 f"SmoothACPP needs a smooth objective, and {kink} has a kink at zero. Use the "
@@ -47,7 +47,7 @@ class SmoothACPP(ProximalPointSolver):
         return super()._mu(problem)
 
     def _ridge(self, problem: Problem) -> float:
-        return super()._ridge(problem) + problem._regulariser.l2
+        return super()._ridge(problem) + problem.regulariser.l2
 
     def _rate(self, problem: Problem, mu: float) -> float:
         return schedule(self._lipschitz(problem, mu), mu, self.s).alpha

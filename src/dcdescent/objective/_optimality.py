@@ -1,0 +1,84 @@
+"""The objective and the composite subgradient at a point."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from dcdescent._types import Floats
+from dcdescent.kernels.proximal import proximal_point
+from dcdescent.objective._datafit import Datafit, reciprocal
+from dcdescent.objective._regulariser import Regulariser
+
+
+class Objective(Protocol):
+    """The parts of a `Problem` that a measurement needs."""
+
+    smooth: Datafit
+    regulariser: Regulariser
+
+    @property
+    def n_blocks(self) -> int: ...
+
+
+class Measurement(NamedTuple):
+    """A point, with the intercept last if there is one, and how good it is."""
+
+    x: Floats
+    objective: float
+    optimality: float
+    subgradient_norm: float
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether nothing has overflowed."""
+        return math.isfinite(self.objective + self.optimality + self.subgradient_norm)
+
+
+def violations(regulariser: Regulariser, x: Floats, direction: Floats, lipschitz: Floats) -> Floats:
+    """|gⱼ|/√Lⱼ for each coordinate. `direction` is ∇f − v.
+
+    `optimality` is the largest of these, over the smooth part's `gradient_scale`.
+    """
+    moves = proximal_point(regulariser.convex, x, direction, reciprocal(lipschitz))
+    moves -= x
+    moves *= np.sqrt(lipschitz)
+    return np.abs(moves, out=moves)
+
+
+def block_constants(problem: Objective) -> Floats:
+    """Lᵢ of each coordinate's block."""
+    f, m = problem.smooth, problem.n_blocks
+    return np.repeat(f.block_lipschitz(m), np.diff(f.block_bounds(m)))
+
+
+def dual_norm_of_subgradient(
+    problem: Objective, x: Floats, direction: Floats, s: float = 1.0, gamma: float = 1.0
+) -> float:
+    """‖g‖ = (Σᵢ Lᵢ⁻ˢ·‖gᵢ‖²)^½, for gᵢ = γLᵢ·(xᵢ − Pᵢ(xᵢ, ∇ᵢf − vᵢ, γLᵢ))."""
+    constants = block_constants(problem)
+    steps = reciprocal(gamma * constants)
+    moves = proximal_point(problem.regulariser.convex, x, direction, steps) - x
+    return gamma * math.sqrt((constants if s == 1 else constants ** (2 - s)) @ (moves * moves))
+
+
+def measure(problem: Objective, x: Floats, s: float = 1.0) -> Measurement:
+    """Measure x from the data, trusting nothing that a solver keeps up to date."""
+    f = problem.smooth
+    z = f.predict(x)
+    gradient = f.gradient(z)
+    direction = gradient - problem.regulariser.subgradient(x, lambda: gradient)
+    return Measurement(
+        x,
+        f.value(z) + problem.regulariser.value(x),
+        float(violations(problem.regulariser, x, direction, f.lipschitz).max()) / f.gradient_scale,
+        dual_norm_of_subgradient(problem, x, direction, s),
+    )
+
+
+def has_no_minimiser(problem: Objective, x: Floats) -> bool:
+    """Whether the loss falls for ever along the ray through x, while the penalty stays level."""
+    f, penalty = problem.smooth, problem.regulariser.value
+    if not f.loss.is_classification or penalty(2 * x) > penalty(x) * (1 + 1e-12):
+        return False
+    return f.loss.falls_forever(f.y[f.counted], f.predict(x)[f.counted])
