@@ -8,7 +8,6 @@ import pytest
 from sqlalchemy import event
 
 from dcdescent import tracking
-from dcdescent.tracking import _run
 
 
 @pytest.fixture
@@ -20,7 +19,7 @@ def store():
 def clock(monkeypatch):
     clock = SimpleNamespace(now=0.0)
     clock.time = clock.monotonic = lambda: clock.now
-    monkeypatch.setattr(_run, "time", clock)
+    monkeypatch.setattr("dcdescent.tracking._run.time", clock)
     return clock
 
 
@@ -102,6 +101,26 @@ def test_a_run_without_its_files_is_not_finished(store, monkeypatch, tmp_path):
     assert "No space" in stored.data.tags["error"] and "No space" in scope.store_failures[0]
 
 
+def test_no_key_or_text_costs_a_run_anything(store):
+    keys = ["a+b", "a_b", "a@b", "x[0]=(1,2)", "../up", "a//b", "/", ".", "", "k" * 300, "k" * 301]
+    settings = {key: number for number, key in enumerate(keys)} | {"path": "caf\udce9\0"}
+    with store.start_run("odd", settings, {"c++": "caf\udce9"}) as run:
+        run.log_final(1, {"objective": 2.0, "l1+l2": 3.0}, {"what?": "this"})
+    (stored,) = store.find_runs("")
+    assert stored.status == "FINISHED" and stored.params["a_b"] == "1"
+    assert set(stored.params.values()) == {*map(str, range(len(keys))), "caf\\udce9\\0"}
+    assert sorted(stored.metrics.values()) == [2.0, 3.0] and "this" in stored.tags.values()
+
+
+def test_params_that_are_refused_cost_no_metrics(store):
+    run = store.start_run("refused", {"a": 1}, {})
+    store.client.log_param(run.id, "a", "another value")
+    with run:
+        run.log_final(1, {"objective": 2.0}, {})
+    (stored,) = store.find_runs("")
+    assert (stored.status, stored.metrics) == ("FAILED", {"objective": 2.0})
+
+
 def test_a_full_database_is_named_in_one_line(store, caplog):
     engine = store.client._tracking_client.store.engine
 
@@ -134,7 +153,8 @@ def test_a_signal_waits_until_the_result_is_saved():
 def test_only_the_runs_of_dead_processes_here_are_marked_killed():
     name = uuid.uuid4().hex
     store, gone = tracking.open_store(name), {"pid": str(2**30)}
-    for tags in ({}, gone, gone | {"host": "another machine"}):
+    reused_pid = {"process_started": "1000.0"}
+    for tags in ({}, gone, reused_pid, gone | {"host": "another machine"}):
         store.start_run("left", {}, tags)
     runs = tracking.open_store(name).find_runs("")
-    assert [run.status for run in runs] == ["RUNNING", "KILLED", "RUNNING"]
+    assert [run.status for run in runs] == ["RUNNING", "KILLED", "KILLED", "RUNNING"]

@@ -4,13 +4,14 @@ import shutil
 import subprocess
 import sys
 import uuid
+from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
+import sqlalchemy
 
 from dcdescent import tracking
 from dcdescent.errors import InputError
-from dcdescent.tracking._location import Location
-from dcdescent.tracking._provenance import checkout_commit
 
 
 @pytest.mark.parametrize("folder", ["my runs é", "a%20b", "what? 100% #1"])
@@ -30,7 +31,7 @@ def test_the_default_store_lies_under_the_working_directory(tmp_path, monkeypatc
     assert (home / "mlruns" / "artifacts" / run.id / "artifacts" / "note.txt").is_file()
 
     monkeypatch.setenv("MLFLOW_TRACKING_URI", shlex.split(store.ui_command)[-1])
-    assert Location.from_environment() == store.location
+    assert tracking.open_store("tests").location == store.location
 
 
 def test_processes_that_start_together_share_one_new_store(tmp_path, monkeypatch):
@@ -56,6 +57,38 @@ with tracking.open_store("together").start_run("run", {}, {}):
     assert len(store.client.search_runs([store.experiment_id])) == 2
 
 
+@contextmanager
+def ctrl_c_after(table):
+    def press(connection, cursor, statement, *unused):
+        if f"CREATE TABLE {table} " in statement:
+            raise KeyboardInterrupt
+
+    sqlalchemy.event.listen(sqlalchemy.Engine, "after_cursor_execute", press)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            yield
+    finally:
+        sqlalchemy.event.remove(sqlalchemy.Engine, "after_cursor_execute", press)
+
+
+def test_a_store_appears_whole_and_one_that_is_half_made_is_replaced(tmp_path, monkeypatch, caplog):
+    from mlflow import MlflowClient
+
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/mlflow.db")
+    with ctrl_c_after("latest_metrics"):
+        tracking.open_store("tests")
+    assert {path.name for path in tmp_path.iterdir()} <= {"mlflow.db.lock"}
+
+    with ctrl_c_after("webhooks"):  # what MLflow alone leaves
+        MlflowClient(f"sqlite:///{tmp_path}/half.db")
+    half_made = (tmp_path / "half.db").rename(tmp_path / "mlflow.db").read_bytes()
+    with tracking.open_store("tests").start_run("run", {}, {}):
+        pass
+    assert [run.status for run in tracking.open_store("tests").find_runs("")] == ["FINISHED"]
+    assert (tmp_path / "mlflow.db.broken").read_bytes() == half_made
+    assert "It is made anew" in caplog.text
+
+
 def test_a_deleted_experiment_gets_a_successor():
     name = uuid.uuid4().hex
     deleted = tracking.open_store(name)
@@ -76,7 +109,8 @@ def test_an_unusable_store_is_named_and_left_alone(tmp_path, monkeypatch, uri):
 
 @pytest.mark.parametrize("scheme", ["https", "postgresql"])
 def test_credentials_are_never_shown(scheme):
-    location = Location(f"{scheme}://me:secret@127.0.0.1:1/runs?token=secret", database=None)
+    uri = f"{scheme}://me:secret@127.0.0.1:1/runs?token=secret"
+    location = replace(tracking.open_store("tests").location, uri=uri, database=None)
     assert location.public_uri == f"{scheme}://127.0.0.1:1/runs"
     assert "secret" not in f"{location} {location.ui_address} {location.ui_command}"
     error = OSError(f"{location.uri}/api is down, so /runs?token=secret with secret failed")
@@ -93,12 +127,12 @@ def test_the_commit_is_that_of_the_checkout_that_tracks_the_code(tmp_path, monke
     tracked, installed = tmp_path / "tracked.py", tmp_path / "installed.py"
     tracked.touch()
     installed.touch()
-    assert checkout_commit(tracked) == {}
+    assert tracking.checkout_commit(tracked) == {}
     git("init", "--quiet")
     git("add", "tracked.py")
     git("commit", "--message", "Start")
     clean = {"mlflow.source.git.commit": git("rev-parse", "HEAD"), "git.dirty": "False"}
-    assert checkout_commit(tracked) == clean
-    assert checkout_commit(installed) == {}
+    assert tracking.checkout_commit(tracked) == clean
+    assert tracking.checkout_commit(installed) == {}
     tracked.write_text("changed = True")
-    assert checkout_commit(tracked) == clean | {"git.dirty": "True"}
+    assert tracking.checkout_commit(tracked) == clean | {"git.dirty": "True"}

@@ -22,18 +22,20 @@ class Location:
     database: Path | None  # the SQLite file, if the store is one
 
     @classmethod
-    def from_environment(cls) -> "Location":
+    def from_environment(cls, working_dir: Path | None = None) -> "Location":
+        """A relative path starts from `working_dir`, by default the current one."""
+        base = working_dir or Path()
         uri = os.environ.get("MLFLOW_TRACKING_URI")
         if not uri:
-            return cls._of_database(_DEFAULT_DATABASE)
+            return cls.of_database(base / _DEFAULT_DATABASE)
         if not uri.startswith(_SQLITE):
             return cls(uri, database=None)
         path, mark, options = uri.removeprefix(_SQLITE).partition("?")
-        return cls._of_database(Path(unquote(path)), mark + options)
+        return cls.of_database(base / Path(unquote(path)).expanduser(), mark + options)
 
     @classmethod
-    def _of_database(cls, path: Path, options: str = "") -> "Location":
-        path = path.expanduser().resolve()
+    def of_database(cls, path: Path, options: str = "") -> "Location":
+        path = path.resolve()
         # Quote no more than is needed: MLflow makes a folder of the path as the URI spells it.
         quoted = re.sub("%(?=[0-9A-Fa-f]{2})", "%25", path.as_posix()).replace("?", "%3F")
         return cls(_SQLITE + quoted + options, path)

@@ -5,11 +5,14 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+from dcdescent.tracking._contact import StoreAwayError, patiently
+from dcdescent.tracking._inputs import DataInput
 from dcdescent.tracking._location import Location
+from dcdescent.tracking._names import as_params, storable_key, storable_text
 from dcdescent.tracking._scope import current_scope
 from dcdescent.tracking._signals import uninterrupted
 
@@ -35,16 +38,22 @@ class Run:
     """
 
     def __init__(
-        self, client: MlflowClient, location: Location, run_id: str, settings: Mapping[str, Any]
+        self,
+        client: MlflowClient,
+        location: Location,
+        run_id: str,
+        settings: Mapping[str, Any],
+        data: Sequence[DataInput] = (),
     ) -> None:
         self.id = run_id
         self.outcome: Literal["FINISHED", "FAILED", "KILLED"] = "FINISHED"
         self._client, self._location = client, location
         self._files: list[Path] = []
         self._failure: str | None = None  # why the store last failed
-        self._has_lost_work = False
+        self._has_lost_work = self._is_away = False
         self._next_retry_time = -math.inf
-        self._params = dict(_flatten(settings))
+        self._params = as_params(settings)
+        self._data = list(data)
         self._tags: dict[str, str] = {}
         self._metrics: list[Metric] = []
         self._last_step: dict[str, int] = {}
@@ -70,16 +79,20 @@ class Run:
         self._files += paths
         self._try(self._send_files)
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether the store has taken all that it was sent. Final once the run has ended."""
+        return not self._has_lost_work
+
     def attempt(self, action: Callable[[], object]) -> bool:
         """Call `action`, which writes to the store, and say whether it worked."""
-        self._next_retry_time = -math.inf
-        worked = self._try(action)
+        worked = self._insist(action)
         self._has_lost_work |= not worked
         return worked
 
     def __enter__(self) -> Self:
-        if self._params:
-            self._try(self._send_batch)
+        self._try(self._send_params)
+        self._try(self._send_data)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
@@ -92,17 +105,25 @@ class Run:
             self._end()
 
     def _end(self) -> None:
-        # FINISHED promises a whole run, which a later sweep then takes as done.
-        if self.attempt(self._send_batch) and self.attempt(self._send_files):
-            outcome = "FAILED" if self._has_lost_work else self.outcome
-            self.attempt(lambda: self._client.set_terminated(self.id, outcome))
-        elif not self._metrics and not self._tags:  # it takes numbers, but no files
+        # Each part on its own, so that one which is refused costs no other.
+        for send in (self._send_batch, self._send_params, self._send_files):
+            self.attempt(send)
+        self._insist(self._send_data)  # the tags say the same
+        if self._has_lost_work:  # FINISHED promises a whole run, which a sweep takes as done
+            self.outcome, self._metrics = "FAILED", []
             self._tags["error"] = f"The store failed: {self._failure}"
             self.attempt(self._send_batch)
-            self.attempt(lambda: self._client.set_terminated(self.id, "FAILED"))
+        self.attempt(lambda: self._client.set_terminated(self.id, self.outcome))
         if self._has_lost_work:
             message = f"The MLflow store {self._location.public_uri} failed: {self._failure}."
             current_scope().store_failures.append(message)
+
+    def _insist(self, action: Callable[[], object]) -> bool:
+        """Wait for a store that is away, but only once."""
+        self._next_retry_time = -math.inf
+        return not self._is_away and self._try(
+            lambda: patiently(action, lambda: self._client.get_run(self.id), self._location)
+        )
 
     def _try(self, action: Callable[[], object]) -> bool:
         if time.monotonic() < self._next_retry_time:
@@ -110,7 +131,8 @@ class Run:
         try:
             action()
         except Exception as error:  # each database driver and artifact store has its own kinds
-            reason = self._location.reason(error)
+            self._is_away = isinstance(error, StoreAwayError)
+            reason = str(error) if self._is_away else self._location.reason(error)
             if self._failure is None:
                 logger.warning("Cannot log to MLflow (%s). The work goes on.", reason)
             self._failure = reason
@@ -128,7 +150,7 @@ class Run:
                 self._last_step[name] = step
                 # MLflow would store infinity as 1.8e308, which reads as a real value.
                 stored = float(value) if math.isfinite(value) else math.nan
-                self._metrics.append(Metric(name, stored, now, step))
+                self._metrics.append(Metric(storable_key(name), stored, now, step))
 
     def _send_files(self) -> None:
         while self._files:
@@ -136,20 +158,20 @@ class Run:
             del self._files[0]
 
     def _send_batch(self) -> None:
-        from mlflow.entities import Param, RunTag
+        from mlflow.entities import RunTag
 
-        self._client.log_batch(
-            self.id,
-            metrics=self._metrics,
-            params=[Param(key, value) for key, value in self._params.items()],
-            tags=[RunTag(key, value) for key, value in self._tags.items()],
-        )
-        self._metrics, self._params, self._tags = [], {}, {}
+        tags = [RunTag(storable_key(key), storable_text(text)) for key, text in self._tags.items()]
+        self._client.log_batch(self.id, metrics=self._metrics, tags=tags)
+        self._metrics, self._tags = [], {}
 
+    def _send_params(self) -> None:
+        from mlflow.entities import Param
 
-def _flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", str(value)
+        if self._params:
+            self._client.log_batch(self.id, params=[Param(*item) for item in self._params.items()])
+        self._params = {}
+
+    def _send_data(self) -> None:
+        if self._data:
+            self._client.log_inputs(self.id, [one.for_mlflow() for one in self._data])
+        self._data = []

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from pathlib import Path
 
 
 @dataclass
@@ -13,6 +14,8 @@ class Scope:
     tags: Mapping[str, str] = field(default_factory=dict)
     run_ids: list[str] = field(default_factory=list)  # of the runs that were started
     store_failures: list[str] = field(default_factory=list)  # why a run is logged only in part
+    working_dir: Path | None = None  # of the command, which a job may have left
+    patience_seconds: float = 0.0  # how long to wait for a store that is away
 
 
 _current: ContextVar[Scope] = ContextVar("scope")
