@@ -1,8 +1,10 @@
 """Running one job, in the command's own process or in a launcher's worker."""
 
+import gc
 import sys
 import traceback
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +37,8 @@ def run_job(composed: DictConfig) -> Any:
     ticket = invocation.ticket
     keep_data_for(ticket.sweep_id if ticket else None)
     try:
-        return _run_pipeline(composed, invocation, scope_of(ticket))
+        with nullcontext() if invocation.in_sweep else _rare_collections():
+            return _run_pipeline(composed, invocation, scope_of(ticket))
     except Exception as error:
         _remove_if_empty(invocation)
         if ticket:
@@ -61,6 +64,7 @@ def announce_failure(label: str, error: Exception) -> str:
 
 
 def _run_pipeline(composed: DictConfig, invocation: Invocation, scope: tracking.Scope) -> Any:
+    scope.working_dir = invocation.working_dir
     # A worker keeps its handlers: dying between two jobs, it would take the others with it.
     with tracking.interruptible(keep=invocation.ticket is not None), tracking.within(scope):
         config = to_config(composed)
@@ -69,6 +73,17 @@ def _run_pipeline(composed: DictConfig, invocation: Invocation, scope: tracking.
         where = f"The job's files are in {invocation.output_dir}"
         raise JobFailedError(f"{scope.store_failures[0]} {where}")
     return value
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Importing makes a million objects that stay, and the collector would keep searching them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _remove_if_empty(invocation: Invocation) -> None:

@@ -13,6 +13,7 @@ from dcdescent import Problem, __version__
 from dcdescent.datasets import Dataset
 from dcdescent.errors import InputError
 from dcdescent.solvers import Solver
+from dcdescent.tracking import DataInput
 
 from ._checkpoints import check_checkpointing
 from ._components import build
@@ -70,6 +71,13 @@ def prepare_job(config: Config) -> Job:
     key = _job_key(settings, dataset, solver, (loss, penalty, solver))
     settings["algorithm"] |= solver.resolve(problem)
     return Job(dataset, problem, solver, settings, key)
+
+
+def data_input(dataset: Dataset, option: dict[str, Any]) -> DataInput:
+    path = option.get("path")
+    source = str(Path(path).expanduser().absolute()) if isinstance(path, str) else None
+    n_samples, n_features = dataset.X.shape
+    return DataInput(dataset.name, dataset.fingerprint, (n_samples, n_features), source)
 
 
 def _job_key(

@@ -1,6 +1,8 @@
 """`pipeline=fit`: choose λ or k, score on held-out rows, and save and log the model."""
 
 import time
+from contextlib import ExitStack, chdir, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from dcdescent.errors import InputError
 from dcdescent.models import Model, _storage
 
 from ._invocation import Invocation
+from ._job import data_input
 from ._modelling import report
 from ._modelling.estimator import FitJob, prepare_fit
 from ._modelling.fitting import fit_and_score
@@ -19,6 +22,7 @@ from ._modelling.outputs import for_this_job, write_coefficients
 from ._modelling.scores import in_words
 from ._outputs import write_config
 from ._schema import Config
+from ._terminal import ui_rows
 
 
 def run(config: Config, invocation: Invocation) -> None:
@@ -27,33 +31,61 @@ def run(config: Config, invocation: Invocation) -> None:
     if config.output is not None:
         destination = for_this_job(_storage.file_at(config.output), invocation)
         _storage.check_destination(destination)
-    job = prepare_fit(config, invocation)
-    store = tracking.open_store(config.tracking.experiment)
-    with store.start_run(job.run_name, job.settings, _tags(job, invocation)) as tracked:
-        started = time.perf_counter()
-        estimator, model = fit_and_score(job)
-        seconds = time.perf_counter() - started
-        # On disk first, so that the model outlives a failure of the store or of its destination.
-        with tracking.uninterrupted():
-            _save(model, own_copy, destination)
+    with chdir(invocation.working_dir):
+        job = prepare_fit(config, invocation)
+        data = data_input(job.dataset, job.settings["dataset"])
+    started = time.time()
+    with ExitStack() as stack:
+
+        @cache
+        def start_run() -> tuple[tracking.Store, tracking.Run]:
+            store = tracking.open_store(config.tracking.experiment)
+            tags = {"command": invocation.command, **data.tags}
+            run = store.start_run(job.run_name, job.settings, tags, [data], started)
+            return store, stack.enter_context(run)
+
+        # Loading MLflow takes longer than a small fit, so the model is shown first. A sweep must
+        # know which of its jobs have begun.
+        if invocation.in_sweep:
+            start_run()
+        try:
+            fitting_started = time.perf_counter()
+            estimator, model = fit_and_score(job)
+            seconds = time.perf_counter() - fitting_started
+            # On disk first, so that it outlives a failure of the store or of its destination.
+            with tracking.uninterrupted():
+                _save(model, own_copy, destination)
+        except BaseException:
+            with suppress(tracking.StoreError):  # which would hide the cause
+                start_run()
+            raise
         per_sd = report.effects(model, job.dataset.X)
+        _show(job, model, per_sd, destination, invocation)
         files = [own_copy, write_config(job.settings, folder)]
         files += [write_coefficients(model, folder / "coefficients.csv")]
-        files += report.write_plots(estimator, model, per_sd, job.run_name, folder)
+        try:
+            files += report.write_plots(estimator, model, per_sd, job.run_name, folder)
+        finally:
+            store, tracked = start_run()
         status = "converged" if estimator.converged_ else "not converged"
         tracked.log_final(0, _metrics(estimator, model) | {"seconds": seconds}, {"status": status})
         tracked.log_files(files)
         uri = tracking.log_model(store, tracked, own_copy)
+    if not invocation.in_sweep:
+        print(_lines({"plots": folder, "logged as": uri} | dict(ui_rows(store) if uri else [])))
 
+
+def _show(
+    job: FitJob, model: Model, per_sd: np.ndarray, destination: Path, invocation: Invocation
+) -> None:
     if invocation.in_sweep:
         scores = in_words(model.details["held_out"]) or "not scored"
         size = counted(len(model.support), "feature")
-        print(f"{job.run_name}: {_choice(model)}, {size}, {scores}, saved as {destination}")
-        return
-    print(_lines(_about(job, model)), *report.feature_table(model, per_sd), sep="\n")
-    places = {"model": destination, "plots": folder, "logged as": uri}
-    places |= {"MLflow UI": store.ui_command, "then open": store.ui_url} if uri else {}
-    print(_lines(places))
+        lines = [f"{job.run_name}: {_choice(model)}, {size}, {scores}, saved as {destination}"]
+    else:
+        table = report.feature_table(model, per_sd)
+        lines = [_lines(_about(job, model)), *table, _lines({"model": destination})]
+    print(*lines, sep="\n", flush=True)
 
 
 def _save(model: Model, own_copy: Path, destination: Path) -> None:
@@ -62,15 +94,6 @@ def _save(model: Model, own_copy: Path, destination: Path) -> None:
         model.save(destination)
     except InputError as error:
         raise InputError(f"{error} The model is kept as {own_copy}.") from error
-
-
-def _tags(job: FitJob, invocation: Invocation) -> dict[str, str]:
-    return {
-        "command": invocation.command,
-        "data.fingerprint": job.dataset.fingerprint,
-        "data.n_samples": str(job.dataset.X.shape[0]),
-        "data.n_features": str(job.dataset.X.shape[1]),
-    }
 
 
 def _metrics(estimator: Any, model: Model) -> dict[str, float]:

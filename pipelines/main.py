@@ -1,5 +1,7 @@
 """The entry point: Hydra composes a config for each job, and its pipeline runs it."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -21,6 +23,7 @@ def main() -> None:
     if "--version" in sys.argv[1:]:  # Hydra would answer with its own
         print(f"dcdescent {__version__}")
         return
+    atexit.register(gc.freeze)  # or Python ends with a second's search for garbage
     register_sweeper(sys.argv[1:])
     sys.argv[1:] = with_inner_quotes(sys.argv[1:])
     register_schema()
