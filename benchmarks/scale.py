@@ -23,6 +23,7 @@ from workloads import autoregressive
 from dcdescent import Problem, losses, penalties, solvers
 from dcdescent.kernels.hessians import Hessians
 from dcdescent.kernels.store import ColumnStore
+from dcdescent.objective import Blocks
 
 LARGEST = PAPER_SHAPES["E2006-log1p"]
 
@@ -72,8 +73,8 @@ def growth() -> None:
             X, y = generate(shape)
             with threadpool_limits(1):
                 problem = _weakly_penalised(X, y, shape.blocks)
-                _weakly_penalised(X[:, :9000], y, 10).smooth.block_lipschitz(10)  # compiles
-                constants, _ = timed(lambda p=problem: p.smooth.block_lipschitz(p.n_blocks))
+                _ = _weakly_penalised(X[:, :9000], y, 10).partition.lipschitz  # compiles
+                constants, _ = timed(lambda p=problem: p.partition.lipschitz)
                 now = np.array(
                     [min(_pass_seconds(problem) for _ in range(2)), baseline_seconds(X, 3)]
                 )
@@ -89,9 +90,8 @@ def _threaded_tasks() -> dict[str, Callable[[], object]]:
     sparse = _weakly_penalised(*generate(PAPER_SHAPES["E2006-tfidf"]), 1000).smooth
     lasso = penalties.L1(np.abs(X.T @ y).max() / len(y) / 20)
 
-    def constants(f: Any) -> None:
-        f.norms.clear()
-        f.block_lipschitz(1000)
+    def constants(f: Any) -> object:
+        return Blocks(f, 1000).lipschitz
 
     def gram() -> None:
         Hessians(ColumnStore(dense.design), np.ones(dense.n), True).gram(np.arange(1500))

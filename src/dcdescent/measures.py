@@ -109,7 +109,7 @@ def _minimise(run: APCGRun, rtol: float, max_passes: int) -> _Minimiser:
     f, sub, widths = run.f, run.subproblem, np.diff(run.descent.bounds)
     pull, weights = np.repeat(sub.pull, widths), np.repeat(sub.lipschitz, widths)
     ridge = f.extend(sub.ridge * run.regulariser.factors, 0.0)
-    steps = reciprocal(f.joint_lipschitz + pull + ridge) * (weights > 0)
+    steps = reciprocal(run.problem.partition.joint_lipschitz + pull + ridge) * (weights > 0)
     # The subproblem's strong convexity on each coordinate is μ̃·L̃ᵢ, and p is √μ times x − x̄ in
     # the norm that it weights.
     convexity, root_mu = sub.convexity * weights, math.sqrt(sub.convexity / (1 - sub.convexity))

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from dcdescent.errors import InputError
 from dcdescent.kernels.design import Design
 from dcdescent.kernels.intake import as_matrix
 from dcdescent.losses import Loss
-from dcdescent.objective import Datafit, Regulariser
+from dcdescent.objective import Blocks, Datafit, Regulariser
 from dcdescent.penalties import CoupledPenalty, Penalty, SeparablePenalty
 
 _DEFAULT_BLOCKS = 1000
@@ -71,6 +72,11 @@ class Problem:
         self.smooth = Datafit(design, self._target, self._sample_weight, loss, bool(fit_intercept))
         self.regulariser = Regulariser(penalty, factors, float(l2), bool(positive))
 
+    @functools.cached_property
+    def partition(self) -> Blocks:
+        """The blocks and their constants, for the solvers."""
+        return Blocks(self.smooth, self._n_blocks)
+
     @property
     def loss(self) -> Loss:
         """ℓ."""
@@ -119,7 +125,8 @@ class Problem:
             other.smooth = Datafit(
                 f.design, self._target, self._sample_weight, loss, f.fit_intercept
             )
-            other.smooth.norms = f.norms
+        same = other.smooth is f
+        other.partition = self.partition if same else self.partition.for_loss(other.smooth)
         other.regulariser = self.regulariser.with_penalty(penalty)
         return other
 

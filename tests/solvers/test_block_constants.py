@@ -23,8 +23,9 @@ def test_estimates_are_tight_upper_bounds(monkeypatch, design, layout, n_blocks)
     monkeypatch.setattr(spectral, "_NEGLIGIBLE_WORK", 0)  # estimate even on a small matrix
     rng = np.random.default_rng(0)
     X, weights = DESIGNS[design](rng, (120, 4000)), rng.uniform(0, 2, 120)
-    problem = Problem(LAYOUTS[layout](X), X[:, 0], *PAIRS["squared-l1"], sample_weight=weights)
+    options = {"sample_weight": weights, "n_blocks": n_blocks}
+    problem = Problem(LAYOUTS[layout](X), X[:, 0], *PAIRS["squared-l1"], **options)
     blocks = np.split(np.sqrt(weights / weights.sum())[:, None] * X, n_blocks, axis=1)
     exact = [np.linalg.eigvalsh(block @ block.T)[-1] for block in blocks]
-    ratios = problem.smooth.block_lipschitz(n_blocks) / exact
+    ratios = problem.partition.lipschitz / exact
     assert 1 - 1e-12 <= ratios.min() <= ratios.max() <= 1.1

@@ -3,6 +3,7 @@
 These names serve the solvers and estimators. They are not for users, and may change.
 """
 
+from dcdescent.objective._blocks import Blocks as Blocks
 from dcdescent.objective._datafit import Datafit as Datafit
 from dcdescent.objective._datafit import reciprocal as reciprocal
 from dcdescent.objective._optimality import Measurement as Measurement

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dcdescent._types import Floats, Indices
+from dcdescent._types import Floats
 from dcdescent.errors import InputError
-from dcdescent.kernels.blocks import LossTerm
 from dcdescent.kernels.design import Design
 from dcdescent.kernels.routines import NO_WEIGHTS, NewtonLoss, newton_routine
-from dcdescent.kernels.spectral import block_norms
-from dcdescent.losses import Loss, compiled, evaluate
+from dcdescent.losses import Loss, evaluate
 
 
 class Datafit:
@@ -30,7 +28,6 @@ class Datafit:
         self.weights = NO_WEIGHTS if weights is None else _with_mean_one(weights)
         self.counted: Any = slice(None) if weights is None else weights > 0
         self.y = self._as_signs(y) if loss.is_classification else y
-        self.norms: dict[int, Floats] = {}  # ‖W^½·Aᵢ‖₂², by the number of blocks
         self.null_intercept = self.best_intercept(np.zeros(self.n))
         null_z = np.full(self.n, self.null_intercept)
         if not math.isfinite(self.value(null_z)):
@@ -137,39 +134,6 @@ class Datafit:
         curvature = loss.newton_curvatures if has_own else loss.curvature
         routine = newton_routine(loss.value, loss.derivative, curvature)
         return NewtonLoss(routine, self.y, self.row_weights / self.n)
-
-    def for_kernels(self) -> LossTerm:
-        """f for one run of a block kernel."""
-        derivative = compiled(self.loss, type(self.loss).derivative)
-        design, scratch = self.design, np.empty((4, self.n))
-        return LossTerm(design.columns, design.owners, self.y, self.weights, derivative, scratch)
-
-    def block_bounds(self, n_blocks: int) -> Indices:
-        """Block i is bounds[i]:bounds[i + 1]. The wider ones come first, the intercept last."""
-        width, n_wider = divmod(self.d, n_blocks)
-        blocks = np.arange(n_blocks + 1, dtype=np.int64)
-        bounds = blocks * width + np.minimum(blocks, n_wider)
-        return np.append(bounds, self.d + 1) if self.fit_intercept else bounds
-
-    def block_lipschitz(self, n_blocks: int) -> Floats:
-        """Lᵢ = c·‖W^½·Aᵢ‖₂²/n for each block, where c bounds |ℓ″|."""
-        if n_blocks not in self.norms:
-            bounds = self.block_bounds(n_blocks)[: n_blocks + 1]
-            columns = self.design.columns
-            self.norms[n_blocks] = block_norms(columns, bounds, self.weights, self.squares)
-        return self.extend(self.norms[n_blocks] / self.n, 1.0) * self.curvature
-
-    @functools.cached_property
-    def joint_lipschitz(self) -> Floats:
-        """A diagonal that bounds the whole Hessian: L on the coefficients, and the intercept's own.
-
-        Both grow by the cosine between the columns and the ones, which is 0 for centred data.
-        """
-        constants = self.block_lipschitz(1)
-        if self.fit_intercept and constants[0] > 0:
-            sums = self.design.transposed_times(self.row_weights)
-            constants *= 1 + math.sqrt(sums @ sums / (self.norms[1][0] * self.n))
-        return np.repeat(constants, np.diff(self.block_bounds(1)))
 
     def best_intercept(self, z: Floats) -> float:
         """argmin over b of f at z + b, by Newton's method inside a bracket. 0 if none is fitted."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from dcdescent._types import Floats
 from dcdescent.kernels.proximal import proximal_point
+from dcdescent.objective._blocks import Blocks
 from dcdescent.objective._datafit import Datafit, reciprocal
 from dcdescent.objective._regulariser import Regulariser
 
@@ -18,7 +19,7 @@ class Objective(Protocol):
     regulariser: Regulariser
 
     @property
-    def n_blocks(self) -> int: ...
+    def partition(self) -> Blocks: ...
 
 
 class Measurement(NamedTuple):
@@ -48,8 +49,7 @@ def violations(regulariser: Regulariser, x: Floats, direction: Floats, lipschitz
 
 def block_constants(problem: Objective) -> Floats:
     """Lᵢ of each coordinate's block."""
-    f, m = problem.smooth, problem.n_blocks
-    return np.repeat(f.block_lipschitz(m), np.diff(f.block_bounds(m)))
+    return np.repeat(problem.partition.lipschitz, np.diff(problem.partition.bounds))
 
 
 def dual_norm_of_subgradient(

@@ -51,7 +51,7 @@ class ACPDC(Solver):
 def dc_subproblem(problem: Problem, mu: float) -> Subproblem:
     """The paper's Fₖ for the DC method."""
     shift = convexifying_shift(problem)
-    lipschitz = problem.smooth.block_lipschitz(problem.n_blocks) + shift
+    lipschitz = problem.partition.lipschitz + shift
     phi, pull = problem.regulariser.convex, mu * lipschitz + shift
     return Subproblem(phi, FIXED_SUBGRADIENT, 0.0, pull, (1 + mu) * lipschitz, mu / (1 + mu))
 

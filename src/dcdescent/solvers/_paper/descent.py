@@ -24,18 +24,18 @@ class Iterate:
 
 def convexifying_shift(problem: Problem) -> Floats:
     """For each block, the μ with f + (μ/2)·‖x‖² convex. Zeros for a convex loss."""
-    f = problem.smooth
-    starts = f.block_bounds(problem.n_blocks)[:-1]
-    return f.concavity * f.joint_lipschitz[starts] if f.concavity else np.zeros(len(starts))
+    f, blocks = problem.smooth, problem.partition
+    starts = blocks.bounds[:-1]
+    return f.concavity * blocks.joint_lipschitz[starts] if f.concavity else np.zeros(len(starts))
 
 
 class BlockDescent:
     """Steps xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) + ridgeᵢ·xᵢ − vᵢ, γᵢ), with γᵢ = scale·Lᵢ + ridgeᵢ."""
 
     def __init__(self, problem: Problem, scale: float = 1.0, ridge: Floats | None = None) -> None:
-        self.f, self.phi = problem.smooth.for_kernels(), problem.regulariser.convex
-        self.bounds = problem.smooth.block_bounds(problem.n_blocks)
-        self.lipschitz = problem.smooth.block_lipschitz(problem.n_blocks)
+        self.f, self.phi = problem.partition.for_kernels(), problem.regulariser.convex
+        self.bounds = problem.partition.bounds
+        self.lipschitz = problem.partition.lipschitz
         self.m = len(self.lipschitz)
         self.ridge = np.zeros(self.m) if ridge is None else ridge
         self.steps = reciprocal(scale * self.lipschitz + self.ridge)

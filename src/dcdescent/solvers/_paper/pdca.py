@@ -29,7 +29,7 @@ class PDCA(Solver):
 class _PDCARun(Run):
     def __init__(self, solver: PDCA, problem: Problem, x: Floats) -> None:
         super().__init__(problem, solver.seed)
-        self.steps = reciprocal(self.f.joint_lipschitz)
+        self.steps = reciprocal(problem.partition.joint_lipschitz)
         self.state = Iterate(x, self.f.predict(x))
 
     def step(self, deadline: float) -> None:

@@ -51,8 +51,8 @@ class _PDCAeRun(Run):
     def __init__(self, solver: PDCAe, problem: Problem, x: Floats) -> None:
         super().__init__(problem, solver.seed)
         self.restart_every = solver.restart_every
-        self.shift = self.f.concavity * self.f.joint_lipschitz
-        self.steps = reciprocal(self.f.joint_lipschitz + self.shift)
+        self.shift = self.f.concavity * problem.partition.joint_lipschitz
+        self.steps = reciprocal(problem.partition.joint_lipschitz + self.shift)
         z = self.f.predict(x)
         self.state = _State(x, z, x, z)
 

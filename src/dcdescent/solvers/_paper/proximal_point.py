@@ -41,7 +41,7 @@ class ProximalPointSolver(Solver):
         mu = self._mu(problem)
         # The Lipschitz constant of the whole smooth part, whose curvature is at least −μ.
         whole = max(
-            float(problem.smooth.joint_lipschitz.max()) + self._added_curvature(problem), mu
+            float(problem.partition.joint_lipschitz.max()) + self._added_curvature(problem), mu
         )
         t0 = math.ceil(-math.log(self._accuracy(mu / whole)) / self._rate(problem, mu))
         return {"mu": mu, "t": self._t(problem, mu), "t0": t0}
@@ -76,7 +76,7 @@ class ProximalPointSolver(Solver):
 
     def _lipschitz(self, problem: Problem, mu: float) -> Floats:
         """L̃ᵢ = Lᵢ + 2μ."""
-        constants = problem.smooth.block_lipschitz(problem.n_blocks) + 2 * mu
+        constants = problem.partition.lipschitz + 2 * mu
         constants[: problem.n_blocks] += self._added_curvature(problem)
         return constants
 
@@ -90,7 +90,7 @@ class ProximalPointSolver(Solver):
         of_penalty = penalty.weight * penalty.weak_convexity * problem.regulariser.factors.max()
         least = float(of_penalty + convexifying_shift(problem).max())
         if self.mu is None:
-            largest = float(np.max(problem.smooth.block_lipschitz(problem.n_blocks)))
+            largest = float(np.max(problem.partition.lipschitz))
             return least or _CONVEX_MU * largest or 1.0
         if self.mu < least * (1 - 1e-12):
             raise InputError(
