@@ -17,7 +17,7 @@ D = 24
 CLASSES = [
     cls
     for cls in map(vars(penalties).get, penalties.__all__)
-    if cls is not penalties.Penalty and not inspect.isabstract(cls)
+    if cls not in (penalties.Penalty, penalties.Grouped) and not inspect.isabstract(cls)
 ]
 PARAMETERS = [(cls, field.name) for cls in CLASSES for field in dataclasses.fields(cls)]
 UNUSUAL = {"lam": 0.3, "theta": 2.2, "k": 3, "weight": 1.7}

@@ -14,7 +14,7 @@ from dcdescent.kernels.design import Design
 from dcdescent.kernels.intake import as_matrix
 from dcdescent.losses import Loss
 from dcdescent.objective import Blocks, Datafit, Regulariser
-from dcdescent.penalties import CoupledPenalty, Penalty, SeparablePenalty
+from dcdescent.penalties import CoupledPenalty, Grouped, Penalty, SeparablePenalty
 
 _DEFAULT_BLOCKS = 1000
 
@@ -70,7 +70,9 @@ class Problem:
         if penalty_factor is not None:
             factors = as_vector("penalty_factor", penalty_factor, d, "columns", non_negative=True)
         self.smooth = Datafit(design, self._target, self._sample_weight, loss, bool(fit_intercept))
-        self.regulariser = Regulariser(penalty, factors, float(l2), bool(positive))
+        self.regulariser = Regulariser(
+            penalty, factors, float(l2), bool(positive), self.smooth.n_outputs
+        )
 
     @functools.cached_property
     def partition(self) -> Blocks:
@@ -137,6 +139,7 @@ class Problem:
 def _check_terms(loss: object, penalty: object) -> None:
     if not isinstance(loss, Loss):
         raise InputError(f"loss must be an object such as losses.Squared(), not {loss!r}.")
+    penalty = penalty.penalty if isinstance(penalty, Grouped) else penalty
     if not isinstance(penalty, SeparablePenalty | CoupledPenalty):
         raise InputError(f"penalty must be an object such as penalties.L1(0.1), not {penalty!r}.")
     for term in (loss, penalty):

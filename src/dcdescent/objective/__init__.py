@@ -3,16 +3,16 @@
 These names serve the solvers and estimators. They are not for users, and may change.
 """
 
+from dcdescent.kernels.proximal import FIXED_SUBGRADIENT as FIXED_SUBGRADIENT
+from dcdescent.kernels.proximal import ConcaveTerm as ConcaveTerm
+from dcdescent.kernels.proximal import refresh_subgradient as refresh_subgradient
 from dcdescent.objective._blocks import Blocks as Blocks
 from dcdescent.objective._datafit import Datafit as Datafit
 from dcdescent.objective._datafit import reciprocal as reciprocal
+from dcdescent.objective._groups import Groups as Groups
 from dcdescent.objective._optimality import Measurement as Measurement
 from dcdescent.objective._optimality import dual_norm_of_subgradient as dual_norm_of_subgradient
 from dcdescent.objective._optimality import has_no_minimiser as has_no_minimiser
 from dcdescent.objective._optimality import measure as measure
 from dcdescent.objective._optimality import violations as violations
-from dcdescent.objective._regulariser import FIXED_SUBGRADIENT as FIXED_SUBGRADIENT
-from dcdescent.objective._regulariser import ConcaveTerm as ConcaveTerm
-from dcdescent.objective._regulariser import Groups as Groups
 from dcdescent.objective._regulariser import Regulariser as Regulariser
-from dcdescent.objective._regulariser import refresh_subgradient as refresh_subgradient

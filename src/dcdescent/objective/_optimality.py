@@ -39,11 +39,17 @@ class Measurement(NamedTuple):
 def violations(regulariser: Regulariser, x: Floats, direction: Floats, lipschitz: Floats) -> Floats:
     """|gⱼ|/√Lⱼ for each coordinate. `direction` is ∇f − v.
 
-    `optimality` is the largest of these, over the smooth part's `gradient_scale`.
+    Each member of a group gets ‖g_g‖/√L_g, where L_g is the largest Lⱼ in the group. `optimality`
+    is the largest of these, over the smooth part's `gradient_scale`.
     """
+    grouping, end = regulariser.grouping, regulariser.n_coefficients
+    if grouping:
+        lipschitz = np.append(grouping.largest(lipschitz[:end]), lipschitz[end:])
     moves = proximal_point(regulariser.convex, x, direction, reciprocal(lipschitz))
     moves -= x
     moves *= np.sqrt(lipschitz)
+    if grouping:
+        moves[:end] = grouping.norms(moves[:end])[grouping.entry_labels]
     return np.abs(moves, out=moves)
 
 

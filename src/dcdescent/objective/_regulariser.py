@@ -1,168 +1,219 @@
 """A penalty as the solvers see it: with its weight, the columns' factors, a ridge and a sign."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
-from dcdescent.kernels.compiling import inlined
-from dcdescent.kernels.proximal import ConvexTerm
+from dcdescent.kernels.proximal import FIXED_SUBGRADIENT, ConcaveTerm, ConvexTerm, GroupTerm
 from dcdescent.kernels.routines import (
     NO_ROUTINE,
     Routine,
-    call,
     elementwise_routine,
     map_elements,
     prox_routine,
     tracking_routine,
 )
-from dcdescent.penalties import CoupledPenalty, Penalty, SeparablePenalty
+from dcdescent.objective._groups import Grouping, Groups
+from dcdescent.penalties import CoupledPenalty, Grouped, Penalty, SeparablePenalty
 
-
-class ConcaveTerm(NamedTuple):
-    """How a kernel keeps the subgradient of h current. With neither routine, it stays fixed."""
-
-    separable: Routine
-    coupled: Routine
-    scales: Floats  # weight·factorⱼ if separable, factorⱼ if coupled
-
-
-FIXED_SUBGRADIENT = ConcaveTerm(NO_ROUTINE, NO_ROUTINE, np.empty(0))
-
-
-@inlined
-def refresh_subgradient(
-    h: ConcaveTerm,
-    x: Floats,
-    v: Floats,
-    memory: Floats,
-    moved: tuple[int, int],
-    wanted: tuple[int, int],
-) -> None:
-    """Make v current on the range `wanted`, after x changed on the range `moved`."""
-    d = h.scales.size
-    start, stop = min(wanted[0], d), min(wanted[1], d)  # h ignores the intercept
-    if h.separable.address:
-        map_elements(h.separable, x[start:], h.scales[start:], v[start:stop])
-    elif h.coupled.address:
-        arrays = (h.coupled.numbers, x, h.scales, v, memory)
-        sizes = (d, memory.size, min(moved[0], d), min(moved[1], d), start, stop)
-        call(h.coupled.address, arrays + sizes)
-
-
-class Groups(NamedTuple):
-    """A partition of the columns, for a penalty on the groups' norms."""
-
-    labels: Indices  # each column's group, from 0 on
-    weights: Floats  # each group's w
-    l1_ratio: float  # the share of the penalty that stays on single coefficients
+Gradient = Callable[[], Floats]
 
 
 class Regulariser:
-    """weight·Σⱼ cⱼ·ψ(xⱼ), or weight·ψ(c∘x) if coupled, plus (l2/2)·Σⱼ cⱼ·xⱼ², for factors c.
+    """weight·[r·Ψ(x, c) + (1 − r)·Ψ(s, c∘w²)] + (l2/2)·Σⱼ cⱼ·xⱼ², for the columns' factors c.
 
-    Vectors may carry the intercept as one more entry, which is never penalised.
+    Ψ(u, c) is Σⱼ cⱼ·ψ(uⱼ), or ψ(c∘u) if ψ is coupled. s holds the groups' sizes ‖x_g‖/w_g, and r is
+    their `l1_ratio`, or 1 without groups.
+
+    With K outputs, entry j·K + o of a vector is column j's for output o, and a group spans all the
+    outputs of its columns. Vectors may end with the intercepts, which are never penalised.
     """
 
-    def __init__(self, penalty: Penalty, factors: Floats, l2: float, positive: bool) -> None:
+    def __init__(
+        self,
+        penalty: Penalty,
+        factors: Floats,
+        l2: float,
+        positive: bool,
+        n_outputs: int = 1,
+        grouping: Grouping | None = None,  # the penalty's, if it is at hand
+    ) -> None:
         self.penalty, self.factors, self.l2, self.positive = penalty, factors, l2, positive
-        self.scalar_penalty = penalty  # ψ, of a coefficient or of a group's norm
-        self.groups: Groups | None = None
+        self.n_outputs, self.n_coefficients = n_outputs, n_outputs * len(factors)
+        self.scalar_penalty = _without_groups(penalty)  # ψ, with the whole weight
+        self.grouping = grouping or Grouping.of(penalty, factors, n_outputs)
+        self.groups: Groups | None = None if self.grouping is None else self.grouping.groups
+        self.l1_ratio = 1.0 if self.groups is None else self.groups.l1_ratio
         self._routines: dict[str, Routine] = {}
 
     def __reduce__(self) -> tuple[type, tuple]:
         # The cached routines are addresses in this process.
-        return Regulariser, (self.penalty, self.factors, self.l2, self.positive)
+        settings = self.l2, self.positive, self.n_outputs
+        return Regulariser, (self.penalty, self.factors, *settings, self.grouping)
+
+    @functools.cached_property
+    def entry_factors(self) -> Floats:
+        """The factor of each coefficient."""
+        return self.factors if self.n_outputs == 1 else np.repeat(self.factors, self.n_outputs)
 
     @functools.cached_property
     def convex(self) -> ConvexTerm:
         """φ, for kernels."""
-        routine, weight = self._routine(prox_routine, "prox"), float(self.penalty.weight)
-        return ConvexTerm(routine, self.factors, weight, self.l2, self.positive)
+        routine, weight = self._routine(prox_routine, "prox"), float(self.scalar_penalty.weight)
+        groups, factors = self._for_kernels
+        return ConvexTerm(routine, factors, weight, self.l2, self.positive, groups)
 
     @functools.cached_property
     def concave(self) -> ConcaveTerm:
-        """h, for kernels. It is FIXED_SUBGRADIENT for a coupled penalty without `track`."""
-        penalty = self.penalty
+        """h, for kernels. It is FIXED_SUBGRADIENT for a coupled penalty that cannot be tracked."""
+        penalty, (groups, factors) = self.scalar_penalty, self._for_kernels
         if isinstance(penalty, SeparablePenalty):
             routine = self._routine(elementwise_routine, "h_derivative")
-            return ConcaveTerm(routine, NO_ROUTINE, penalty.weight * self.factors)
+            return ConcaveTerm(routine, NO_ROUTINE, penalty.weight * factors, groups)
         assert isinstance(penalty, CoupledPenalty)
-        if type(penalty).track is CoupledPenalty.track:
+        if type(penalty).track is CoupledPenalty.track or groups is not None:
             return FIXED_SUBGRADIENT
-        return ConcaveTerm(NO_ROUTINE, tracking_routine(penalty.track), self.factors)
+        return ConcaveTerm(NO_ROUTINE, tracking_routine(penalty.track), factors)
 
     @functools.cached_property
     def thresholds(self) -> Floats:
-        """The slope of each column's φ at zero."""
-        return self.penalty.weight * self.penalty.slope * self.factors
+        """For each column, the slope at zero of the part of φ that is on single coefficients."""
+        return self.scalar_penalty.weight * self.scalar_penalty.slope * self.l1_ratio * self.factors
 
     @property
     def kinks(self) -> NDArray[np.bool_]:
-        """Which columns have a kink or a bound at zero."""
+        """Which columns have a kink or a bound at zero, whatever the rest of their group is."""
         return (self.thresholds > 0) | self.positive
 
     def value(self, x: Floats) -> float:
         """The whole term at x."""
-        x = x[: len(self.factors)]
+        x, r = x[: self.n_coefficients], self.l1_ratio
         if self.positive and x.min(initial=0.0) < 0:
             return np.inf
-        if isinstance(self.penalty, CoupledPenalty):
-            total = self.penalty.value(self.factors * x)
-        else:
-            terms = np.empty(len(x))
-            map_elements(self._routine(elementwise_routine, "value"), x, self.factors, terms)
-            total = float(terms.sum())
-        ridge = 0.5 * self.l2 * float((self.factors * x) @ x) if self.l2 else 0.0
-        return float(self.penalty.weight * total + ridge)
+        total = r * self._total(x, self.entry_factors) if r else 0.0
+        if self.grouping and r < 1:
+            total += (1 - r) * self._total(self.grouping.sizes(x), self.grouping.size_factors)
+        ridge = 0.5 * self.l2 * float((self.entry_factors * x) @ x) if self.l2 else 0.0
+        return float(self.scalar_penalty.weight * total + ridge)
 
-    def subgradient(self, x: Floats, gradient: Callable[[], Floats]) -> Floats:
+    def subgradient(self, x: Floats, gradient: Gradient) -> Floats:
         """v ∈ ∂h(x). gradient() gives ∇f(x), and is called only to break a tie."""
-        d, v = len(self.factors), np.zeros(len(x))
-        if isinstance(self.penalty, CoupledPenalty):
-            chosen = self.penalty.h_subgradient(*self._in_scaled_units(x, gradient))
-            np.multiply(chosen, self.factors, out=v[:d])
-            v *= self.penalty.weight
-        else:
-            map_elements(self.concave.separable, x, self.concave.scales, v[:d])
+        v, r, usable = np.zeros(len(x)), self.l1_ratio, self._usable(gradient)
+        x, head = x[: self.n_coefficients], v[: self.n_coefficients]
+        if r:
+            self._differentiate(x, self.entry_factors, usable, head)
+        if self.grouping and r < 1:
+            head *= r
+            head += (1 - r) * self._of_groups(self.grouping, x, usable)
         return v
 
-    def start_tracking(self, x: Floats, gradient: Callable[[], Floats]) -> Floats:
+    def start_tracking(self, x: Floats, gradient: Gradient) -> Floats:
         """The memory for `refresh_subgradient`."""
-        if isinstance(self.penalty, CoupledPenalty):
-            return self.penalty.start_tracking(*self._in_scaled_units(x, gradient))
-        return np.empty(0)
+        penalty, factors = self.scalar_penalty, self.factors
+        if not isinstance(penalty, CoupledPenalty) or self.grouping:
+            return np.empty(0)
+        scaled_gradient = _per_unit(self._usable(gradient), factors)
+        return penalty.start_tracking(factors * x[: len(factors)], scaled_gradient)
 
     def has_ties(self, x: Floats) -> bool:
         """Whether the choice of a subgradient at x needs ∇f."""
-        penalty, d = self.penalty, len(self.factors)
-        return isinstance(penalty, CoupledPenalty) and penalty.has_ties(self.factors * x[:d])
+        penalty, x, grouping = self.scalar_penalty, x[: self.n_coefficients], self.grouping
+        if not isinstance(penalty, CoupledPenalty):
+            return False
+        if self.l1_ratio and penalty.has_ties(self.entry_factors * x):
+            return True
+        if grouping is None or self.l1_ratio == 1:
+            return False
+        return penalty.has_ties(grouping.size_factors * grouping.sizes(x))
 
     def with_penalty(self, penalty: Penalty) -> "Regulariser":
         """The same factors, ridge and sign under another penalty."""
-        return Regulariser(penalty, self.factors, self.l2, self.positive)
+        if isinstance(penalty, Grouped):
+            has_same_groups = penalty.has_same_groups(self.penalty)
+        else:
+            has_same_groups = not isinstance(self.penalty, Grouped)
+        grouping = self.grouping if has_same_groups else None
+        return Regulariser(penalty, self.factors, self.l2, self.positive, self.n_outputs, grouping)
 
     def restricted(self, columns: Indices) -> "Regulariser":
-        """The same term over some columns, the others being zero."""
-        part = Regulariser(self.penalty, self.factors[columns], self.l2, self.positive)
+        """The same term over some columns, in their order, the others being zero.
+
+        They must be whole groups. `penalty` keeps the labels of all columns: read `groups`.
+        """
+        settings = self.l2, self.positive, self.n_outputs
+        grouping = self.grouping and self.grouping.restricted(columns)
+        part = Regulariser(self.penalty, self.factors[columns], *settings, grouping)
         part._routines = self._routines
         return part
 
+    @functools.cached_property
+    def _for_kernels(self) -> tuple[GroupTerm | None, Floats]:
+        """The groups, and the coefficients' factors in the groups' order."""
+        if self.grouping is None:
+            return None, self.factors
+        smoothness = float(self.scalar_penalty.smoothness or 0.0)
+        groups = self.grouping.for_kernels._replace(smoothness=smoothness)
+        return groups, self.entry_factors[groups.order] if groups.order.size else self.entry_factors
+
     def _routine(self, build: Callable[[object], Routine], method: str) -> Routine:
         if method not in self._routines:
-            self._routines[method] = build(getattr(self.penalty, method))
+            self._routines[method] = build(getattr(self.scalar_penalty, method))
         return self._routines[method]
 
-    def _in_scaled_units(
-        self, x: Floats, gradient: Callable[[], Floats]
-    ) -> tuple[Floats, Callable[[], Floats]]:
-        d = len(self.factors)
+    def _total(self, u: Floats, factors: Floats) -> float:
+        """Ψ(u, factors)."""
+        if isinstance(self.scalar_penalty, CoupledPenalty):
+            return self.scalar_penalty.value(factors * u)
+        terms = np.empty(len(u))
+        map_elements(self._routine(elementwise_routine, "value"), u, factors, terms)
+        return float(terms.sum())
 
-        def scaled_gradient() -> Floats:
-            usable = np.minimum(gradient()[:d], 0.0) if self.positive else gradient()[:d]
-            return np.divide(usable, self.factors, out=np.zeros(d), where=self.factors > 0)
+    def _differentiate(self, u: Floats, factors: Floats, gradient: Gradient, out: Floats) -> None:
+        """Write a subgradient of the h in weight·Ψ(u, factors). gradient() gives ∂f/∂u."""
+        penalty = self.scalar_penalty
+        if isinstance(penalty, CoupledPenalty):
+            chosen = penalty.h_subgradient(factors * u, _per_unit(gradient, factors))
+            np.multiply(chosen, factors, out=out)
+        else:
+            map_elements(self._routine(elementwise_routine, "h_derivative"), u, factors, out)
+        out *= penalty.weight
 
-        return self.factors * x[:d], scaled_gradient
+    def _of_groups(self, grouping: Grouping, x: Floats, gradient: Gradient) -> Floats:
+        """The subgradient through the groups' sizes. A group at zero would grow along −∇f."""
+        sizes, slopes = grouping.sizes(x), np.empty(grouping.n_groups)
+        gradient, labels = functools.cache(gradient), grouping.entry_labels
+
+        def size_gradient() -> Floats:
+            return -grouping.groups.weights * grouping.norms(gradient())
+
+        self._differentiate(sizes, grouping.size_factors, size_gradient, slopes)
+        entering = (sizes == 0) & (slopes != 0)
+        outwards = np.where(entering[labels], -gradient(), x) if entering.any() else x
+        return (slopes * grouping.inverse_weights)[labels] * grouping.directions(outwards)
+
+    def _usable(self, gradient: Gradient) -> Gradient:
+        """∇f on the coefficients, without the entries that the sign keeps at zero."""
+
+        def usable() -> Floats:
+            entries = gradient()[: self.n_coefficients]
+            return np.minimum(entries, 0.0) if self.positive else entries
+
+        return usable
+
+
+def _without_groups(penalty: Penalty) -> Penalty:
+    if not isinstance(penalty, Grouped):
+        return penalty
+    inner = penalty.penalty
+    if penalty.weight == 1:
+        return inner
+    return dataclasses.replace(inner, weight=inner.weight * penalty.weight)
+
+
+def _per_unit(gradient: Gradient, factors: Floats) -> Gradient:
+    """The gradient with respect to factors∘u."""
+    return lambda: np.divide(gradient(), factors, out=np.zeros(len(factors)), where=factors > 0)

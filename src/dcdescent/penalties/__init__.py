@@ -3,6 +3,7 @@
 from dcdescent.penalties._base import CoupledPenalty, Penalty, SeparablePenalty
 from dcdescent.penalties._capped_l1 import CappedL1
 from dcdescent.penalties._geman_mcclure import GemanMcClure
+from dcdescent.penalties._grouped import Grouped
 from dcdescent.penalties._l1 import L1
 from dcdescent.penalties._l1_minus_l2 import L1MinusL2
 from dcdescent.penalties._log_sum import LogSum
@@ -18,6 +19,7 @@ __all__ = [
     "CappedL1",
     "CoupledPenalty",
     "GemanMcClure",
+    "Grouped",
     "L1MinusL2",
     "LogSum",
     "NoPenalty",
