@@ -69,6 +69,11 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - started, result
 
 
+def geometric_mean(values: Sequence[float]) -> float:
+    """NaN if any value is."""
+    return float(np.exp(np.mean(np.log(values))))
+
+
 def print_row(cells: Sequence[object], header: bool = False) -> None:
     """Print a row of a Markdown table."""
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
@@ -77,8 +82,14 @@ def print_row(cells: Sequence[object], header: bool = False) -> None:
 
 
 def describe_machine() -> str:
-    """The processor and the Python version."""
+    """The processor, its vector width and the Python version."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    return f"{names[0] if names else platform.processor()}, Python {platform.python_version()}"
+    flags = {
+        flag for line in lines if line.startswith(("flags", "Features")) for flag in line.split()
+    }
+    widths = {"avx512f": "AVX-512", "avx2": "AVX2", "asimd": "NEON"}
+    width = next((name for flag, name in widths.items() if flag in flags), "unknown vector width")
+    processor = names[0] if names else platform.processor()
+    return f"{processor} ({width}), Python {platform.python_version()}"

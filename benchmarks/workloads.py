@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from racing.judge import penalty_and_slope
 from scipy.signal import lfilter
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from dcdescent import datasets
 
@@ -41,10 +42,11 @@ class Workload:
         """The mean objective, and the largest KKT residual, over one row for each λ."""
         objectives, residuals = [], []
         for lam, x in zip(self.lams, coefficients, strict=True):
-            (loss, gradient), (penalty, slope) = self._loss(x), self._penalty(np.abs(x), lam)
+            loss, gradient = self._loss(x)
+            penalty, slope = penalty_and_slope(self.penalty, np.abs(x), lam, self.theta)
             at_zero = np.maximum(np.abs(gradient) - lam, 0)
             residuals.append(np.where(x == 0, at_zero, np.abs(gradient + np.sign(x) * slope)).max())
-            objectives.append(loss + penalty)
+            objectives.append(loss + penalty.sum())
         return float(np.mean(objectives)), float(max(residuals))
 
     def _loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -59,13 +61,11 @@ class Workload:
             values, slopes = r**2 / 2, r
         return values.mean(), self.X.T @ slopes / len(z)
 
-    def _penalty(self, size: np.ndarray, lam: float) -> tuple[float, np.ndarray]:
-        if self.penalty == "l1":
-            return lam * size.sum(), np.full(len(size), lam)
-        knee, width = (lam, self.theta - 1) if self.penalty == "scad" else (0.0, self.theta)
-        capped = np.minimum(size, self.theta * lam)
-        excess = np.maximum(capped - knee, 0)
-        return (lam * capped - excess**2 / (2 * width)).sum(), lam - excess / width
+
+def _correlated_columns(n: int, d: int, correlation: float, rng: np.random.Generator) -> np.ndarray:
+    shocks = rng.standard_normal((d, n))
+    shocks[1:] *= np.sqrt(1 - correlation**2)
+    return np.asfortranarray(lfilter([1.0], [1.0, -correlation], shocks, axis=0).T)
 
 
 def autoregressive(
@@ -78,9 +78,7 @@ def autoregressive(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """X with AR(1) columns, y at a signal-to-noise ratio ‖Xx‖/‖noise‖ of 3, and the true ±1 x."""
     rng = np.random.default_rng(seed)
-    shocks = rng.standard_normal((d, n))
-    shocks[1:] *= np.sqrt(1 - correlation**2)
-    X = np.asfortranarray(lfilter([1.0], [1.0, -correlation], shocks, axis=0).T)
+    X = _correlated_columns(n, d, correlation, rng)
     x = np.zeros(d)
     x[rng.choice(d, k, replace=False)] = rng.choice([-1.0, 1.0], k)
     signal, noise = X @ x, rng.standard_t(2, n) if heavy_tails else rng.standard_normal(n)
@@ -92,18 +90,67 @@ def _mnist() -> tuple[np.ndarray, np.ndarray]:
     return data.X[:, :-1].toarray(order="F"), data.y  # the pixels, without the column of ones
 
 
+def genotypes(n: int, d: int, seed: int = 0) -> np.ndarray:
+    """Counts 0, 1 and 2 as int8, of alleles with frequencies of 5% to 50% and linked neighbours."""
+    rng = np.random.default_rng(seed)
+    X = np.zeros((n, d), np.int8, order="F")
+    for start in range(0, d, 500):
+        block = X[:, start : start + 500]
+        limits = ndtri(rng.uniform(0.05, 0.5, block.shape[1]))
+        for _ in range(2):
+            block += _correlated_columns(*block.shape, 0.8, rng) < limits
+    return X
+
+
+def _data_file(name: str) -> Path:
+    path = Path(os.environ.get("DCDESCENT_DATA", ".")) / name
+    if not path.exists():
+        raise datasets.DatasetUnavailableError(f"DCDESCENT_DATA lacks {name}.")
+    return path
+
+
+@functools.cache
+def _libsvm(name: str) -> tuple[Any, np.ndarray]:
+    from sklearn.datasets import load_svmlight_file
+
+    X, labels = load_svmlight_file(_data_file(name))
+    X = X.tocsc()
+    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
+    return X, labels
+
+
 @functools.cache
 def _news20() -> tuple[Any, np.ndarray]:
-    from sklearn.datasets import load_svmlight_file
     from sklearn.preprocessing import normalize
 
-    path = Path(os.environ.get("DCDESCENT_DATA", ".")) / "news20.multiclass.bz2"
-    if not path.exists():
-        raise datasets.DatasetUnavailableError(f"DCDESCENT_DATA lacks {path.name}.")
-    X, labels = load_svmlight_file(path)
-    X = normalize(X).tocsc()
-    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
-    return X, np.where(labels <= 10, 1.0, -1.0)
+    X, labels = _libsvm("news20.multiclass.bz2")
+    return normalize(X).tocsc(), np.where(labels <= 10, 1.0, -1.0)
+
+
+def news20_frequent() -> tuple[Any, np.ndarray]:
+    """The first ten newsgroups against the rest, on the words that five or more messages use."""
+    X, y = _news20()
+    return X[:, np.diff(X.indptr) >= 5], y
+
+
+def a9a() -> tuple[Any, np.ndarray]:
+    """32561 x 123 indicators from a census, sparse."""
+    return _libsvm("a9a")
+
+
+@functools.cache
+def leukemia() -> tuple[np.ndarray, np.ndarray]:
+    """38 x 7129 expressions of genes, and two classes."""
+    table = np.loadtxt(_data_file("leukemia.csv"), delimiter=",", skiprows=1)
+    return np.asfortranarray(table[:, 1:]), table[:, 0]
+
+
+@functools.cache
+def ujiindoorloc() -> tuple[np.ndarray, np.ndarray]:
+    """The Wi-Fi signals that are ever detected, dense, and the longitude."""
+    data = datasets.ujiindoorloc()
+    X = data.X.toarray() if scipy.sparse.issparse(data.X) else data.X
+    return np.asfortranarray(X[:, X.std(axis=0) > 0]), data.y
 
 
 def workloads(seed: int = 0) -> dict[str, Callable[[], Workload]]:
