@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from dcdescent import losses, measures, penalties, solvers
+from dcdescent._moved import find_moved_modules as _find_moved_modules
 from dcdescent._version import __version__
 from dcdescent.errors import InputError
 from dcdescent.problem import Problem
@@ -33,6 +34,8 @@ __all__ = [
     "regularization_path",
     "solvers",
 ]
+
+_find_moved_modules()
 
 
 def __getattr__(name: str) -> Any:

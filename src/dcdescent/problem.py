@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcdescent._checks import as_vector, check_count, check_flag, check_number
+from dcdescent._moved import problem_arguments
 from dcdescent.errors import InputError
 from dcdescent.kernels.design import Design
 from dcdescent.kernels.intake import as_matrix
@@ -131,6 +132,12 @@ class Problem:
         other.partition = self.partition if same else self.partition.for_loss(other.smooth)
         other.regulariser = self.regulariser.with_penalty(penalty)
         return other
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if arguments := problem_arguments(state):  # pickled by a release with other internals
+            Problem.__init__(self, **arguments)
+        else:
+            self.__dict__.update(state)
 
     def __repr__(self) -> str:
         return f"Problem({self.n_samples} x {self.n_features}, {self.loss}, {self.penalty})"

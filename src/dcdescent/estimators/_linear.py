@@ -1,5 +1,6 @@
 """What the four estimators share: taking data in, keeping a model, and predicting."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,6 +30,12 @@ class LinearModel(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An estimator that an earlier release pickled gets the defaults of newer parameters."""
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        super().__setstate__(defaults | state)
 
     def _store(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's arguments untouched, as scikit-learn asks."""
