@@ -1,8 +1,10 @@
+import ast
 import shutil
 import subprocess
 import sys
 import tomllib
 import zipfile
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 from packaging.requirements import Requirement
@@ -46,6 +48,24 @@ def test_constraints_pin_every_dependency_within_its_range():
         Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]
     ):
         assert pins[canonicalize_name(wanted.name)] in wanted.specifier, wanted
+
+
+def test_everything_imported_is_declared_once():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needed = [canonicalize_name(Requirement(line).name) for line in project["dependencies"]]
+    assert len(needed) == len(set(needed))
+    extras = project["optional-dependencies"]
+    optional = [line for name in extras.keys() - {"dev", "benchmark"} for line in extras[name]]
+    declared = {*needed, *(canonicalize_name(Requirement(line).name) for line in optional)}
+    providers, undeclared = packages_distributions(), {}
+    for path in (path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        names = [x.name for node in nodes if isinstance(node, ast.Import) for x in node.names]
+        names += [n.module for n in nodes if isinstance(n, ast.ImportFrom) and not n.level]
+        for top in {name.split(".")[0] for name in names} - {*sys.stdlib_module_names, "dcdescent"}:
+            if declared.isdisjoint(map(canonicalize_name, providers.get(top, [top]))):
+                undeclared[top] = path.name
+    assert undeclared == {}
 
 
 def test_slow_libraries_load_only_when_they_are_needed():
