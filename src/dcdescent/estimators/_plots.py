@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from dcdescent.errors import InputError
 from dcdescent.estimators._cv import DCClassifierCV, DCRegressorCV
 from dcdescent.estimators._path import RegularizationPath, dense, used_features
+from dcdescent.fonts import add_fallback_fonts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,19 +23,25 @@ def plot_path(
     path: RegularizationPath | DCRegressorCV | DCClassifierCV,
     ax: "Axes | None" = None,
     feature_names: Sequence[str] | None = None,
+    scales: ArrayLike | None = None,
 ) -> "Axes":
     """Draw each coefficient against λ or k, and name the ten that enter first.
 
     For a fitted search, its choice is marked and the names go to the features that it kept.
+    `scales` holds each feature's standard deviation, and makes the coefficients standardised.
     """
     search = None if isinstance(path, RegularizationPath) else _fitted_search(path)
     path = path if isinstance(path, RegularizationPath) else path.path_
     names = path.feature_names if feature_names is None else np.asarray(feature_names, object)
     if names is not None and len(names) != path._n_features:
         raise InputError(f"There are {len(names)} names for {path._n_features} features.")
+    if scales is not None and np.shape(scales) != (path._n_features,):
+        raise InputError(f"There are {np.size(scales)} scales for {path._n_features} features.")
     ax, positions = _prepare(ax, path)
     used = used_features([fit for step in path._steps for fit in step])
     curves = np.array([dense(step, used).ravel() for step in path._steps])
+    if scales is not None and len(used):
+        curves = curves * np.tile(np.asarray(scales)[used], curves.shape[1] // len(used))
     shown = np.flatnonzero(curves.any(axis=0))
     order = shown[np.argsort((curves[:, shown] != 0).argmax(axis=0), kind="stable")]
     kept = order if search is None else order[curves[search.best_index_, order] != 0]
@@ -55,10 +63,8 @@ def plot_path(
         lines.append(_mark_choice(ax, search, positions))
         labels.append(str(lines[-1].get_label()))
     if lines:
-        legend = ax.legend(lines, labels, fontsize="small", loc="best")
-        for text in legend.get_texts():
-            text.set_parse_math(False)  # a name may hold a dollar sign
-    ax.set_ylabel("coefficient")
+        _add_legend(ax, lines, labels)
+    ax.set_ylabel("coefficient" if scales is None else "coefficient per standard deviation")
     return ax
 
 
@@ -80,7 +86,7 @@ def plot_validation_curve(
         ax.fill_between(positions, *band, alpha=0.2, label="± one standard error")
     _mark_choice(ax, search, positions)
     ax.set_ylabel(label)
-    ax.legend(fontsize="small", loc="best")
+    _add_legend(ax, *ax.get_legend_handles_labels())
     return ax
 
 
@@ -109,6 +115,16 @@ def _prepare(ax: "Axes | None", path: RegularizationPath) -> tuple["Axes", np.nd
     ax.xaxis.set_inverted(True)
     ax.set_xlabel("λ (alpha)")
     return ax, path.alphas
+
+
+def _add_legend(ax: "Axes", handles: list[Any], labels: list[str]) -> None:
+    """Beside the axes, where it covers no curve."""
+    legend = ax.legend(
+        handles, labels, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)  # a name may hold a dollar sign
+    add_fallback_fonts(legend.get_texts())
 
 
 def _mark_choice(ax: "Axes", search: Any, positions: np.ndarray) -> Any:
