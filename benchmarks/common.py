@@ -62,11 +62,13 @@ def generate(shape: Shape, seed: int = 0) -> tuple[Any, np.ndarray]:
     return X, np.sign(y) if shape.classification else y
 
 
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+def timed(
+    work: Callable[[], Any], clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Any]:
     """The seconds that a call takes, and its result."""
-    started = time.perf_counter()
+    started = clock()
     result = work()
-    return time.perf_counter() - started, result
+    return clock() - started, result
 
 
 def geometric_mean(values: Sequence[float]) -> float:

@@ -1,152 +1,116 @@
-"""Five-fold cross-validation over 100 λ, against skglm: python benchmarks/cross_validation.py
+"""Five-fold searches over 100 λ of the lasso, against cv.glmnet and adelie's cv_grpnet.
 
-Both get the same folds and the same λ, fit every one of them with an intercept, standardise each
-fold on its own training rows, and choose by held-out loss. We fit the whole path on all rows too.
-skglm goes only as far as the chosen λ there, and runs through its solvers, warm started, which
-spares it the cold starts and checks of its estimators under GridSearchCV.
+    python benchmarks/cross_validation.py [part of a name ...]
+
+All get the same folds and the same λ, and choose by held-out loss. Each library searches in the
+form and at the tolerance with which its path on all rows is fastest to a KKT residual of
+1e-4·λ_max, as in paths.py, which says where the peers are looked for. We and glmnet standardise
+each fold, and fit the whole path on all rows too. adelie gets standardised data for free, and on
+all rows goes only as far as the chosen λ. Ours is the slower of two layouts.
 """
 
 import argparse
-import os
+import math
+import statistics
 import time
-import warnings
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
-import numpy as np
-from common import describe_machine, print_row
-from skglm import datafits, penalties
-from skglm.solvers import AndersonCD, ProxNewton
-from skglm.utils.jit_compilation import compiled_clone
-from sklearn.model_selection import KFold, StratifiedKFold
+from common import describe_machine, geometric_mean, print_row, timed
+from racing import rows
+from racing.forms import OURS, Form, forms
+from racing.processes import NO_LIMIT, Run, Runners
+from racing.race import LOST, WORTH_REPEATING, enter
+from racing.runners.for_dcdescent import search
 from threadpoolctl import threadpool_limits
-from workloads import autoregressive
 
-from dcdescent import DCClassifierCV, DCRegressorCV
+from dcdescent.datasets import DatasetUnavailableError
 
-TOL = 1e-6
-LONG = 8.0  # seconds, past which one run will do
-
-
-@dataclass
-class Search:
-    X: np.ndarray
-    y: np.ndarray
-    loss: str
-    penalty: str
-    smallest: float  # λ, as a share of λ_max
-
-    def __post_init__(self):
-        is_logistic = self.loss == "logistic"
-        kind = StratifiedKFold if is_logistic else KFold
-        self.folds = list(kind(5, shuffle=True, random_state=0).split(self.X, self.y))
-        pull = (self.y - self.y.mean()) @ self.X / self.X.std(axis=0) / len(self.y)
-        self.alphas = np.abs(pull).max() / (1 + is_logistic) * np.geomspace(1, self.smallest, 100)
+PEERS = ["glmnet", "adelie"]
+NOT_IN_SEARCHES = Form("adelie", "covariance")
+LONG_SEARCHES = {
+    **rows.dense(1500, 20000, "squared", 0.02),
+    **rows.dense(40000, 300, "logistic", 0.003),
+}
 
 
-def ours(search):
-    """The held-out loss at each λ."""
-    kind = DCClassifierCV if search.loss == "logistic" else DCRegressorCV
-    model = kind(penalty=search.penalty, alphas=search.alphas, cv=search.folds, tol=TOL)
-    return model.fit(search.X, search.y).criterion_values_
+def time_search(runners: Runners, library: str) -> Run:
+    """Ours in its slower layout, or a peer in its fastest form."""
+    entries, limit = [], NO_LIMIT
+    for form in forms(runners.task):
+        if form.library == library and form != NOT_IN_SEARCHES:
+            entries.append(enter(runners, form, limit, with_default=False))
+            limit = limit if library == OURS else min(limit, LOST * entries[-1].seconds)
+    runs = []
+    for entry in entries if library == OURS else [min(entries, key=lambda e: e.seconds)]:
+        if not entry.tol:
+            return Run(math.nan, error=entry.note)
+        same = [runners.run(entry.form, entry.tol, job="search")]
+        if library == OURS or same[0].seconds < WORTH_REPEATING:  # ours may just have compiled
+            same += [runners.run(entry.form, entry.tol, job="search") for _ in range(2)]
+        runs.append(sorted(same, key=lambda run: run.seconds)[len(same) // 2])
+    return max(runs, key=lambda run: run.seconds)
 
 
-def theirs(search):
-    """The held-out loss at each λ. Our tol is relative to λ_max, and skglm's is absolute."""
-    # AndersonCD takes minutes on the logistic rows. Its other options change little on the rest.
-    kind = ProxNewton if search.loss == "logistic" else AndersonCD
-    solver = kind(tol=TOL * search.alphas[0], max_iter=1000, fit_intercept=True)
-    losses = []
-    for train, test in search.folds:
-        coefs, intercepts = skglm_path(search, solver, train, search.alphas)
-        z, y = search.X[test] @ coefs.T + intercepts, search.y[test, None]
-        capped = np.minimum(np.logaddexp(0, -y * z), np.log(len(search.y) + 2))  # as ours is
-        losses.append(capped if search.loss == "logistic" else (z - y) ** 2 / 2)
-    curve = np.concatenate(losses).mean(axis=0)
-    skglm_path(search, solver, np.arange(len(search.y)), search.alphas[: curve.argmin() + 1])
-    return curve
+def against_peers(chosen: dict[str, rows.Row], seed: int, cpu_time: bool) -> None:
+    with Runners(cpu_time) as runners:
+        peers = [library for library in PEERS if runners.has(library)]
+        if runners.missing:
+            print(f"Not installed: {', '.join(sorted(runners.missing))}.\n")
+        libraries, speed_ups = [OURS, *peers], []
+        times = [f"{library}, s" for library in libraries]
+        print_row(["search", "down to λ_max·", *times, "speed-up", "chosen step", "its loss"], True)
+        for name, row in chosen.items():
+            try:
+                runners.set_task(row.task(seed))
+            except DatasetUnavailableError as error:
+                print_row([name, error])
+                continue
+            runs = [time_search(runners, library) for library in libraries]
+            curves = [run.answer for run in runs if run.answer is not None]
+            fastest = min((run.seconds for run in runs[1:] if not run.error), default=math.nan)
+            speed_ups.append(fastest / runs[0].seconds)
+            cells = [run.error or f"{run.seconds:.3g}" for run in runs] + [f"{speed_ups[-1]:.1f}"]
+            cells.append(" / ".join(str(curve.argmin()) for curve in curves))
+            cells.append(" / ".join(f"{curve.min():.4g}" for curve in curves))
+            print_row([name, row.smallest, *cells])
+    if peers and speed_ups:
+        print(f"\nOver the faster peer: geometric mean {geometric_mean(speed_ups):.2f}.\n")
 
 
-def skglm_path(search, solver, rows, alphas):
-    X, y = np.take(search.X.T, rows, axis=1).T, search.y[rows]
-    means = X.mean(axis=0)
-    X -= means
-    scales = np.sqrt(np.einsum("ij,ij->j", X, X) / len(y))
-    scales[scales == 0] = 1.0
-    X /= scales
-    datafit = datafits.Logistic() if search.loss == "logistic" else datafits.Quadratic()
-    make = {
-        "l1": penalties.L1,
-        "mcp": partial(penalties.MCPenalty, gamma=3.0),
-        "scad": partial(penalties.SCAD, gamma=3.7),
-    }[search.penalty]
-    datafit, penalty = compiled_clone(datafit), compiled_clone(make(alphas[0]))
-    datafit.initialize(X, y)
-    w, z, found = np.zeros(X.shape[1] + 1), np.zeros(len(y)), []
-    for alpha in alphas:  # w and z are updated in place; _solve skips compiling and checking anew
-        penalty.alpha = alpha
-        found.append(solver._solve(X, y, datafit, penalty, w, z)[0].copy())
-    coefs = np.array(found)[:, :-1] / scales
-    return coefs, np.array(found)[:, -1] - coefs @ means
+def against_one_thread(chosen: dict[str, rows.Row], seed: int) -> None:
+    """Always by the wall clock, so on two idle cores."""
+    print_row(["search", "one thread, s", "two threads, s", "speed-up"], header=True)
+    for name, row in chosen.items():
+        task, seconds = row.task(seed), {1: [], 2: []}
+        search(replace(task, lams=task.lams[:30:3])).fit(task.X, task.y)  # compiles
+        while len(seconds[1]) < 3 and sum(seconds[1]) < 5:
+            for threads, taken in seconds.items():
+                with threadpool_limits(threads):
+                    model = search(task, n_jobs=threads)
+                    taken.append(timed(partial(model.fit, task.X, task.y))[0])
+        one, two = map(statistics.median, seconds.values())
+        print_row([name, f"{one:.3g}", f"{two:.3g}", f"{one / two:.2f}"])
 
 
-def searches(seed):
-    path = Path(os.environ.get("DCDESCENT_DATA", ".")) / "leukemia.csv"
-    if path.exists():
-        table = np.loadtxt(path, delimiter=",", skiprows=1)
-        X, y = np.asfortranarray(table[:, 1:]), np.where(table[:, 0] > table[:, 0].min(), 1.0, -1.0)
-        for loss, penalty in [("logistic", "l1"), ("squared", "l1"), ("squared", "mcp")]:
-            yield "leukemia", Search(X, y, loss, penalty, 0.01)
-    else:
-        print("DCDESCENT_DATA lacks leukemia.csv, so its rows are left out.")
-    X, y, _ = autoregressive(seed=seed)
-    for penalty, smallest in [("l1", 0.02), ("mcp", 0.05), ("scad", 0.05)]:
-        yield "AR 1000 x 10000", Search(X, y, "squared", penalty, smallest)
-
-
-def race(search, clock, repeats):
-    """For each contender, its median seconds and its curve."""
-    contenders = {"dcdescent": ours, "skglm": theirs}
-    rows = np.argsort(search.y)[np.linspace(0, len(search.y) - 1, 30).astype(int)]
-    small = Search(search.X[rows, :100], search.y[rows], search.loss, search.penalty, 0.3)
-    seconds, curves = {name: [] for name in contenders}, {}
-    for run in contenders.values():
-        run(small)  # compiles
-    for _ in range(repeats):
-        for name, run in contenders.items():
-            if sum(seconds[name]) < LONG:
-                started = clock()
-                curves[name] = run(search)
-                seconds[name].append(clock() - started)
-    return {name: (float(np.median(seconds[name])), curves[name]) for name in contenders}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="a part of the rows' names")
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--seed", type=int, default=0)
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("rows", nargs="*", help="parts of the rows' names")
+    parser.add_argument("--only", choices=["peers", "threads"], help="one of the two tables")
+    parser.add_argument("--seed", type=int, default=101)
     parser.add_argument("--cpu-time", action="store_true", help="for a busy machine")
-    arguments = parser.parse_args()
-    clock = time.process_time if arguments.cpu_time else time.perf_counter
-    print(f"{describe_machine()}, one thread. Pairs are dcdescent / skglm.\n")
-    columns = ["search", "down to", "dcdescent", "skglm", "speed-up", "chosen step", "its loss"]
-    print_row(columns, header=True)
-    for data, search in searches(arguments.seed):
-        name = f"{data}, {search.loss}, {search.penalty}"
-        if arguments.only not in name:
-            continue
-        results = race(search, clock, arguments.repeats)
-        (seconds, curve), (peer_seconds, peer_curve) = results["dcdescent"], results["skglm"]
-        times = [f"{seconds:.2f} s", f"{peer_seconds:.2f} s"]
-        steps = f"{curve.argmin()} / {peer_curve.argmin()}"
-        losses = f"{curve.min():.5g} / {peer_curve.min():.5g}"
-        speed_up = f"{peer_seconds / seconds:.1f}"
-        print_row([name, f"λ_max/{1 / search.smallest:g}", *times, speed_up, steps, losses])
+    arguments, started = parser.parse_args(), time.perf_counter()
+    print(f"{describe_machine()}, seed {arguments.seed}.\n")
+    with threadpool_limits(1):
+        if arguments.only != "threads":
+            chosen = rows.matching(rows.search_rows(), arguments.rows)
+            against_peers(chosen, arguments.seed, arguments.cpu_time)
+        if arguments.only != "peers":
+            against_one_thread(rows.matching(LONG_SEARCHES, arguments.rows), arguments.seed)
+    print(f"\nThis took {time.perf_counter() - started:.0f} s.")
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", module="skglm|numba")
-    with threadpool_limits(1):
-        main()
+    main()

@@ -92,9 +92,7 @@ def run_suite(runners: Runners, arguments: argparse.Namespace, penalty: str) -> 
     print_row(COLUMNS, header=True)
     outcomes, unavailable = [], []
     limit = arguments.limit or (20.0 if penalty == "l1" else 5.0)
-    for name, row in SUITES[arguments.suite]().items():
-        if arguments.rows and not any(part in name for part in arguments.rows):
-            continue
+    for name, row in rows.matching(SUITES[arguments.suite](), arguments.rows).items():
         seeds: list[list[Entry]] = []
         try:
             for seed in arguments.seeds[: 1 if row.is_real else None]:
@@ -119,7 +117,9 @@ def main() -> None:
     parser.add_argument(
         "--limit", type=float, help="seconds for a peer's run: 20, or 5 if nonconvex"
     )
-    parser.add_argument("--without", nargs="+", default=[], help="libraries to leave out")
+    parser.add_argument(
+        "--without", nargs="+", default=[], help='libraries or forms, such as "adelie covariance"'
+    )
     parser.add_argument("--cpu-time", action="store_true", help="for a busy machine")
     arguments = parser.parse_args()
     if arguments.suite != "lasso" and arguments.penalty != ["l1"]:

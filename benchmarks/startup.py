@@ -1,6 +1,6 @@
 """Seconds from a new process to a first answer, with an empty cache of kernels and a full one.
 
-python benchmarks/startup.py
+python benchmarks/startup.py [part of a name ...]
 """
 
 import os
@@ -20,9 +20,11 @@ SOLVE = """
 from dcdescent import Problem, losses, penalties, solvers
 solvers.{}().solve(Problem(X, y, losses.Squared(), penalties.MCP(0.1)))
 """
+PEER = "skglm `MCPRegression`"
 PROGRAMS = {
-    "skglm `MCPRegression`": "from skglm import MCPRegression; MCPRegression(0.1).fit(X, y)",
+    PEER: "from skglm import MCPRegression; MCPRegression(0.1).fit(X, y)",
     "`DCRegressor`": "import dcdescent as d; d.DCRegressor(penalty='mcp', alpha=0.1).fit(X, y)",
+    "`DCRegressorCV`": "import dcdescent as d; d.DCRegressorCV().fit(X, y)",
     "`WorkingSet`": SOLVE.format("WorkingSet"),
     "`ACPDC`": SOLVE.format("ACPDC"),
 }
@@ -39,12 +41,15 @@ def run(program: str, cache: str) -> float:
 def main() -> None:
     print(describe_machine(), end="\n\n")
     print_row(["program", "first ever, s", "later, s", "share of skglm's"], header=True)
-    later = []
+    later = {}
     for name, program in PROGRAMS.items():
+        if not any(part in name for part in sys.argv[1:] or [""]):
+            continue
         with tempfile.TemporaryDirectory() as cache:
             first = run(program, cache)
-            later.append(statistics.median(run(program, cache) for _ in range(3)))
-        print_row([name, f"{first:.1f}", f"{later[-1]:.2f}", f"{later[-1] / later[0]:.2f}"])
+            later[name] = statistics.median(run(program, cache) for _ in range(3))
+        share = f"{later[name] / later[PEER]:.2f}" if PEER in later else ""
+        print_row([name, f"{first:.1f}", f"{later[name]:.2f}", share])
 
 
 if __name__ == "__main__":

@@ -28,6 +28,8 @@ def forms(task: Task) -> list[Form]:
     ours = [Form(OURS, layout, 1e-4, 1e-6, 1) for layout in ("column-major", "row-major")]
     if task.group_size > 1:
         return ours + _adelie(task)
+    if task.loss in ("gamma", "tweedie"):  # glmnet fits these in R, and would set no useful limit
+        return ours + _specialists(task) + _skglm(task) + _glmnet(task)
     convex = _glmnet(task) + _adelie(task) if task.penalty == "l1" else []
     return ours + convex + _pycasso(task) + _specialists(task) + _skglm(task)
 
@@ -48,8 +50,6 @@ def _glmnet(task: Task) -> list[Form]:
 
 
 def _adelie(task: Task) -> list[Form]:
-    if task.loss in ("gamma", "tweedie"):
-        return []
     variants = _updates(task) if _is_least_squares(task) else ["naive"]
     return [Form("adelie", variant) for variant in variants + ["SNP"] * (task.X.dtype == np.int8)]
 

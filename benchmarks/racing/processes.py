@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 import psutil
 
 from racing.forms import Form
+from racing.judge import largest_lambda
 from racing.task import Task
 
 HERE = Path(__file__).resolve().parent
@@ -41,6 +43,16 @@ def command(library: str) -> list[str]:
     shared = None if library in ("dcdescent", "skglm") else os.environ.get("PEERS_PYTHON")
     python = os.environ.get(f"{library.upper().replace('-', '_')}_PYTHON", shared)
     return [python or sys.executable, "-m", "racing.runners", library]
+
+
+def miniature(task: Task) -> Task:
+    """A few rows, columns and steps of the same kind, on which a runner compiles and warms up."""
+    step = max(1, len(task.y) // 200)
+    X = task.X[::step, :1000]
+    X = X[:, np.flatnonzero(replace(task, X=X).scales > 0)[: max(30, 2 * task.group_size)]]
+    small = replace(task, X=X if task.is_sparse else np.asfortranarray(X), y=task.y[::step].copy())
+    small.lams = largest_lambda(small) * np.geomspace(1, 0.5, 4)
+    return small
 
 
 class Process:
@@ -104,7 +116,7 @@ class Runners(contextlib.AbstractContextManager):
         self._folder = Path(self._files.enter_context(tempfile.TemporaryDirectory()))
         (self._folder / "miniature").mkdir()
         task.save(self._folder)
-        task.miniature().save(self._folder / "miniature")
+        miniature(task).save(self._folder / "miniature")
 
     def has(self, library: str) -> bool:
         """Whether the library is installed."""

@@ -37,7 +37,8 @@ def race(runners: Runners, limit: float, earlier: list[Entry] | None = None) -> 
     if earlier:
         starts = {entry.form: entry.tol for entry in front_runners(earlier)}
     else:
-        starts = {form: None for form in forms(runners.task) if runners.has(form.library)}
+        wanted = [form for form in forms(runners.task) if str(form) not in runners.missing]
+        starts = {form: None for form in wanted if runners.has(form.library)}
     entries: list[Entry] = []
     for form, tol in starts.items():
         best = min((entry.seconds for entry in peers(entries)), default=math.inf)
@@ -61,7 +62,9 @@ def front_runners(entries: list[Entry]) -> list[Entry]:
     ]
 
 
-def enter(runners: Runners, form: Form, limit: float, tol: float | None = None) -> Entry:
+def enter(
+    runners: Runners, form: Form, limit: float, tol: float | None = None, with_default: bool = True
+) -> Entry:
     """Calibrate a form from `tol` on, and time it there and at its default."""
     entry, tol = Entry(form), tol or form.first_tol or form.default_tol
     if form.library == OURS:
@@ -69,7 +72,7 @@ def enter(runners: Runners, form: Form, limit: float, tol: float | None = None) 
     tried = _calibrate(runners, entry, tol, limit)
     if entry.tol:
         entry.seconds = _median(runners, form, entry.tol, entry.seconds)
-    if tried:
+    if tried and with_default:
         seconds, residual = tried.get(form.default_tol) or _try(runners, entry, None, limit)[:2]
         if seconds < math.inf:
             entry.default_seconds = _median(runners, form, None, seconds)

@@ -88,6 +88,11 @@ def _real(load: Callable, loss: str, *smallest: float) -> Row:
     return Row(data, loss, *smallest, is_real=True)
 
 
+def matching(rows: dict[str, Row], parts: list[str]) -> dict[str, Row]:
+    """The rows with one of these parts in their name, or all if there is none."""
+    return {name: row for name, row in rows.items() if any(part in name for part in parts or [""])}
+
+
 def lasso_rows() -> dict[str, Row]:
     """Single columns, with the squared and the logistic loss."""
     genotypes = partial(simulated, 2000, 10000, "squared", genotypes=True)
@@ -118,7 +123,8 @@ def family_rows() -> dict[str, Row]:
     """The other losses."""
     rows = {}
     for family in ("poisson", "gamma", "tweedie", "cox", "multinomial", "several targets"):
-        rows |= dense(300, 4000, family, 0.1) | dense(10000, 100, family, 0.003)
+        n = 2500 if family == "multinomial" else 10000  # on 10000 rows its peers take 20 s
+        rows |= dense(300, 4000, family, 0.1) | dense(n, 100, family, 0.003)
     return rows
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -93,15 +93,6 @@ class Task:
         if not self.is_sparse:
             answer[..., 0] -= answer[..., 1:] @ self.means
         return answer
-
-    def miniature(self) -> "Task":
-        """A few rows, columns and steps of the same kind, on which a runner warms up."""
-        step = max(1, len(self.y) // 200)
-        X = self.X[::step, :1000]
-        varying = np.flatnonzero(replace(self, X=X).scales > 0)
-        X = X[:, varying[: max(30, 2 * self.group_size)]]
-        X = X if self.is_sparse else np.asfortranarray(X)
-        return replace(self, X=X, y=self.y[::step].copy(), lams=self.lams[:20:5].copy())
 
     def save(self, folder: Path) -> None:
         """Write files that both Python and R read."""

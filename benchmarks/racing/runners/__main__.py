@@ -12,14 +12,16 @@ import signal
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from racing.task import Task
 
 CLOCKS = {
-    "cpu": (time.process_time, signal.ITIMER_PROF),
+    "cpu": (time.thread_time, signal.ITIMER_PROF),  # the timer makes process_time coarse
     "wall": (time.perf_counter, signal.ITIMER_REAL),
 }
 
@@ -30,6 +32,20 @@ class TooSlow(BaseException):
 
 def interrupt(*_: object) -> None:
     raise TooSlow
+
+
+def timed(work: Callable[[], Any], clock_name: str, limit: float) -> tuple[float, Any]:
+    """The seconds that a call takes, and its result. Raises TooSlow past the limit."""
+    clock, timer = CLOCKS[clock_name]
+    started = clock()
+    signal.setitimer(timer, limit)
+    try:
+        result = work()
+        return clock() - started, result
+    finally:
+        # Compiled code may swallow the interruption, or turn it into an error of its own.
+        if not signal.setitimer(timer, 0)[0]:
+            raise TooSlow
 
 
 def serve(library: str) -> None:
@@ -45,28 +61,19 @@ def serve(library: str) -> None:
     signal.signal(signal.SIGALRM, interrupt)
     print("ready", file=replies)
     for line in sys.stdin:
-        folder, job, _, form, tol, limit, clock_name = line.rstrip("\n").split("\t")
-        clock, timer = CLOCKS[clock_name]
+        folder, job, _, form, tol, limit, clock = line.rstrip("\n").split("\t")
         try:
             prepare = runner.prepare_search if job == "search" else runner.prepare
-            work, read = prepare(load(Path(folder)), form, float(tol) if float(tol) else None)
+            work, read = prepare(load(Path(folder)), form, float(tol) or None)
             print("started", file=replies)
-            signal.setitimer(timer, float(limit))
-            started = clock()
-            try:
-                result = work()
-            finally:
-                seconds = clock() - started
-                signal.setitimer(timer, 0)
+            seconds, result = timed(work, clock, float(limit))
             print("stopped", file=replies)
             np.asarray(read(result), float).tofile(Path(folder) / "answer")
             print(seconds, file=replies)
         except TooSlow:
             print("slow", file=replies)
         except Exception as error:
-            # Compiled code wraps the interruption in an error of its own.
-            is_slow = isinstance(error.__cause__ or error.__context__, TooSlow)
-            print("slow" if is_slow else repr(error)[:200], file=replies)
+            print(repr(error)[:200], file=replies)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,12 @@ def prepare(task, form, tol):
         settings["prec"] = tol
 
     def work():
-        solver = pycasso.Solver(X, task.y, lambdas=task.lams, **settings)
-        solver.train()
-        return solver.coef()
+        coefs, intercepts = [], []
+        while len(coefs) < len(task.lams):  # it ends a path wherever the deviance stands still
+            solver = pycasso.Solver(X, task.y, lambdas=task.lams[len(coefs) :], **settings)
+            solver.train()
+            coefs.extend(solver.coef()["beta"])
+            intercepts.extend(solver.coef()["intercept"])
+        return coefs, intercepts
 
-    return work, lambda found: task.unstandardised(found["beta"], found["intercept"])
+    return work, lambda found: task.unstandardised(*found)

@@ -18,7 +18,10 @@ DATAFITS = {
 
 def prepare(task, form, tol):
     X, y = task.standardised, 2 * task.y - 1 if task.loss == "logistic" else task.y
-    has_intercept, is_multitask = task.loss != "cox", form == "MultiTaskBCD"
+    is_centred = task.loss == "squared" and not task.is_sparse  # and so it needs no intercept
+    is_multitask = form == "MultiTaskBCD"
+    has_intercept, mean = task.loss != "cox" and not is_centred, y.mean(axis=0) if is_centred else 0
+    y = np.asfortranarray(y - mean)
     settings = {"tol": tol} if tol else {}
     solver = getattr(solvers, form)(max_iter=1000, fit_intercept=has_intercept, **settings)
     datafit = compiled_clone(
@@ -45,4 +48,7 @@ def prepare(task, form, tol):
             row[: len(w)] = solver._solve(X, y, datafit, penalty, w, z)[0]
         return found
 
-    return work, lambda found: task.unstandardised(np.moveaxis(found[:, :d], 1, -1), found[:, d])
+    def read(found):
+        return task.unstandardised(np.moveaxis(found[:, :d], 1, -1), found[:, d] + mean)
+
+    return work, read
