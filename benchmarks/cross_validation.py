@@ -45,9 +45,12 @@ def time_search(runners: Runners, library: str) -> Run:
     for entry in entries if library == OURS else [min(entries, key=lambda e: e.seconds)]:
         if not entry.tol:
             return Run(math.nan, error=entry.note)
-        same = [runners.run(entry.form, entry.tol, job="search")]
-        if library == OURS or same[0].seconds < WORTH_REPEATING:  # ours may just have compiled
-            same += [runners.run(entry.form, entry.tol, job="search") for _ in range(2)]
+        run_search = partial(runners.run, entry.form, entry.tol, job="search")
+        if library == OURS:
+            run_search()  # a large search may compile kernels that its miniature did not
+        same = [run_search()]
+        if same[0].seconds < WORTH_REPEATING:
+            same += [run_search(), run_search()]
         runs.append(sorted(same, key=lambda run: run.seconds)[len(same) // 2])
     return max(runs, key=lambda run: run.seconds)
 

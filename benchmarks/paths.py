@@ -56,15 +56,18 @@ def outcome(entries: list[Entry]) -> Outcome:
     return Outcome(*(figure if figure < math.inf else math.nan for figure in figures))
 
 
-def report(name: str, smallest: float, seeds: list[list[Entry]]) -> Outcome:
+def report(name: str, smallest: float, limit: float, seeds: list[list[Entry]]) -> Outcome:
     """Print a row, and return its figures."""
     *times, objectives = zip(*map(outcome, seeds), strict=True)
     mean = Outcome(*map(geometric_mean, times), statistics.fmean(objectives))
     winners = [min(peers(one), key=lambda e: e.seconds, default=None) for one in seeds]
     winner = " or ".join(sorted({str(entry.form) for entry in winners if entry and entry.tol}))
     cells = [name, f"{smallest:.2g}", f"{mean.ours:.3g}", f"{winner} {mean.peer:.3g}"]
-    cells += [f"{mean.peer / mean.ours:.1f}", f"{mean.ours_default:.3g} / {mean.peer_default:.3g}"]
-    cells += [f"{mean.peer_default / mean.ours_default:.1f}", f"{mean.objective_ratio:.5f}"]
+    speed_up = f"{mean.peer / mean.ours:.2f}"
+    if peers(seeds[0]) and not winner:  # such a row is in no mean
+        speed_up = f"> {limit / mean.ours:.1f}"
+    cells += [speed_up, f"{mean.ours_default:.3g} / {mean.peer_default:.3g}"]
+    cells += [f"{mean.peer_default / mean.ours_default:.2f}", f"{mean.objective_ratio:.5f}"]
     print_row([*(cell.replace("nan", "none") for cell in cells), ", ".join(map(str, seeds[0]))])
     return mean
 
@@ -101,7 +104,7 @@ def run_suite(runners: Runners, arguments: argparse.Namespace, penalty: str) -> 
         except DatasetUnavailableError as error:
             unavailable.append(f"Left out {name}: {error}\n")
             continue
-        outcomes.append(report(name, task.lams[-1] / task.lams[0], seeds))
+        outcomes.append(report(name, task.lams[-1] / task.lams[0], limit, seeds))
     summarise(outcomes)
     print(*unavailable, sep="", end="")
 

@@ -86,7 +86,7 @@ class Process:
         except ValueError:
             if not reply:
                 self.close()
-            return Run(math.inf, error=reply or "its process died")
+            return Run(math.inf, error=reply[:80] or "its process died")
 
     def close(self) -> None:
         self.child.kill()

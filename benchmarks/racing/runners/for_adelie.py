@@ -38,7 +38,8 @@ def prepare_search(task, form, tol):
         ad.grpnet(X, _glm(task), lmda_path=found.lmdas[: found.best_idx + 1], **settings)
         return found
 
-    return work, lambda found: found.avg_losses
+    left_out = np.mean(task.y**2) / 2 if task.loss == "squared" else 0  # of its loss
+    return work, lambda found: found.avg_losses + left_out
 
 
 def _settings(task, tol):
