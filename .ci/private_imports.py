@@ -17,7 +17,6 @@ EXCEPTIONS = {
     ("estimators", "dcdescent.kernels.cholesky._descend"),
     ("estimators", "dcdescent.kernels.threads._blas_libraries"),
     ("estimators", "dcdescent.solvers._base"),
-    ("measures", "dcdescent.solvers._paper"),
     ("models", "dcdescent.datasets._files"),
     ("pipelines", "dcdescent.datasets._files"),
     ("pipelines", "dcdescent.models._storage"),

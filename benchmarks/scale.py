@@ -23,7 +23,7 @@ from workloads import autoregressive
 from dcdescent import Problem, losses, penalties, solvers
 from dcdescent.kernels.hessians import Hessians
 from dcdescent.kernels.store import ColumnStore
-from dcdescent.objective import Blocks
+from dcdescent.objective import Layout, LinearBlocks
 
 LARGEST = PAPER_SHAPES["E2006-log1p"]
 
@@ -91,7 +91,7 @@ def _threaded_tasks() -> dict[str, Callable[[], object]]:
     lasso = penalties.L1(np.abs(X.T @ y).max() / len(y) / 20)
 
     def constants(f: Any) -> object:
-        return Blocks(f, 1000).lipschitz
+        return LinearBlocks(f, Layout.even(1000, f.d, None)).lipschitz
 
     def gram() -> None:
         Hessians(ColumnStore(dense.design), np.ones(dense.n), True).gram(np.arange(1500))

@@ -7,6 +7,7 @@ from dcdescent import losses, measures, penalties, solvers
 from dcdescent._moved import find_moved_modules as _find_moved_modules
 from dcdescent._version import __version__
 from dcdescent.errors import InputError
+from dcdescent.objective import Smooth, check_smooth
 from dcdescent.problem import Problem
 
 if TYPE_CHECKING:
@@ -26,7 +27,9 @@ __all__ = [
     "DCRegressorCV",
     "InputError",
     "Problem",
+    "Smooth",
     "__version__",
+    "check_smooth",
     "estimators",
     "losses",
     "measures",

@@ -3,19 +3,37 @@
 import copy
 import dataclasses
 import functools
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dcdescent._checks import as_vector, check_count, check_flag, check_number
 from dcdescent._moved import problem_arguments
+from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.kernels.design import Design
 from dcdescent.kernels.intake import as_matrix
+from dcdescent.kernels.proximal import proximal_point
 from dcdescent.losses import Loss
-from dcdescent.objective import Blocks, Datafit, Regulariser
-from dcdescent.penalties import CoupledPenalty, Grouped, Penalty, SeparablePenalty
+from dcdescent.objective import (
+    Blocks,
+    Datafit,
+    Layout,
+    LinearBlocks,
+    Regulariser,
+    Smooth,
+    UserBlocks,
+    UserSmooth,
+    as_bounds,
+)
+from dcdescent.penalties import (
+    CoupledPenalty,
+    Grouped,
+    Penalty,
+    SeparablePenalty,
+    check_separable_prox,
+)
 
 _DEFAULT_BLOCKS = 1000
 
@@ -30,7 +48,8 @@ class Problem:
         loss: ℓ.
         penalty: φ − h.
         n_blocks: The number of contiguous, near-equal blocks of columns: 1000 unless given, and
-            never more than there are columns.
+            never more than there are columns. Under a `Grouped` penalty they are made of groups.
+        blocks: Instead of `n_blocks`, the blocks' bounds: [0, 3, 10] is columns 0:3 and 3:10.
         fit_intercept: Whether to fit b, which is never penalised.
         sample_weight: w, non-negative.
         l2: The weight of a ridge term.
@@ -46,44 +65,122 @@ class Problem:
         penalty: Penalty,
         *,
         n_blocks: int | None = None,
+        blocks: ArrayLike | None = None,
         fit_intercept: bool = False,
         sample_weight: ArrayLike | None = None,
         l2: float = 0.0,
         penalty_factor: ArrayLike | None = None,
         positive: bool = False,
     ) -> None:
-        _check_terms(loss, penalty)
+        _check_loss(loss)
+        _check_penalty(penalty)
         check_flag("fit_intercept", fit_intercept)
-        check_flag("positive", positive)
-        check_number("l2", l2, at_least=0)
-        n_blocks = _DEFAULT_BLOCKS if n_blocks is None else n_blocks
-        check_count("n_blocks", n_blocks, at_least=1)
         design = Design(as_matrix(X))
-        n, d = design.n_rows, design.n_columns
-        self._n_blocks = min(int(n_blocks), d)
+        n = design.n_rows
         self._target = as_vector("y", y, n, "rows")
         self._sample_weight = None
         if sample_weight is not None:
             self._sample_weight = as_vector(
                 "sample_weight", sample_weight, n, "rows", non_negative=True
             )
+        self.smooth = Datafit(design, self._target, self._sample_weight, loss, bool(fit_intercept))
+        self._set_terms(penalty, n_blocks, blocks, l2, penalty_factor, positive)
+
+    @classmethod
+    def from_smooth(
+        cls,
+        f: Smooth,
+        penalty: Penalty,
+        n_blocks: int | None = None,
+        blocks: ArrayLike | None = None,
+        *,
+        l2: float = 0.0,
+        penalty_factor: ArrayLike | None = None,
+        positive: bool = False,
+    ) -> "Problem":
+        """F(x) = f(x) + penalty(x) + (l2/2)·‖x‖² for any smooth f. It has no data or intercept."""
+        _check_penalty(penalty)
+        problem = cls.__new__(cls)
+        # It has all that the paper's solvers use. The others ask `is_linear_model` first.
+        problem.smooth, problem._sample_weight = cast(Datafit, UserSmooth(f)), None
+        problem._set_terms(penalty, n_blocks, blocks, l2, penalty_factor, positive)
+        return problem
+
+    def _set_terms(
+        self,
+        penalty: Penalty,
+        n_blocks: int | None,
+        blocks: ArrayLike | None,
+        l2: float,
+        penalty_factor: ArrayLike | None,
+        positive: bool,
+    ) -> None:
+        check_flag("positive", positive)
+        check_number("l2", l2, at_least=0)
+        d, n_outputs = self.smooth.d, self.smooth.n_outputs
         factors = np.ones(d)
         if penalty_factor is not None:
             factors = as_vector("penalty_factor", penalty_factor, d, "columns", non_negative=True)
-        self.smooth = Datafit(design, self._target, self._sample_weight, loss, bool(fit_intercept))
-        self.regulariser = Regulariser(
-            penalty, factors, float(l2), bool(positive), self.smooth.n_outputs
-        )
+        self.regulariser = Regulariser(penalty, factors, float(l2), bool(positive), n_outputs)
+        if n_blocks is not None and blocks is not None:
+            raise InputError("Give n_blocks or blocks, not both.")
+        n_blocks = _DEFAULT_BLOCKS if n_blocks is None else n_blocks
+        check_count("n_blocks", n_blocks, at_least=1)
+        self._n_blocks = int(n_blocks)
+        self._bounds = None if blocks is None else as_bounds(blocks, d)
+        if blocks is not None:
+            self.partition = self._new_partition()  # refuses bounds that cut a group
 
     @functools.cached_property
     def partition(self) -> Blocks:
         """The blocks and their constants, for the solvers."""
-        return Blocks(self.smooth, self._n_blocks)
+        return self._new_partition()
 
     @property
-    def loss(self) -> Loss:
-        """ℓ."""
-        return self.smooth.loss
+    def arranged_regulariser(self) -> Regulariser:
+        """The regulariser for vectors that `partition` has arranged."""
+        order = self.partition.layout.order
+        return self.regulariser if order is None else self.regulariser.restricted(order)
+
+    @property
+    def is_linear_model(self) -> bool:
+        """Whether f is a loss on data, and not a `Smooth`."""
+        return not isinstance(self.smooth, UserSmooth)
+
+    @property
+    def X(self) -> Any:
+        """The matrix: an array, or SciPy's CSC or CSR. Do not change it. None for a `Smooth`."""
+        return self.smooth.design.matrix if self.is_linear_model else None
+
+    @property
+    def y(self) -> Floats | None:
+        """A copy of the target as it was given. None for a `Smooth`."""
+        return self._target.copy() if self.is_linear_model else None
+
+    @property
+    def sample_weight(self) -> Floats | None:
+        """A copy of w, if it was given."""
+        return None if self._sample_weight is None else self._sample_weight.copy()
+
+    @property
+    def penalty_factor(self) -> Floats:
+        """A copy of the columns' factors."""
+        return self.regulariser.factors.copy()
+
+    @property
+    def l2(self) -> float:
+        """The weight of the ridge term."""
+        return self.regulariser.l2
+
+    @property
+    def positive(self) -> bool:
+        """Whether x must be non-negative."""
+        return self.regulariser.positive
+
+    @property
+    def loss(self) -> Any:
+        """ℓ, or the `Smooth`."""
+        return self.smooth.function if isinstance(self.smooth, UserSmooth) else self.smooth.loss
 
     @property
     def penalty(self) -> Penalty:
@@ -92,8 +189,8 @@ class Problem:
 
     @property
     def n_samples(self) -> int:
-        """n, the number of rows."""
-        return self.smooth.n
+        """n, the number of rows. 0 for a `Smooth`."""
+        return self.smooth.n if self.is_linear_model else 0
 
     @property
     def n_features(self) -> int:
@@ -103,7 +200,22 @@ class Problem:
     @property
     def n_blocks(self) -> int:
         """m, the number of blocks of columns."""
-        return self._n_blocks
+        return self.partition.n_blocks
+
+    @property
+    def block_columns(self) -> list[Indices]:
+        """The columns of each block."""
+        return [self.partition.layout.columns(i) for i in range(self.n_blocks)]
+
+    @property
+    def block_lipschitz(self) -> Floats:
+        """Lᵢ for each block, and then for the intercept if it is fitted."""
+        return self.partition.lipschitz.copy()
+
+    @property
+    def lipschitz(self) -> float:
+        """L: a step of 1/L on all coefficients at once is safe."""
+        return float(self.partition.joint_lipschitz[0])
 
     @property
     def fit_intercept(self) -> bool:
@@ -112,26 +224,70 @@ class Problem:
 
     def objective(self, x: ArrayLike, intercept: float = 0.0) -> float:
         """F(x, intercept)."""
-        check_number("intercept", intercept)
-        x = as_vector("x", x, self.n_features, "columns")
-        return self.smooth.value(self.smooth.design.times(x) + intercept) + self.regulariser.value(
-            x
-        )
+        x = self._coefficients(x)
+        return self.smooth.value(self._predict(x, intercept)) + self.regulariser.value(x)
+
+    def gradient(self, x: ArrayLike, intercept: float = 0.0) -> Floats:
+        """∇ₓf(x, intercept): of the loss term alone, without the penalty and the ridge term."""
+        x = self._coefficients(x)
+        return self.smooth.gradient(self._predict(x, intercept))[: len(x)].copy()
+
+    def h_subgradient(self, x: ArrayLike, intercept: float = 0.0) -> Floats:
+        """v ∈ ∂h(x). Where there is a choice, it is the one that `optimality` is measured with."""
+        x = self._coefficients(x)
+        return self.regulariser.subgradient(x, lambda: self.gradient(x, intercept))
+
+    def prox(self, x: ArrayLike, step: float) -> Floats:
+        """argminᵤ φ(u) + ‖u − x‖²/(2·step), where φ includes the ridge term and `positive`."""
+        check_number("step", step, at_least=0)
+        x = self._coefficients(x)
+        steps = np.full(len(x), float(step))
+        return proximal_point(self.regulariser.convex, x, np.zeros(len(x)), steps)
+
+    def best_intercept(self, x: ArrayLike) -> float:
+        """The b that minimises F(x, b). 0 if none is fitted."""
+        x, f = self._coefficients(x), self.smooth
+        return f.best_intercept(f.design.times(x)) if f.fit_intercept else 0.0
 
     def replace(self, *, loss: Loss | None = None, penalty: Penalty | None = None) -> "Problem":
         """The problem with another loss or penalty. The two share their data and constants."""
-        loss = self.loss if loss is None else loss
-        penalty = self.penalty if penalty is None else penalty
-        _check_terms(loss, penalty)
         other, f = copy.copy(self), self.smooth
-        if loss != self.loss:
+        if loss is not None and loss != self.loss:
+            if not self.is_linear_model:
+                raise InputError("This problem has no loss to replace. Call from_smooth again.")
+            _check_loss(loss)
             other.smooth = Datafit(
                 f.design, self._target, self._sample_weight, loss, f.fit_intercept
             )
-        same = other.smooth is f
-        other.partition = self.partition if same else self.partition.for_loss(other.smooth)
-        other.regulariser = self.regulariser.with_penalty(penalty)
+        if penalty is not None:
+            _check_penalty(penalty)
+            other.regulariser = self.regulariser.with_penalty(penalty)
+        blocks = self.partition
+        if other.regulariser.grouping is not self.regulariser.grouping:
+            blocks = other._new_partition()
+        elif other.smooth is not f and isinstance(blocks, LinearBlocks):
+            blocks = blocks.for_loss(other.smooth)
+        other.partition = blocks
         return other
+
+    def _new_partition(self) -> Blocks:
+        f, grouping = self.smooth, self.regulariser.grouping
+        if self._bounds is None:
+            layout = Layout.even(self._n_blocks, f.d, grouping)
+        else:
+            layout = Layout.given(self._bounds, grouping)
+        return LinearBlocks(f, layout) if self.is_linear_model else UserBlocks(f, layout)
+
+    def _coefficients(self, x: ArrayLike) -> Floats:
+        return as_vector("x", x, self.n_features, "columns")
+
+    def _predict(self, x: Floats, intercept: float) -> Floats:
+        check_number("intercept", intercept)
+        if self.is_linear_model:
+            return self.smooth.design.times(x) + intercept
+        if intercept:
+            raise InputError("A problem from a Smooth has no intercept.")
+        return x
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if arguments := problem_arguments(state):  # pickled by a release with other internals
@@ -140,17 +296,29 @@ class Problem:
             self.__dict__.update(state)
 
     def __repr__(self) -> str:
+        if not self.is_linear_model:
+            return f"Problem({self.n_features}, {type(self.loss).__name__}, {self.penalty})"
         return f"Problem({self.n_samples} x {self.n_features}, {self.loss}, {self.penalty})"
 
 
-def _check_terms(loss: object, penalty: object) -> None:
+def _check_loss(loss: object) -> None:
+    if isinstance(loss, Smooth):
+        raise InputError("A Smooth needs no data: use Problem.from_smooth(f, penalty).")
     if not isinstance(loss, Loss):
         raise InputError(f"loss must be an object such as losses.Squared(), not {loss!r}.")
+    _check_fields(loss)
+
+
+def _check_penalty(penalty: object) -> None:
     penalty = penalty.penalty if isinstance(penalty, Grouped) else penalty
     if not isinstance(penalty, SeparablePenalty | CoupledPenalty):
         raise InputError(f"penalty must be an object such as penalties.L1(0.1), not {penalty!r}.")
-    for term in (loss, penalty):
-        # Compiled code is looked up by equality, which sees only a dataclass's own fields.
-        has_hidden_state = vars(term).keys() - {field.name for field in dataclasses.fields(term)}
-        if has_hidden_state and "__dataclass_fields__" not in vars(type(term)):
-            raise InputError(f"{type(term).__name__} must be a @dataclass(frozen=True).")
+    _check_fields(penalty)
+    check_separable_prox(penalty)
+
+
+def _check_fields(term: Loss | Penalty) -> None:
+    # Compiled code is looked up by equality, which sees only a dataclass's own fields.
+    has_hidden_state = vars(term).keys() - {field.name for field in dataclasses.fields(term)}
+    if has_hidden_state and "__dataclass_fields__" not in vars(type(term)):
+        raise InputError(f"{type(term).__name__} must be a @dataclass(frozen=True).")

@@ -13,7 +13,7 @@ def rcsd(model, x, orders, step_scale=1.0):
     """The listing takes any v ∈ ∂h(x), and the largest-k norm leaves a choice.
 
     A pass that starts with free places queues the k zeros of largest |∇ⱼf| for them. An entry
-    leaves the queue when it moves.
+    leaves the queue when it moves. Under groups, each step looks at its own gradient.
     """
     x, k, tie_breaker = x.copy(), getattr(model.penalty, "k", 0), np.zeros_like(x)
     for order in orders:
@@ -21,8 +21,8 @@ def rcsd(model, x, orders, step_scale=1.0):
             tie_breaker = model.gradient(x) * (x == 0)
             tie_breaker[np.argsort(-np.abs(model.tie_ranks(tie_breaker)))[k:]] = 0
         for i in order:
-            block, gamma = model.blocks[i], step_scale * model.block_constants[i]
-            v = model.v(x, tie_breaker)
+            block, gamma = model.blocks[i], (step_scale * model.block_constants)[i]
+            v = model.v(x, None if hasattr(model, "groups") else tie_breaker)
             x[block] = model.prox_step(x, model.gradient(x) - v, gamma)[block]
             tie_breaker[x != 0] = 0
         yield x.copy()
@@ -33,7 +33,7 @@ def rpcd(model, x, orders, step_scale=1.0):
     for order in orders:
         v = model.v(x)
         for i in order:
-            block, gamma = model.blocks[i], step_scale * model.block_constants[i]
+            block, gamma = model.blocks[i], (step_scale * model.block_constants)[i]
             x[block] = model.prox_step(x, model.gradient(x) - v, gamma)[block]
         yield x.copy()
 
@@ -127,7 +127,7 @@ def acpdc(model, x, orders, mu, t):
 
 def acpp(model, x, orders, mu, t):
     """Fₖ = (f − h) + φ + μ‖· − xᵏ‖². All of a smooth penalty moves into f."""
-    bend = model.penalty.weight * model.penalty.bend
+    bend = model.penalty.weight * model.penalty.bend * model.bend_factors
     constants, ridge = proximal_constants(model, mu, bend), model.l2 * model.factors
 
     def solve(center, blocks):
@@ -139,7 +139,7 @@ def acpp(model, x, orders, mu, t):
 
 def smooth_acpp(model, x, orders, mu, t, s, option):
     """Fₖ = F + μ‖· − xᵏ‖², all of it smooth."""
-    bend = model.penalty.weight * model.penalty.bend + model.l2
+    bend = model.penalty.weight * model.penalty.bend * model.bend_factors + model.l2 * model.factors
     constants = proximal_constants(model, mu, bend)
 
     def solve(center, blocks):
@@ -151,13 +151,12 @@ def smooth_acpp(model, x, orders, mu, t, s, option):
 
 def proximal_constants(model, mu, bend=0.0):
     """L̃ᵢ = Lᵢ + 2μ, where Lᵢ counts the curvature that has moved into f."""
-    added = bend * model.factors.max() * model.per_block(model.penalized)
+    added = np.max(bend) * model.per_block(model.penalized)
     return model.block_constants + added + 2 * mu
 
 
 def _proximal_gradient(model, center, mu, bend):
-    ridge = bend * model.factors
-    return lambda y: model.gradient(y) + ridge * y - model.v(y) + 2 * mu * (y - center)
+    return lambda y: model.gradient(y) + bend * y - model.v(y) + 2 * mu * (y - center)
 
 
 def _restarted(solve, x, t, orders):

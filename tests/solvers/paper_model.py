@@ -18,6 +18,7 @@ class Model:
         l2=0.0,
         penalty_factor=None,
         positive=False,
+        blocks=None,
     ):
         n, self.d = X.shape
         self.y, self.loss, self.penalty = y, formula_of(loss), formula_of(penalty)
@@ -26,12 +27,15 @@ class Model:
         self.weights = weights / weights.sum()
         self.A = np.column_stack([X, np.ones(n)]) if fit_intercept else X
         self.blocks = np.array_split(np.arange(self.d), min(n_blocks, self.d))
+        if blocks is not None:
+            self.blocks = np.split(np.arange(self.d), blocks[1:-1])
         if fit_intercept:
             self.blocks.append(np.array([self.d]))
         self.block_constants = np.array([self.constant(block) for block in self.blocks])
         self.penalized = np.arange(self.A.shape[1]) < self.d
         self.factors = 1.0 * self.penalized
         self.factors[: self.d] = 1 if penalty_factor is None else penalty_factor
+        self.bend_factors = self.factors.copy()  # those on a smooth penalty's φ
         # φ = Σⱼ thresholdⱼ·|xⱼ| + ridgeⱼ·xⱼ²/2
         self.thresholds = self.factors * self.penalty.weight * self.penalty.slope
         self.ridge = self.factors * (self.penalty.weight * self.penalty.bend + l2)
@@ -57,7 +61,10 @@ class Model:
         return share * self.joint_constant() * np.ones(self.A.shape[1])
 
     def per_coordinate(self, block_values):
-        return np.repeat(block_values, [len(block) for block in self.blocks])
+        values = np.empty(self.A.shape[1])
+        for block, value in zip(self.blocks, block_values, strict=True):
+            values[block] = value
+        return values
 
     def per_block(self, values):
         return np.array([values[block].max() for block in self.blocks])

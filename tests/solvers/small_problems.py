@@ -1,7 +1,7 @@
 """Seeded problems, each built twice: as the package's `Problem` and as the NumPy `Model`."""
 
 import numpy as np
-from paper_model import Model
+from group_model import model_of
 from scipy import sparse
 
 from dcdescent import Problem, losses, penalties, solvers
@@ -26,6 +26,30 @@ MORE_PAIRS = {
     "squared-none": (losses.Squared(), penalties.NoPenalty()),
 }
 ALL_PAIRS = PAIRS | MORE_PAIRS
+# Nine groups of one to five columns. Each scattered group lies within a block of BOUNDS.
+ADJACENT = np.repeat([4, 0, 7, 1, 8, 2, 6, 3, 5], [2, 1, 4, 3, 1, 5, 2, 3, 2])
+SCATTERED = np.array(list("cacbdcdbefeghfhfigfhiff"))
+BOUNDS = [0, 8, 23]
+GROUP_WEIGHTS = [1.0, 0.0, 2.0, 0.7, 1.0, 1.5, 1.0, 0.4, 1.0]
+GROUPED_PAIRS = {
+    "squared-group_l1": (losses.Squared(), penalties.Grouped(penalties.L1(0.1), SCATTERED)),
+    "huber-group_scad": (losses.Huber(0.3), penalties.Grouped(PAIRS["huber-scad"][1], ADJACENT)),
+    "cauchy-sparse_group_mcp": (
+        losses.Cauchy(3.0),
+        penalties.Grouped(
+            penalties.MCP(0.3, weight=0.5), SCATTERED, GROUP_WEIGHTS, 0.4, weight=1.2
+        ),
+    ),
+    "logistic-k_groups": (
+        losses.Logistic(),
+        penalties.Grouped(penalties.TopK(0.1, k=3, weight=0.3), SCATTERED),
+    ),
+    "squared-group_geman_mcclure": (
+        losses.Squared(),
+        penalties.Grouped(penalties.GemanMcClure(0.1, 0.6), SCATTERED, GROUP_WEIGHTS, 0.3),
+    ),
+}
+WITH_GROUPS = ALL_PAIRS | GROUPED_PAIRS
 # The paper's methods that take a penalty with a kink.
 SOLVERS = [
     solvers.RCSD,
@@ -67,16 +91,22 @@ def draw_start(seed=1):
 
 
 def build(pair, layout="dense", *, weighted=False, empty=(), **options):
-    loss, penalty = ALL_PAIRS[pair]
+    loss, penalty = WITH_GROUPS[pair]
     X, y, weights = draw_data(loss.is_classification)
     X[:, list(empty)] = 0
-    options = {"n_blocks": 7, "sample_weight": weights if weighted else None} | options
+    options = {"sample_weight": weights if weighted else None} | options
+    if "blocks" not in options:
+        options.setdefault("n_blocks", 7)
+    if pair in GROUPED_PAIRS and "penalty_factor" in options:  # one factor for each group
+        labels = list(penalty.groups)
+        options["penalty_factor"] = options["penalty_factor"][list(map(labels.index, labels))]
     problem = Problem(LAYOUTS[layout](X), y, loss, penalty, **options)
-    return problem, Model(X, y, loss, penalty, **options)
+    return problem, model_of(X, y, loss, penalty, **options)
 
 
 def takes(solver, penalty, positive=False):
     """Whether the solver's theory covers the penalty."""
+    penalty = penalty.penalty if isinstance(penalty, penalties.Grouped) else penalty
     if solver is solvers.SmoothACPP:
         return isinstance(penalty, penalties.GemanMcClure | penalties.NoPenalty) and not positive
     has_kinked_h = isinstance(penalty, penalties.TopK | penalties.L1MinusL2 | penalties.CappedL1)
@@ -84,7 +114,7 @@ def takes(solver, penalty, positive=False):
 
 
 def applies(solver, pair):
-    return takes(solver, ALL_PAIRS[pair][1])
+    return takes(solver, WITH_GROUPS[pair][1])
 
 
 def point(state, model):

@@ -13,7 +13,7 @@ from random_problems import assert_reports_truly, draw_case
 from small_problems import ALL_LAYOUTS, ALL_SOLVERS, takes
 
 from dcdescent import losses, penalties
-from dcdescent.kernels import blocks, sketch, spectral
+from dcdescent.kernels import pointwise_blocks, sketch, spectral
 from dcdescent.kernels.columns import dense_columns, dot_columns
 from dcdescent.kernels.hessians import Hessians
 from dcdescent.solvers import SmoothACPP, WorkingSet
@@ -29,7 +29,7 @@ TERMS = [
     (losses.Huber(0.5), penalties.L1MinusL2),
     (losses.Squared(), penalties.GemanMcClure),
 ]
-SHAPES = [(2, 1), (5, 3), (37, 131), (2 * blocks._TILE + 19, 11)]
+SHAPES = [(2, 1), (5, 3), (37, 131), (2 * pointwise_blocks._TILE + 19, 11)]
 SOLVERS = [solver(max_passes=4) for solver in ALL_SOLVERS] + [SmoothACPP(max_passes=4, option="I")]
 
 

@@ -9,10 +9,11 @@ import paper_listings as listing
 import pytest
 from paper_model import Model
 from small_problems import (
-    ALL_PAIRS,
+    BOUNDS,
     FACTORS,
     LAYOUTS,
     PAIRS,
+    WITH_GROUPS,
     build,
     draw_data,
     draw_start,
@@ -21,7 +22,7 @@ from small_problems import (
 )
 
 from dcdescent import Problem, losses, penalties
-from dcdescent.kernels import blocks
+from dcdescent.kernels import pointwise_blocks
 from dcdescent.solvers import ACPDC, ACPP, DCA, PDCA, RCSD, RPCD, PDCAe, SmoothACPP
 
 PASSES = 12
@@ -35,14 +36,22 @@ VARIANTS = {
     "empty": ({"weighted": True, "fit_intercept": True, "empty": [4, 5, 6, 7, 12]}, WARM),
     "terms": ({"fit_intercept": True, "l2": 0.05, "penalty_factor": FACTORS}, None),
     "positive": ({"positive": True, "penalty_factor": FACTORS}, np.abs(WARM)),
+    "bounds": ({"blocks": [0, 1, 3, 15, 16, 23], "fit_intercept": True}, WARM),
 }
+
+
+def variant(name, penalty):
+    options, x0 = VARIANTS[name]
+    if name == "bounds" and isinstance(penalty, penalties.Grouped):
+        options = options | {"blocks": [0, 2, 3, 16, 23] if 0 in penalty.groups else BOUNDS}
+    return options, x0
 
 
 def cases_of(solver):
     """Each pair that the solver takes under each variant. The two layouts take turns."""
     cases = [
-        pytest.param(pair, list(LAYOUTS)[(i + j) % 2], *VARIANTS[name], id=f"{pair}-{name}")
-        for i, (pair, (_, penalty)) in enumerate(ALL_PAIRS.items())
+        pytest.param(pair, list(LAYOUTS)[(i + j) % 2], *variant(name, penalty), id=f"{pair}-{name}")
+        for i, (pair, (_, penalty)) in enumerate(WITH_GROUPS.items())
         for j, name in enumerate(VARIANTS)
         if takes(solver, penalty, positive=name == "positive")
     ]
@@ -93,6 +102,28 @@ def test_rpcd(pair, layout, options, x0, orders, shuffle, step_scale):
     assert all(sorted(order) == every_block for order in orders)
     orders = orders if shuffle else [every_block] * PASSES
     assert_follows(iterates, x, listing.rpcd(model, x, orders, step_scale))
+
+
+@pytest.mark.parametrize("pair", ["logistic-top_k", "cauchy-sparse_group_mcp"])
+def test_rcsd_with_its_own_probabilities_and_steps(pair, orders):
+    problem, model = build(pair, fit_intercept=True)
+    p, scales = np.arange(1.0, 9.0), np.linspace(0.55, 3, 8)
+    solver = RCSD(probabilities=p, gamma=scales * problem.block_lipschitz)
+    iterates, x = run(solver, problem, model), model.start()
+    assert_follows(iterates, x, listing.rcsd(model, x, orders, scales))
+    replace(solver, max_passes=500, tol=0, trace_every=None).solve(problem)
+    expected = p / p.sum() * np.size(orders)
+    assert np.all(np.abs(np.bincount(np.concatenate(orders)) - expected) <= 4 * np.sqrt(expected))
+
+
+@pytest.mark.parametrize("cycle", [[3, 7, 0, 6, 1, 5, 2, 4], [3, 0, 6, 1, 5, 2, 4]])
+def test_rpcd_with_its_own_cycle_and_steps(cycle):
+    problem, model = build("huber-scad", fit_intercept=True)
+    scales, x = np.linspace(1, 3, 8), model.start()
+    solver = RPCD(order=cycle, gamma=scales * model.block_constants)
+    assert solver.is_deterministic
+    steps = listing.rpcd(model, x, [[*cycle, 7][:8]] * PASSES, scales)
+    assert_follows(run(solver, problem, model), x, steps)
 
 
 @cases_of(ACPDC)
@@ -167,7 +198,7 @@ def test_rcsd_sees_the_current_k_largest(layout, x0, orders, k, lam):
 @pytest.mark.parametrize("n_blocks", [11, 4, 2])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_columns_taller_than_a_kernels_tile(layout, orders, n_blocks, weighted):
-    rng, n = np.random.default_rng(0), 4 * blocks._TILE + 37
+    rng, n = np.random.default_rng(0), 4 * pointwise_blocks._TILE + 37
     X = rng.normal(size=(n, 11)) * (rng.random((n, 11)) < np.linspace(0.02, 1, 11))
     y, weights = np.sign(X.sum(axis=1) + rng.normal(size=n)), rng.random(n) if weighted else None
     terms = y, *PAIRS["logistic-top_k"]
@@ -225,12 +256,12 @@ def test_folding_the_scale_keeps_the_momentum():
     problem, _ = build("huber-scad")
     solver, saved = ACPDC(t=10**6, max_passes=PASSES, tol=0), []
     whole = solver.solve(problem, callback=lambda now: saved.append(now.checkpoint()))
-    checkpoint, shrink = saved[3], 1.1e-60 / saved[3]["state.s"]
-    checkpoint["state.s"] = np.array(1.1e-60)
+    checkpoint, shrink = saved[3], 1.1e-60 / saved[3]["state.scale"]
+    checkpoint["state.scale"] = np.array([1.1e-60])
     checkpoint["state.u"] /= shrink
-    checkpoint["state.z_u"] /= shrink
+    checkpoint["state.Au"] /= shrink
     resumed = solver.resume(problem, checkpoint, lambda now: saved.append(now.checkpoint()))
-    assert saved[-2]["state.s"] > 1e-3
+    assert saved[-2]["state.scale"] > 1e-3
     np.testing.assert_allclose(resumed.x, whole.x, rtol=0, atol=1e-12)
 
 

@@ -1,188 +1,43 @@
-"""The loss term on one block of columns. Column d, one past the last, is the intercept's ones."""
+"""All that a block kernel does with f. A kernel compiles only for the kind of f that it gets.
 
-from typing import NamedTuple
+Ax stands for the predictions A·x + b at a point x, and Aw and Au likewise. A block is the entries
+start:stop of x.
+"""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, TypeAlias
 
-from dcdescent._types import Floats
-from dcdescent.kernels.columns import Columns, combine_columns, dot, dot_columns, fill, span
-from dcdescent.kernels.compiling import inlined
-from dcdescent.kernels.prefetching import prefetch
-from dcdescent.kernels.routines import Routine, map_loss
+from numba.extending import overload
 
-_TILE = 512  # rows
+from dcdescent.kernels import called_blocks, pointwise_blocks
+from dcdescent.kernels.called_blocks import CalledTerm
+from dcdescent.kernels.pointwise_blocks import LossTerm
 
-
-class LossTerm(NamedTuple):
-    """f(x) = (1/n)·Σ wᵢ·ℓ(yᵢ, aᵢᵀx), with room to differentiate it."""
-
-    A: Columns
-    owners: NDArray[np.uint32]  # each entry's column, if columns are short; otherwise empty
-    y: Floats
-    weights: Floats  # empty for ones
-    derivative: Routine
-    scratch: Floats  # 4 x n; its first row holds wᵢ·ℓ′ between steps
+SmoothTerm: TypeAlias = LossTerm | CalledTerm
 
 
-@inlined
-def _gathered_gradient(
-    f: LossTerm, start: int, stop: int, z: Floats, lead: Floats, s: float, out: Floats
-) -> None:
-    """Apply the loss only on the rows that a sparse block touches."""
-    A, offset = f.A, np.uint64(f.A.starts[start])
-    rows = A.rows[offset : A.starts[stop]]
-    slopes, points, targets = f.scratch[0, : rows.size], f.scratch[1], f.scratch[2]
-    weights = f.scratch[3, : min(rows.size, f.weights.size)]
-    if lead.size:
-        for k in range(rows.size):
-            points[k], targets[k] = z[rows[k]] + s * lead[rows[k]], f.y[rows[k]]
-    else:
-        for k in range(rows.size):
-            points[k], targets[k] = z[rows[k]], f.y[rows[k]]
-    for k in range(weights.size):
-        weights[k] = f.weights[rows[k]]
-    map_loss(f.derivative, targets, points, weights, slopes)
-    if f.owners.size:
-        fill(out, 0.0)
-        owners, values, share = f.owners[offset:], A.values[offset:], 1 / A.n_rows
-        for k in range(rows.size):
-            out[owners[k] - np.uint64(start)] += share * values[k] * slopes[k]
-        return
-    for j in range(stop - start):
-        first, last = span(A, start + j)
-        total = 0.0
-        for k in range(first, last):
-            total += A.values[k] * slopes[k - offset]
-        out[j] = total / A.n_rows
+def _by_kind(pointwise: Any, called: Any) -> Any:
+    """One function for kernels, which is the first for a `LossTerm` and else the second."""
+
+    def operation(f: SmoothTerm, *arguments: Any) -> Any:
+        return (pointwise if isinstance(f, LossTerm) else called)(f, *arguments)
+
+    options: Any = {
+        name: value for name, value in called.targetoptions.items() if name != "nopython"
+    }
+
+    @overload(operation, jit_options=options, strict=False)
+    def choose(*kinds: Any) -> Any:
+        return (pointwise if kinds[0].instance_class is LossTerm else called).py_func
+
+    return operation
 
 
-@inlined
-def _tiled_gradient(
-    f: LossTerm, start: int, z: Floats, lead: Floats, s: float, out: Floats
-) -> None:
-    """For tall dense columns: the loss of one tile is computed while the next tile is loading."""
-    A, slopes, points = f.A, f.scratch[0], f.scratch[1]
-    fill(out, 0.0)
-    for top in range(0, A.n_rows, _TILE):
-        tile = slice(top, top + _TILE)
-        for j in range(out.size):
-            ahead = A.starts[start + j] + top + _TILE
-            prefetch(A.values, ahead, ahead + _TILE)
-        z_tile, lead_tile, slope_tile = z[tile], lead[tile], slopes[tile]
-        for i in range(lead_tile.size):
-            points[i] = z_tile[i] + s * lead_tile[i]
-        predictions = points if lead.size else z_tile
-        map_loss(f.derivative, f.y[tile], predictions, f.weights[tile], slope_tile)
-        for j in range(out.size):
-            out[j] += dot(slope_tile, A.values[A.starts[start + j] + top :]) / A.n_rows
-
-
-@inlined
-def prefetch_block(f: LossTerm, start: int, stop: int) -> None:
-    """Start loading the entries of a sparse block."""
-    A = f.A
-    if not A.dense and stop < A.starts.size:
-        first = A.starts[start]
-        last = min(A.starts[stop], first + 1024)
-        prefetch(A.rows, first, last)
-        prefetch(A.values, first, last)
-        prefetch(f.owners, first, last)
-
-
-@inlined
-def block_gradient(
-    f: LossTerm, start: int, stop: int, z: Floats, lead: Floats, s: float, known: bool, out: Floats
-) -> bool:
-    """Write ∇f on columns start:stop to `out`, at the predictions z + s·lead.
-
-    An empty `lead` stands for zeros. `known` says that the scratch holds ℓ′ for every row at these
-    predictions; the result says the same for the next call.
-    """
-    A, slopes = f.A, f.scratch[0]
-    is_intercept = start == A.starts.size - 1
-    if not known:
-        if not is_intercept and not A.dense and 2 * (A.starts[stop] - A.starts[start]) < A.n_rows:
-            _gathered_gradient(f, start, stop, z, lead, s, out)
-            return False
-        if not is_intercept and A.dense and out.size < 4 and A.n_rows > 4 * _TILE:
-            _tiled_gradient(f, start, z, lead, s, out)
-            return True
-        points = f.scratch[1]
-        for i in range(lead.size):
-            points[i] = z[i] + s * lead[i]
-        map_loss(f.derivative, f.y, points if lead.size else z, f.weights, slopes)
-    if is_intercept:
-        total = 0.0
-        for i in range(A.n_rows):
-            total += slopes[i]
-        out[0] = total / A.n_rows
-    else:
-        dot_columns(A, start, slopes, out)
-        for j in range(out.size):
-            out[j] /= A.n_rows
-    return True
-
-
-@inlined
-def _moves_as_one(f: LossTerm, start: int, changes: Floats) -> bool:
-    """Whether one loop over the block's entries beats a loop for each changed column."""
-    if f.owners.size == 0 or start == f.A.starts.size - 1:
-        return False
-    n_changed = 0
-    for j in range(changes.size):
-        n_changed += changes[j] != 0.0
-    return 4 * n_changed > changes.size
-
-
-@inlined
-def move(f: LossTerm, start: int, changes: Floats, z: Floats) -> None:
-    """z += Aᵢ·changes, for the block that begins at column `start`."""
-    A, offset = f.A, np.uint64(start)
-    if start == A.starts.size - 1:
-        for i in range(z.size):
-            z[i] += changes[0]
-    elif _moves_as_one(f, start, changes):
-        for k in range(np.uint64(A.starts[start]), np.uint64(A.starts[start + changes.size])):
-            z[A.rows[k]] += changes[f.owners[k] - offset] * A.values[k]
-    else:
-        combine_columns(A, start, changes, z)
-
-
-@inlined
-def _add_column_to_both(
-    A: Columns, j: int, scale: float, z: Floats, other: float, lead: Floats
-) -> None:
-    first, last = span(A, j)
-    if A.dense:
-        column = A.values[first:last]
-        for i in range(column.size):
-            value = column[i]
-            z[i] += scale * value
-            lead[i] += other * value
-    else:
-        for k in range(first, last):
-            row, value = A.rows[k], A.values[k]
-            z[row] += scale * value
-            lead[row] += other * value
-
-
-@inlined
-def move_both(
-    f: LossTerm, start: int, changes: Floats, share: float, z: Floats, other: float, lead: Floats
-) -> None:
-    """z += share·Aᵢ·changes and lead += other·Aᵢ·changes, in one reading of the block."""
-    A, offset = f.A, np.uint64(start)
-    if start == A.starts.size - 1:
-        for i in range(z.size):
-            z[i] += share * changes[0]
-            lead[i] += other * changes[0]
-    elif _moves_as_one(f, start, changes):
-        for k in range(np.uint64(A.starts[start]), np.uint64(A.starts[start + changes.size])):
-            row, term = A.rows[k], changes[f.owners[k] - offset] * A.values[k]
-            z[row] += share * term
-            lead[row] += other * term
-    else:
-        for j in range(changes.size):
-            if changes[j] != 0.0:
-                _add_column_to_both(A, start + j, share * changes[j], z, other * changes[j], lead)
+# (f, start, stop, Aw, Au, scale, known, out): write the block's ∇f at Aw + scale·Au to `out`. An
+# empty Au stands for zeros. `known` is what the last call returned, if the point has not moved.
+block_gradient = _by_kind(pointwise_blocks.block_gradient, called_blocks.block_gradient)
+# (f, start, stop): start loading a block that is needed soon.
+prefetch_block = _by_kind(pointwise_blocks.prefetch_block, called_blocks.prefetch_block)
+# (f, start, changes, Ax): Ax += Aᵢ·changes.
+move = _by_kind(pointwise_blocks.move, called_blocks.move)
+# (f, start, changes, w_share, Aw, u_share, Au): add those shares of Aᵢ·changes to Aw and Au.
+move_both = _by_kind(pointwise_blocks.move_both, called_blocks.move_both)

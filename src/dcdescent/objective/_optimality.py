@@ -55,7 +55,8 @@ def violations(regulariser: Regulariser, x: Floats, direction: Floats, lipschitz
 
 def block_constants(problem: Objective) -> Floats:
     """Lᵢ of each coordinate's block."""
-    return np.repeat(problem.partition.lipschitz, np.diff(problem.partition.bounds))
+    blocks = problem.partition
+    return blocks.restored(blocks.spread(blocks.lipschitz))
 
 
 def dual_norm_of_subgradient(
@@ -85,6 +86,8 @@ def measure(problem: Objective, x: Floats, s: float = 1.0) -> Measurement:
 def has_no_minimiser(problem: Objective, x: Floats) -> bool:
     """Whether the loss falls for ever along the ray through x, while the penalty stays level."""
     f, penalty = problem.smooth, problem.regulariser.value
+    if not isinstance(f, Datafit):
+        return False
     if not f.loss.is_classification or penalty(2 * x) > penalty(x) * (1 + 1e-12):
         return False
     return f.loss.falls_forever(f.y[f.counted], f.predict(x)[f.counted])

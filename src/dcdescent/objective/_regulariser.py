@@ -89,6 +89,14 @@ class Regulariser:
         """Which columns have a kink or a bound at zero, whatever the rest of their group is."""
         return (self.thresholds > 0) | self.positive
 
+    @property
+    def smooth_curvatures(self) -> Floats:
+        """For a smooth ψ, the curvature of φ along each coefficient, without the ridge term."""
+        penalty, shares = self.scalar_penalty, np.ones(self.n_coefficients)
+        if self.grouping:
+            shares[self.grouping.groups.weights[self.grouping.entry_labels] == 0] = self.l1_ratio
+        return penalty.weight * (penalty.smoothness or 0.0) * self.entry_factors * shares
+
     def value(self, x: Floats) -> float:
         """The whole term at x."""
         x, r = x[: self.n_coefficients], self.l1_ratio

@@ -10,6 +10,7 @@ from dcdescent.penalties._log_sum import LogSum
 from dcdescent.penalties._mcp import MCP
 from dcdescent.penalties._no_penalty import NoPenalty
 from dcdescent.penalties._scad import SCAD
+from dcdescent.penalties._separability import check_separable_prox as check_separable_prox
 from dcdescent.penalties._top_k import TopK
 
 __all__ = [

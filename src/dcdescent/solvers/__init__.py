@@ -4,6 +4,8 @@ from dcdescent.solvers._base import Solver
 from dcdescent.solvers._paper.acpdc import ACPDC
 from dcdescent.solvers._paper.acpp import ACPP
 from dcdescent.solvers._paper.dca import DCA
+from dcdescent.solvers._paper.measures import dc_minimiser as dc_minimiser
+from dcdescent.solvers._paper.measures import proximal_minimiser as proximal_minimiser
 from dcdescent.solvers._paper.pdca import PDCA
 from dcdescent.solvers._paper.pdcae import PDCAe
 from dcdescent.solvers._paper.rcsd import RCSD

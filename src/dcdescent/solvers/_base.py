@@ -1,8 +1,10 @@
 """What all solvers share."""
 
 import time
-from abc import ABC, abstractmethod
+from abc import ABC
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +14,7 @@ from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.problem import Problem
 from dcdescent.solvers._checkpoint import Checkpoint, restore, saved_iterate
+from dcdescent.solvers._iterating import GeneratorRun
 from dcdescent.solvers._loop import Callback, Limits, Loop
 from dcdescent.solvers._result import Result
 from dcdescent.solvers._run import Run
@@ -20,6 +23,8 @@ from dcdescent.solvers._run import Run
 @dataclass(frozen=True, kw_only=True)
 class Solver(Limits, ABC):
     """An algorithm and its settings. It keeps nothing between solves.
+
+    For a method of your own, subclass it and write `iterate`.
 
     Args:
         max_passes: The budget, in passes: m block updates, or one full gradient.
@@ -66,14 +71,25 @@ class Solver(Limits, ABC):
     ) -> Result:
         """Go on from a `Progress.checkpoint()`. The budgets count what was spent before it."""
         started = time.perf_counter()
-        run = self._start(problem, saved_iterate(checkpoint, len(problem.smooth.steps)))
+        run = self._start(problem, saved_iterate(checkpoint, problem))
         loop = Loop(run, self, callback)
         restore(checkpoint, run, loop.tally, loop.trace)
         return loop.finish(started)
 
-    @abstractmethod
+    def iterate(self, problem: Problem, x: Floats) -> Iterator[Any]:
+        """Your own method, as a generator: start at x, and yield the new x after each pass.
+
+        If the problem has an intercept, yield (x, intercept), or x alone for its best intercept.
+        The caller measures the points and decides when to stop, so the loop may be endless.
+        """
+        raise InputError(
+            f"{type(self).__name__} has no `iterate`. A solver of your own needs that generator. "
+            "To see the iterates of a built-in one, give `solve` a callback."
+        )
+
     def _start(self, problem: Problem, x: Floats) -> Run:
         """Set a run up at x."""
+        return GeneratorRun(type(self).__name__, self.iterate, problem, x, self.seed)
 
     def _follow(self, problem: Problem, x: Floats, previous: Run) -> Run:
         """Like `_start`, with what an earlier run has computed free to use."""

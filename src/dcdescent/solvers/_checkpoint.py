@@ -15,6 +15,7 @@ import numpy as np
 from dcdescent._types import Floats
 from dcdescent._version import __version__
 from dcdescent.errors import InputError
+from dcdescent.problem import Problem
 from dcdescent.solvers._run import Run
 
 _FORMAT = 1
@@ -34,14 +35,19 @@ def pack(run: Run, tally: Any, trace: dict[str, list]) -> dict[str, np.ndarray]:
     return {name: np.array(value) for name, value in fields.items()}
 
 
-def saved_iterate(checkpoint: Checkpoint, length: int) -> Floats:
-    """The point that a checkpoint holds, which must have this length."""
+def saved_iterate(checkpoint: Checkpoint, problem: Problem) -> Floats:
+    """The point that a checkpoint holds, made feasible: it may come from another problem."""
+    f, size = problem.smooth, problem.regulariser.n_coefficients
+    length = size + f.fit_intercept * f.n_outputs
     version = int(_field(checkpoint, "format"))
     if version > _FORMAT:
         raise InputError(f"This checkpoint has format {version}. Upgrade dcdescent to read it.")
     x = np.array(_field(checkpoint, "iterate"), dtype=np.float64)
     if x.shape != (length,):
         raise InputError(f"The checkpoint has {x.size} unknowns, but the problem has {length}.")
+    x[:size][f.steps[:size] == 0] = 0.0  # no gradient would move an empty column
+    if problem.positive:
+        np.maximum(x[:size], 0.0, out=x[:size])
     return x
 
 
@@ -62,10 +68,13 @@ def restore(checkpoint: Checkpoint, run: Run, tally: Any, trace: dict[str, list]
 
 def _writer(run: Run) -> str:
     # The state holds predictions and shapes that are right for one problem only.
-    problem, f, digest = run.problem, run.f, hashlib.sha256()
-    for vector in (f.y, f.weights, f.squares, f.null_gradient, run.regulariser.factors):
-        digest.update(vector.data)
-    return f"{type(run).__name__} {__version__} {problem!r} {problem.n_blocks} {digest.hexdigest()}"
+    problem, f, regulariser, digest = run.problem, run.f, run.regulariser, hashlib.sha256()
+    data = [getattr(f, name, None) for name in ("y", "weights", "offset")]
+    terms = [regulariser.factors, regulariser.l2, regulariser.positive, *(regulariser.groups or ())]
+    for part in (*data, f.lipschitz, f.null_gradient, *terms, *problem.partition.layout):
+        digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
+    digest.update(" ".join(vars(run.state)).encode())
+    return f"{run.algorithm} {__version__} {problem!r} {digest.hexdigest()}"
 
 
 def _field(checkpoint: Checkpoint, name: str) -> np.ndarray:

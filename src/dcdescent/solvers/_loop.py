@@ -84,7 +84,7 @@ class Loop:
             else:
                 run.step(started + self._seconds_left)
         tally.is_average, tally.wants_polish = run.averages and not polishing, False
-        tally.passes += 1
+        tally.passes += not run.has_ended
         tally.seconds += clock() - started
 
     def _assess(self, point: Measurement | None) -> Status | None:
@@ -120,7 +120,7 @@ class Loop:
         return math.inf if budget is None else budget - self.tally.seconds
 
     def _spent_budget(self) -> Status | None:
-        if self.tally.passes >= self.limits.max_passes:
+        if self.tally.passes >= self.limits.max_passes or self.run.has_ended:
             return Status.MAX_PASSES
         if self._seconds_left <= 0 and not self.tally.is_average:
             return Status.MAX_SECONDS
@@ -172,6 +172,8 @@ class Loop:
             )
         elif status in (Status.CONVERGED, Status.INTERRUPTED):
             message = f"{status.capitalize()} with {reached}."
+        elif self.run.has_ended:
+            message = f"The solver ended by itself with {reached}."
         else:
             advice = _STUCK if self.run.is_stuck else f" Raise {status} or tol to converge."
             advice = advice if self.limits.tol > 0 else ""

@@ -20,10 +20,16 @@ class Run(ABC):
     state: Any
     norm_exponent = 1.0  # the s of the norm that ‖g‖ is reported in
     averages = False  # whether iterates lack exact zeros, so that the run must end with `polish`
+    has_ended = False  # whether the last `step` found that the method takes no more
 
     def __init__(self, problem: Problem, seed: int) -> None:
         self.problem, self.f, self.regulariser = problem, problem.smooth, problem.regulariser
         self.rng = np.random.default_rng(seed)
+
+    @property
+    def algorithm(self) -> str:
+        """Equal for two runs if each can go on from the other's state."""
+        return type(self).__name__
 
     @abstractmethod
     def step(self, deadline: float) -> None:
@@ -49,7 +55,3 @@ class Run(ABC):
     def passes_between_checks(self, passes: int) -> int:
         """A test of `tol` costs about a pass, so tests thin out as the run gets longer."""
         return min(1 + passes // 5, 10)
-
-    def subgradient(self, x: Floats, z: Floats) -> Floats:
-        """v ∈ ∂h(x), where z holds x's predictions."""
-        return self.regulariser.subgradient(x, lambda: self.f.gradient(z))

@@ -1,19 +1,31 @@
 """The accelerated coordinate proximal DC method: Deng and Lan, Algorithm 4.
 
-Minimises f + φ − h for a convex f. A μ-weakly convex one gains (μ/2)·‖x‖², and so does h.
+Minimises f + φ − h for a convex f.
+
+    for k = 0, 1, …:
+        take v ∈ ∂h(xᵏ)
+        F̃(x) = f(x) + φ(x) − ⟨v, x⟩ + (μ/2)·Σᵢ Lᵢ·‖xᵢ − xᵢᵏ‖²
+        xᵏ⁺¹ = t steps of APCG on F̃, from xᵏ
+
+F̃ has the block constants L̃ᵢ = (1 + μ)·Lᵢ, and the strong convexity μ̃ = μ/(1 + μ) in their norm.
+APCG holds x as w + σ·u, and starts each subproblem at w = xᵏ, u = 0.
+
+A nonconvex f gains (shift/2)·‖x‖², and so does h. That adds the shift to Lᵢ, and, with h's tangent
+taken away, (shift/2)·‖x − xᵏ‖² to F̃.
 """
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from dcdescent._checks import check_count, check_number
 from dcdescent._types import Floats
-from dcdescent.objective import FIXED_SUBGRADIENT
+from dcdescent.kernels.proximal import FIXED_SUBGRADIENT
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._paper.apcg import APCGRun
-from dcdescent.solvers._paper.descent import convexifying_shift
-from dcdescent.solvers._paper.restarting import Subproblem
+from dcdescent.solvers._paper.apcg import APCG
+from dcdescent.solvers._paper.subproblems import Subproblem, SubproblemRun
 from dcdescent.solvers._run import Run
 
 
@@ -39,26 +51,24 @@ class ACPDC(Solver):
             check_count("ACPDC's t", self.t, at_least=1)
 
     def resolve(self, problem: Problem) -> dict[str, float]:
-        m = problem.n_blocks + problem.fit_intercept
+        m = len(problem.partition.lipschitz)
         t0 = math.ceil(math.log(4) * m / math.sqrt(self.mu / (1 + self.mu)))
         return {"mu": self.mu, "t": int(self.t or t0), "t0": t0}
 
     def _start(self, problem: Problem, x: Floats) -> Run:
-        subproblem = dc_subproblem(problem, self.mu)
-        return ACPDCRun(problem, x, subproblem, self.seed, int(self.resolve(problem)["t"]))
+        method, t = APCG(dc_subproblem(problem, self.mu)), int(self.resolve(problem)["t"])
+        return SubproblemRun(problem, x, method, t, self.seed)
 
 
 def dc_subproblem(problem: Problem, mu: float) -> Subproblem:
-    """The paper's Fₖ for the DC method."""
-    shift = convexifying_shift(problem)
-    lipschitz = problem.partition.lipschitz + shift
-    phi, pull = problem.regulariser.convex, mu * lipschitz + shift
-    return Subproblem(phi, FIXED_SUBGRADIENT, 0.0, pull, (1 + mu) * lipschitz, mu / (1 + mu))
-
-
-class ACPDCRun(APCGRun):
-    """Linearises h anew for each subproblem."""
-
-    def begin_subproblem(self) -> None:
-        super().begin_subproblem()
-        self.state.v = self.subgradient(self.state.w, self.state.z_w)
+    """F̃."""
+    shifts = problem.partition.shifts
+    lipschitz = problem.partition.lipschitz + shifts
+    return Subproblem(
+        phi=problem.arranged_regulariser.convex,
+        h=FIXED_SUBGRADIENT,
+        ridge=np.empty(0),
+        proximal=mu * lipschitz + shifts,
+        lipschitz=(1 + mu) * lipschitz,
+        convexity=mu / (1 + mu),
+    )

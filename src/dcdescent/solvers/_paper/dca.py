@@ -1,6 +1,10 @@
 """The classical DC algorithm: Deng and Lan, Algorithm 3.
 
-Minimises f + φ − h for a convex f. A μ-weakly convex one gains (μ/2)·‖x‖², and so does h.
+Minimises f + φ − h for a convex f. A nonconvex one gains (shift/2)·‖x‖², and so does h.
+
+    for k = 0, 1, …:
+        take v ∈ ∂h(xᵏ)
+        xᵏ⁺¹ = argminₓ f(x) + φ(x) − ⟨v, x⟩
 """
 
 from dataclasses import dataclass
@@ -12,7 +16,7 @@ from dcdescent._types import Floats
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._paper import sampling
-from dcdescent.solvers._paper.descent import BlockDescent, Iterate, convexifying_shift
+from dcdescent.solvers._paper.descent import BlockRun, PlainState
 from dcdescent.solvers._run import Run
 
 
@@ -36,27 +40,26 @@ class DCA(Solver):
 
 
 @dataclass
-class _State(Iterate):
+class _State(PlainState):
     v: Floats  # the subgradient of h, with the shift's
     is_solved: bool = True  # whether the next pass begins a subproblem
 
 
-class _DCARun(Run):
+class _DCARun(BlockRun):
     def __init__(self, solver: DCA, problem: Problem, x: Floats) -> None:
-        super().__init__(problem, solver.seed)
-        self.descent = descent = BlockDescent(problem, ridge=convexifying_shift(problem))
-        widths = np.diff(descent.bounds)
-        self.shift = np.repeat(descent.ridge, widths)
-        gammas = np.repeat(descent.lipschitz + descent.ridge, widths)
-        self.move_to_violation = gammas * self.f.root_steps / self.f.gradient_scale
-        self.inner_tol = solver.inner_tol
-        self.state = _State(x, self.f.predict(x), np.zeros(len(x)))
+        blocks = problem.partition
+        gamma = blocks.lipschitz + blocks.shifts
+        super().__init__(problem, solver.seed, gamma, blocks.shifts)
+        self.shift, self.inner_tol = blocks.spread(blocks.shifts), solver.inner_tol
+        root_steps = blocks.arranged(self.f.root_steps)
+        self.move_to_violation = blocks.spread(gamma) * root_steps / self.f.gradient_scale
+        start = self.start_at(x)
+        self.state = _State(start.x, start.Ax, np.zeros(len(x)))
 
     def step(self, deadline: float) -> None:
         state, before = self.state, self.state.x.copy()
         if state.is_solved:
-            state.v = self.subgradient(state.x, state.z) + self.shift * state.x
-        order = sampling.permuted_blocks(self.rng, self.descent.m)
-        self.descent.sweep(order, state.x, state.z, state.v)
+            state.v = self.subgradient(state.x, state.Ax) + self.shift * state.x
+        self.sweep(sampling.permuted_blocks(self.rng, self.m), state.x, state.Ax, state.v)
         violation = np.max(np.abs(state.x - before) * self.move_to_violation)
         state.is_solved = bool(violation <= self.inner_tol)

@@ -1,6 +1,10 @@
 """The proximal DC algorithm of Gotoh, Takeda and Tono: the paper's first baseline.
 
 Minimises f + φ − h for a smooth f, convex or not.
+
+    for k = 0, 1, …:
+        take v ∈ ∂h(x)
+        x ← P(x, ∇f(x) − v, L)
 """
 
 from dataclasses import dataclass
@@ -10,7 +14,7 @@ from dcdescent.kernels.proximal import proximal_point
 from dcdescent.objective import reciprocal
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._paper.descent import Iterate
+from dcdescent.solvers._paper.descent import PlainState
 from dcdescent.solvers._run import Run
 
 
@@ -30,11 +34,11 @@ class _PDCARun(Run):
     def __init__(self, solver: PDCA, problem: Problem, x: Floats) -> None:
         super().__init__(problem, solver.seed)
         self.steps = reciprocal(problem.partition.joint_lipschitz)
-        self.state = Iterate(x, self.f.predict(x))
+        self.state = PlainState(x, self.f.predict(x))
 
     def step(self, deadline: float) -> None:
         state = self.state
-        gradient = self.f.gradient(state.z)
+        gradient = self.f.gradient(state.Ax)
         v = self.regulariser.subgradient(state.x, lambda: gradient)
         state.x = proximal_point(self.regulariser.convex, state.x, gradient - v, self.steps)
-        state.z = self.f.predict(state.x)
+        state.Ax = self.f.predict(state.x)

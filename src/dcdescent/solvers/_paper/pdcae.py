@@ -1,6 +1,12 @@
 """The proximal DC algorithm with extrapolation, of Wen, Chen and Pong: the second baseline.
 
-Minimises f + φ − h for a convex f. A μ-weakly convex one gains (μ/2)·‖x‖², and so does h.
+Minimises f + φ − h for a convex f. A nonconvex one gains (shift/2)·‖x‖², and so does h.
+
+    for k = 0, 1, …:
+        take v ∈ ∂h(x)
+        y = x + β·(x − x_previous),  with β = (θ_previous − 1)/θ
+        x ← P(y, ∇f(y) − v, L)
+        θ ← (1 + √(1 + 4θ²))/2,  or both θ are 1 again at a restart
 """
 
 import math
@@ -12,7 +18,7 @@ from dcdescent.kernels.proximal import proximal_point
 from dcdescent.objective import reciprocal
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._paper.descent import Iterate
+from dcdescent.solvers._paper.descent import PlainState
 from dcdescent.solvers._run import Run
 
 
@@ -39,9 +45,9 @@ class PDCAe(Solver):
 
 
 @dataclass
-class _State(Iterate):
+class _State(PlainState):
     x_previous: Floats
-    z_previous: Floats  # so that y's predictions cost no product with A
+    Ax_previous: Floats  # so that y's predictions cost no product with A
     theta: float = 1.0  # FISTA's sequence
     theta_previous: float = 1.0
     steps_done: int = 0
@@ -50,24 +56,25 @@ class _State(Iterate):
 class _PDCAeRun(Run):
     def __init__(self, solver: PDCAe, problem: Problem, x: Floats) -> None:
         super().__init__(problem, solver.seed)
-        self.restart_every = solver.restart_every
-        self.shift = self.f.concavity * problem.partition.joint_lipschitz
-        self.steps = reciprocal(problem.partition.joint_lipschitz + self.shift)
-        z = self.f.predict(x)
-        self.state = _State(x, z, x, z)
+        self.restart_every, blocks = solver.restart_every, problem.partition
+        self.shift = blocks.spread(blocks.shifts)
+        self.is_shifted = self.shift.any()
+        self.steps = reciprocal(blocks.joint_lipschitz + self.shift)
+        Ax = self.f.predict(x)
+        self.state = _State(x, Ax, x, Ax)
 
     def step(self, deadline: float) -> None:
         state = self.state
-        x, z = state.x, state.z
+        x, Ax = state.x, state.Ax
         beta = (state.theta_previous - 1) / state.theta
         y = x + beta * (x - state.x_previous)
-        gradient = self.f.gradient(z + beta * (z - state.z_previous))
-        v = self.regulariser.subgradient(x, lambda: self.f.gradient(z) if beta else gradient)
-        if self.f.concavity:
+        gradient = self.f.gradient(Ax + beta * (Ax - state.Ax_previous))
+        v = self.regulariser.subgradient(x, lambda: self.f.gradient(Ax) if beta else gradient)
+        if self.is_shifted:
             v -= self.shift * (y - x)
         x_new = proximal_point(self.regulariser.convex, y, gradient - v, self.steps)
-        state.x_previous, state.z_previous = x, z
-        state.x, state.z = x_new, self.f.predict(x_new)
+        state.x_previous, state.Ax_previous = x, Ax
+        state.x, state.Ax = x_new, self.f.predict(x_new)
         state.steps_done += 1
         if state.steps_done % self.restart_every == 0 or (y - x_new) @ (x_new - x) > 0:
             state.theta_previous = state.theta = 1.0

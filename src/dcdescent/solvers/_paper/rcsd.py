@@ -1,19 +1,27 @@
 """Randomised coordinate subgradient descent: Deng and Lan, Algorithm 1.
 
 Minimises f + φ − h for a smooth f, convex or not.
+
+    for k = 0, 1, …:
+        draw the block i with probability pᵢ
+        take v ∈ ∂h(x)
+        xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ)
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dcdescent._checks import check_number
 from dcdescent._types import Floats
-from dcdescent.objective import FIXED_SUBGRADIENT
+from dcdescent.errors import InputError
+from dcdescent.kernels.proximal import FIXED_SUBGRADIENT
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._paper import sampling
-from dcdescent.solvers._paper.descent import BlockDescent, Iterate
+from dcdescent.solvers._paper.choices import for_each_block, freeze_numbers, refuse_blocks
+from dcdescent.solvers._paper.descent import BlockRun, PlainState
 from dcdescent.solvers._run import Run
 
 
@@ -22,47 +30,77 @@ class RCSD(Solver):
     """Draw a block i, and set xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ) with v ∈ ∂h at the current x.
 
     Args:
-        s: Blocks are drawn with pᵢ ∝ Lᵢ^(1−s), so 1 is uniform.
+        s: Blocks are drawn with pᵢ ∝ Lᵢ^(1−s), so 1 is uniform. ‖g‖ is reported in its norm.
         step_scale: γᵢ/Lᵢ, above 1/2. Smaller means longer steps.
+        probabilities: Your own pᵢ > 0 for each block, up to a common factor.
+        gamma: Your own γᵢ > Lᵢ/2 for each block, instead of `step_scale`.
     """
 
     s: float = 1.0
     step_scale: float = 1.0
+    probabilities: Sequence[float] | None = None
+    gamma: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("RCSD's s", self.s, at_least=0, at_most=1)
         check_number("RCSD's step_scale", self.step_scale, above=0.5)
+        freeze_numbers(self, "probabilities")
+        freeze_numbers(self, "gamma")
+        if self.gamma is not None and self.step_scale != 1:
+            raise InputError("Give RCSD's gamma or its step_scale, not both.")
+
+    def resolve(self, problem: Problem) -> dict[str, float]:
+        self._gamma(problem)
+        self._weights(problem)
+        return {}
 
     def _start(self, problem: Problem, x: Floats) -> Run:
         return _RCSDRun(self, problem, x)
 
+    def _gamma(self, problem: Problem) -> Floats:
+        L = problem.partition.lipschitz
+        if self.gamma is None:
+            return self.step_scale * L
+        gamma = for_each_block("RCSD's gamma", self.gamma, problem)
+        refuse_blocks("RCSD's gamma", (gamma <= L / 2) & (L > 0), gamma, "above L/2", L)
+        return gamma
+
+    def _weights(self, problem: Problem) -> Floats | None:
+        """What pᵢ is proportional to. None for uniform draws."""
+        L, name = problem.partition.lipschitz, "RCSD's probabilities"
+        if self.probabilities is None:
+            return None if self.s == 1 else L ** (1 - self.s)
+        weights = for_each_block(name, self.probabilities, problem)
+        refuse_blocks(name, (weights == 0) & (L > 0), weights, "positive", L)
+        return weights
+
 
 @dataclass
-class _State(Iterate):
+class _State(PlainState):
     memory: Floats  # what a coupled penalty keeps to follow its subgradient, such as heaps
 
 
-class _RCSDRun(Run):
+class _RCSDRun(BlockRun):
     def __init__(self, solver: RCSD, problem: Problem, x: Floats) -> None:
-        super().__init__(problem, solver.seed)
-        self.norm_exponent = solver.s
-        self.descent = BlockDescent(problem, solver.step_scale)
-        self.h, self.v = self.regulariser.concave, np.zeros(len(x))
-        z = self.f.predict(x)
-        self.state = _State(x, z, self.regulariser.start_tracking(x, lambda: self.f.gradient(z)))
+        super().__init__(problem, solver.seed, solver._gamma(problem))
+        self.norm_exponent, self.weights = solver.s, solver._weights(problem)
+        self.h, self.v, start = self.regulariser.concave, np.zeros(len(x)), self.start_at(x)
+        self.state = _State(start.x, start.Ax, self._start_tracking(start))
 
     def step(self, deadline: float) -> None:
-        state, descent, s = self.state, self.descent, self.norm_exponent
-        if s == 1:
-            order = sampling.uniform_blocks(self.rng, descent.m)
+        state = self.state
+        if self.weights is None:
+            order = sampling.uniform_blocks(self.rng, self.m)
         else:
-            order = sampling.weighted_blocks(self.rng, descent.lipschitz ** (1 - s))
+            order = sampling.weighted_blocks(self.rng, self.weights)
         if self.h is FIXED_SUBGRADIENT:  # a coupled penalty that cannot track its subgradient
             for block in order[:, None]:
-                descent.sweep(block, state.x, state.z, self.subgradient(state.x, state.z))
+                self.sweep(block, state.x, state.Ax, self.subgradient(state.x, state.Ax))
             return
-        descent.sweep(order, state.x, state.z, self.v, self.h, state.memory)
+        self.sweep(order, state.x, state.Ax, self.v, self.h, state.memory)
         if self.regulariser.has_ties(state.x):  # the next pass breaks them by the gradient here
-            gradient = self.f.gradient(state.z)
-            state.memory = self.regulariser.start_tracking(state.x, lambda: gradient)
+            state.memory = self._start_tracking(state)
+
+    def _start_tracking(self, at: PlainState) -> Floats:
+        return self.regulariser.start_tracking(at.x, lambda: self.gradient(at.Ax))

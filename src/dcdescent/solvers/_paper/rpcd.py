@@ -1,18 +1,26 @@
 """Randomly permuted coordinate descent: Deng and Lan, Algorithm 2.
 
 Minimises f + φ − h for a smooth f, convex or not.
+
+    for k = 0, 1, …:
+        take v ∈ ∂h(x), and a permutation π of the blocks
+        for i = π₀, π₁, …, πₘ₋₁:
+            xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ)
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dcdescent._checks import check_flag, check_number
-from dcdescent._types import Floats
+from dcdescent._types import Floats, Indices
+from dcdescent.errors import InputError
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._paper import sampling
-from dcdescent.solvers._paper.descent import BlockDescent, Iterate
+from dcdescent.solvers._paper.choices import for_each_block, freeze_numbers, refuse_blocks
+from dcdescent.solvers._paper.descent import BlockRun
 from dcdescent.solvers._run import Run
 
 
@@ -21,33 +29,68 @@ class RPCD(Solver):
     """Take v ∈ ∂h(x) once a pass, then set xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ) for every block in turn.
 
     Args:
-        shuffle: Whether each pass has a new random order, or 1, …, m.
+        shuffle: Whether each pass has a new random order, or 0, …, m − 1.
         step_scale: γᵢ/Lᵢ, at least 1.
+        order: Your own cycle, instead of `shuffle`: each block's number once, from 0 on. An
+            intercept is the block after the others, and comes last if it is left out.
+        gamma: Your own γᵢ ≥ Lᵢ for each block, instead of `step_scale`.
     """
 
     shuffle: bool = True
     step_scale: float = 1.0
+    order: Sequence[int] | None = None
+    gamma: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_flag("RPCD's shuffle", self.shuffle)
         check_number("RPCD's step_scale", self.step_scale, at_least=1)
+        freeze_numbers(self, "gamma")
+        if self.gamma is not None and self.step_scale != 1:
+            raise InputError("Give RPCD's gamma or its step_scale, not both.")
+        freeze_numbers(self, "order")
+        if self.order is not None:
+            if missing := set(range(len(self.order))) - set(self.order):
+                raise InputError(
+                    f"RPCD's order must name each block once, from 0 on, but lacks {min(missing)}."
+                )
+            object.__setattr__(self, "order", tuple(map(int, self.order)))
 
     @property
     def is_deterministic(self) -> bool:
-        return not self.shuffle
+        return not self.shuffle or self.order is not None
+
+    def resolve(self, problem: Problem) -> dict[str, float]:
+        self._gamma(problem)
+        self._cycle(problem)
+        return {}
 
     def _start(self, problem: Problem, x: Floats) -> Run:
         return _RPCDRun(self, problem, x)
 
+    def _gamma(self, problem: Problem) -> Floats:
+        L = problem.partition.lipschitz
+        if self.gamma is None:
+            return self.step_scale * L
+        gamma = for_each_block("RPCD's gamma", self.gamma, problem)
+        refuse_blocks("RPCD's gamma", gamma < L * (1 - 1e-9), gamma, "at least L", L)
+        return gamma
 
-class _RPCDRun(Run):
+    def _cycle(self, problem: Problem) -> Indices | None:
+        """The order of every pass. None if each has its own."""
+        if self.order is None:
+            return None if self.shuffle else np.arange(problem.n_blocks + problem.fit_intercept)
+        lacks_intercept = problem.fit_intercept and len(self.order) == problem.n_blocks
+        order = [*self.order, problem.n_blocks] if lacks_intercept else self.order
+        return for_each_block("RPCD's order", order, problem).astype(np.int64)
+
+
+class _RPCDRun(BlockRun):
     def __init__(self, solver: RPCD, problem: Problem, x: Floats) -> None:
-        super().__init__(problem, solver.seed)
-        self.shuffle, self.descent = solver.shuffle, BlockDescent(problem, solver.step_scale)
-        self.state = Iterate(x, self.f.predict(x))
+        super().__init__(problem, solver.seed, solver._gamma(problem))
+        self.cycle, self.state = solver._cycle(problem), self.start_at(x)
 
     def step(self, deadline: float) -> None:
-        x, z, m = self.state.x, self.state.z, self.descent.m
-        order = sampling.permuted_blocks(self.rng, m) if self.shuffle else np.arange(m)
-        self.descent.sweep(order, x, z, self.subgradient(x, z))
+        x, Ax = self.state.x, self.state.Ax
+        order = sampling.permuted_blocks(self.rng, self.m) if self.cycle is None else self.cycle
+        self.sweep(order, x, Ax, self.subgradient(x, Ax))

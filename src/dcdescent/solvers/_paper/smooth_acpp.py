@@ -1,6 +1,15 @@
 """ACPP for smooth problems: Deng and Lan, Algorithm 7.
 
 Minimises a smooth, μ-weakly convex F: any loss, with a smooth penalty or none.
+
+    for k = 0, 1, …, K:
+        F̃(x) = F(x) + μ·‖x − xᵏ‖²
+        xᵏ⁺¹ = t steps of ACD on F̃, from xᵏ
+    return one of x², …, xᴷ⁺¹, drawn uniformly
+
+This is ACPP with ACD in the place of APCG. F̃ has the block constants L̃ᵢ = Lᵢ + 2μ, and the strong
+convexity μₛ = μ/max L̃ᵢˢ in the norm weighted by L̃ᵢˢ. ACD holds x as w + σ·u, and starts each
+subproblem at w = xᵏ, u = 0.
 """
 
 from dataclasses import dataclass
@@ -8,9 +17,11 @@ from dataclasses import dataclass
 from dcdescent._checks import check_number
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
+from dcdescent.objective import Regulariser
 from dcdescent.problem import Problem
-from dcdescent.solvers._paper.acd import ACDRun, schedule
-from dcdescent.solvers._paper.proximal_point import ProximalPointSolver
+from dcdescent.solvers._paper.acd import ACD, schedule
+from dcdescent.solvers._paper.acpp import ProximalPointSolver
+from dcdescent.solvers._paper.subproblems import InnerMethod, Subproblem
 from dcdescent.solvers._run import Run
 
 
@@ -35,30 +46,30 @@ class SmoothACPP(ProximalPointSolver):
         if self.option not in ("I", "II"):
             raise InputError(f"SmoothACPP's option must be 'I' or 'II', not {self.option!r}.")
 
+    def _start(self, problem: Problem, x: Floats) -> Run:
+        run = super()._start(problem, x)
+        run.norm_exponent = self.s
+        return run
+
+    def _method(self, subproblem: Subproblem, mu: float) -> InnerMethod:
+        return ACD(subproblem, schedule(subproblem.lipschitz, mu, self.s), self.option == "I")
+
+    def _rate(self, subproblem: Subproblem, mu: float) -> float:
+        return schedule(subproblem.lipschitz, mu, self.s).alpha
+
+    def _accuracy(self, ratio: float) -> float:
+        return min(1 / 8, ratio / 4, ratio**2)
+
+    def _ridge(self, regulariser: Regulariser) -> Floats:
+        # ACD has no prox, so the problem's own ridge term moves into f as well.
+        return super()._ridge(regulariser) + regulariser.l2 * regulariser.entry_factors
+
     def _mu(self, problem: Problem) -> float:
-        if problem.penalty.smoothness is None or problem.regulariser.positive:
-            kink = (
-                "positive=True" if problem.regulariser.positive else type(problem.penalty).__name__
-            )
+        penalty, positive = problem.regulariser.scalar_penalty, problem.regulariser.positive
+        if penalty.smoothness is None or positive:
+            kink = "positive=True" if positive else type(penalty).__name__
             raise InputError(
                 f"SmoothACPP needs a smooth objective, and {kink} has a kink at zero. Use the "
                 "GemanMcClure penalty or none, or ACPDC (algorithm=acpdc)."
             )
         return super()._mu(problem)
-
-    def _ridge(self, problem: Problem) -> float:
-        return super()._ridge(problem) + problem.regulariser.l2
-
-    def _rate(self, problem: Problem, mu: float) -> float:
-        return schedule(self._lipschitz(problem, mu), mu, self.s).alpha
-
-    def _accuracy(self, ratio: float) -> float:
-        return min(1 / 8, ratio / 4, ratio**2)
-
-    def _start(self, problem: Problem, x: Floats) -> Run:
-        mu, subproblem = self._mu(problem), self._subproblem(problem)
-        restarts = self.seed, self._t(problem, mu), self.output == "random"
-        constants = schedule(subproblem.lipschitz, mu, self.s)
-        run = ACDRun(problem, x, subproblem, *restarts, constants, self.option == "I")
-        run.norm_exponent = self.s
-        return run

@@ -1,0 +1,90 @@
+"""The blocks of a linear model, whose constants come from the norms of its columns."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcdescent._types import Floats, Indices
+from dcdescent.kernels.columns import Columns, dense_columns, sparse_columns
+from dcdescent.kernels.pointwise_blocks import LossTerm
+from dcdescent.kernels.spectral import block_norms
+from dcdescent.losses import compiled
+from dcdescent.objective._blocks import Blocks, KernelRunner, Layout
+from dcdescent.objective._datafit import Datafit
+
+
+class LinearBlocks(Blocks):
+    """Lᵢ = c·‖W^½·Aᵢ‖₂²/n, where c bounds the loss's curvature."""
+
+    f: Datafit
+
+    def __init__(self, f: Datafit, layout: Layout) -> None:
+        super().__init__(f, layout)
+        self._of_matrix: dict[str, Any] = {}  # what no loss changes
+
+    def __getstate__(self) -> dict[str, Any]:
+        norms = {name: value for name, value in self._of_matrix.items() if name != "arranged"}
+        return vars(self) | {"_of_matrix": norms}
+
+    def for_loss(self, f: Datafit) -> "LinearBlocks":
+        """The same blocks of the same matrix under another loss."""
+        other = LinearBlocks(f, self.layout)
+        other._of_matrix = self._of_matrix
+        return other
+
+    @property
+    def shifts(self) -> Floats:
+        if not self.f.concavity:
+            return np.zeros(len(self.bounds) - 1)
+        return self.f.concavity * self.joint_lipschitz[self.bounds[:-1]]
+
+    def for_kernels(self) -> KernelRunner:
+        f, (columns, owners) = self.f, self._arranged_matrix()
+        derivative, scratch = compiled(f.loss, type(f.loss).derivative), np.empty((4, f.n))
+        term = LossTerm(columns, owners, f.y, f.weights, derivative, scratch)
+        return lambda kernel, *arguments: kernel(term, *arguments)
+
+    def _block_constants(self) -> Floats:
+        f, order = self.f, self.layout.order
+        if "norms" not in self._of_matrix:
+            columns, squares = self._arranged_matrix()[0], f.squares
+            squares = squares if order is None else squares[order]
+            self._of_matrix["norms"] = block_norms(columns, self.layout.bounds, f.weights, squares)
+        constants = self._of_matrix["norms"] / f.n
+        return f.curvature * (np.append(constants, 1.0) if f.fit_intercept else constants)
+
+    def _joint_constants(self) -> Floats:
+        """L and the intercept's constant both grow by the cosine between the columns and ones."""
+        f = self.f
+        if "norm" not in self._of_matrix:
+            whole = np.array([0, f.d])
+            self._of_matrix["norm"] = block_norms(f.design.columns, whole, f.weights, f.squares)[0]
+        norm, growth = float(self._of_matrix["norm"]), 1.0
+        if f.fit_intercept and norm > 0:
+            sums = f.design.transposed_times(f.row_weights)
+            growth += math.sqrt(sums @ sums / (norm * f.n))
+        widths = [f.d * f.n_outputs, f.fit_intercept * f.n_outputs]
+        return np.repeat(np.array([norm / f.n, 1.0]) * f.curvature * growth, widths)
+
+    def _arranged_matrix(self) -> tuple[Columns, NDArray[np.uint32]]:
+        """The columns block by block, which is a copy if groups are scattered, and their owners."""
+        design, order = self.f.design, self.layout.order
+        if order is None:
+            return design.columns, design.owners
+        if "arranged" not in self._of_matrix:
+            columns, owners = _take(design.columns, order), design.owners
+            if owners.size:
+                owners = np.repeat(np.arange(len(order), dtype=np.uint32), np.diff(columns.starts))
+            self._of_matrix["arranged"] = columns, owners
+        return self._of_matrix["arranged"]
+
+
+def _take(A: Columns, order: Indices) -> Columns:
+    if A.dense:
+        return dense_columns(A.values.reshape(-1, A.n_rows)[order])
+    lengths = np.diff(A.starts)[order]
+    starts = np.append(0, np.cumsum(lengths))
+    taken = np.repeat(A.starts[order] - starts[:-1], lengths) + np.arange(starts[-1])
+    return sparse_columns(A.values[taken], A.rows[taken], starts, A.n_rows)
