@@ -73,7 +73,6 @@ def _skglm(task: Task) -> list[Form]:
         return []
     if task.loss == "squared" and task.y.ndim == 2:
         return [Form("skglm", "MultiTaskBCD", 1e-4, 1e-6, 1)]
-    solvers = ["AndersonCD" if task.loss == "squared" else "ProxNewton"]
-    if task.loss == "logistic" and task.penalty != "l1":  # ProxNewton stalls on dense data
-        solvers = ["AndersonCD"] + solvers * task.is_sparse
-    return [Form("skglm", solver, default_tol=1e-4, power=1) for solver in solvers]
+    # ProxNewton stalls under MCP and SCAD, and AndersonCD takes minutes on a logistic lasso.
+    solver = "ProxNewton" if task.loss != "squared" and task.penalty == "l1" else "AndersonCD"
+    return [Form("skglm", solver, default_tol=1e-4, power=1)]

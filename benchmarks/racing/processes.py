@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from racing.forms import Form
+from racing.forms import OURS, Form
 from racing.judge import largest_lambda
 from racing.task import Task
 
@@ -24,6 +24,7 @@ ONE_THREAD = dict.fromkeys(
     [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")], "1"
 )
 NO_LIMIT = 3600.0
+LONGEST_WARM_UP = 45.0  # seconds; skglm compiles for 15
 # A library that is stuck in compiled code past its limit is killed, and has to warm up again.
 GRACE = {"skglm": 3.0, "glmnet": 0.0}
 
@@ -40,7 +41,7 @@ def command(library: str) -> list[str]:
     """ADELIE_PYTHON and the like name one library's interpreter, and PEERS_PYTHON the others'."""
     if library == "glmnet":
         return ["Rscript", str(HERE / "runners" / "glmnet.R")]
-    shared = None if library in ("dcdescent", "skglm") else os.environ.get("PEERS_PYTHON")
+    shared = None if library in (OURS, "skglm") else os.environ.get("PEERS_PYTHON")
     python = os.environ.get(f"{library.upper().replace('-', '_')}_PYTHON", shared)
     return [python or sys.executable, "-m", "racing.runners", library]
 
@@ -135,7 +136,8 @@ class Runners(contextlib.AbstractContextManager):
         task, process = self.task, self._processes[form.library]
         kind = form, job, task.loss, task.penalty, task.is_sparse, task.X.dtype, task.y.ndim
         if kind not in process.warm:
-            warm_up = process.run(self._folder / "miniature", job, task.loss, form, 1e-3, 120.0)
+            allowed = NO_LIMIT if form.library == OURS else LONGEST_WARM_UP
+            warm_up = process.run(self._folder / "miniature", job, task.loss, form, 1e-3, allowed)
             if process.child.poll() is not None:
                 return warm_up
             process.warm.add(kind)
