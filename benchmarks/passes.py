@@ -2,8 +2,11 @@
 
     python benchmarks/passes.py [shape ...]
 
-The data is generated at the shapes of the paper's table. The penalty is so weak that nearly every
-coordinate moves at every visit, which is the most that a pass can cost.
+The data is generated at the shapes of the paper's table, and one more. The penalty is so weak that
+nearly every coordinate moves at every visit, which is the most that a pass can cost.
+
+To see AVX2's figures on a processor with AVX-512, set NUMBA_CPU_NAME=haswell,
+NUMBA_CPU_FEATURES=+avx,+avx2,+fma and OPENBLAS_CORETYPE=Haswell.
 """
 
 import argparse
@@ -18,6 +21,8 @@ from dcdescent import Problem, losses, penalties, solvers
 
 SOLVERS = [solvers.RCSD, solvers.RPCD, solvers.ACPDC, solvers.ACPP, solvers.PDCA, solvers.PDCAe]
 WEAK = 1e-9
+# One column a block, so the loss is differentiated once for each entry of the matrix.
+SHAPES = PAPER_SHAPES | {"12000 x 600": Shape(12000, 600, 600, 1.0, True)}
 
 
 def baseline_seconds(X: Any, repeats: int) -> float:
@@ -49,7 +54,7 @@ def ratios(shape: Shape, rounds: int) -> tuple[float, list[float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shapes", nargs="*", default=list(PAPER_SHAPES))
+    parser.add_argument("shapes", nargs="*", default=list(SHAPES))
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     print(describe_machine(), end="\n\n")
@@ -57,7 +62,7 @@ def main() -> None:
     print_row(["shape", "storage", "loss", "baseline, ms", *names], header=True)
     with threadpool_limits(1):
         for name in arguments.shapes:
-            shape = PAPER_SHAPES[name]
+            shape = SHAPES[name]
             baseline, found = ratios(shape, arguments.rounds)
             kind = "dense" if shape.density == 1 else "sparse"
             loss = "logistic" if shape.classification else "Huber"

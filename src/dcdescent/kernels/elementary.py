@@ -1,4 +1,4 @@
-"""exp and log1p as polynomials. A call to the C library would keep a loop from vectorising."""
+"""exp, the sigmoid and log1p, written out. A call to the C library would keep a loop from vectorising."""
 
 import functools
 import math
@@ -44,6 +44,24 @@ def exp_of_negative(x: float) -> float:
     for power in range(1, len(_EXP_SERIES)):
         total = total * remainder + _EXP_SERIES[power]
     return total * _power_of_two(rounded)  # type: ignore[call-arg]
+
+
+@_in_order
+def sigmoid_of_negative(x: float) -> float:
+    """1/(1 + eˣ). Its relative error is that of rounding x. Like exp, it stays above 1e-200.
+
+    With eˣ = 2ᵏ·eʳ and Padé's eʳ = (even + r·odd)/(even − r·odd), one division serves both, and the
+    chain of operations that wait for each other is half as long as that of a series.
+    """
+    x = -460.0 if x < -460.0 else x
+    x = 460.0 if x > 460.0 else x
+    rounded = x * _LOG2_E + _ROUNDER
+    r = x - (rounded - _ROUNDER) * (_LN2_HIGH + _LN2_LOW)
+    square = r * r
+    even = ((square + 840.0) * square + 75600.0) * square + 665280.0
+    odd = (42.0 * square + 10080.0) * square + 332640.0
+    below = even - r * odd
+    return below / (below + (2.0 * even - below) * _power_of_two(rounded))  # type: ignore[call-arg]
 
 
 @_in_order

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from dcdescent._types import Floats
-from dcdescent.kernels.elementary import exp_of_negative, log1p_of_fraction
+from dcdescent.kernels.elementary import exp_of_negative, log1p_of_fraction, sigmoid_of_negative
 from dcdescent.losses._base import Loss
 
 
@@ -19,9 +19,7 @@ class Logistic(Loss):
         return log1p_of_fraction(exp_of_negative(-abs(margin))) - (margin if margin < 0 else 0.0)
 
     def derivative(self, y: float, z: float) -> float:
-        margin = y * z
-        odds = exp_of_negative(-abs(margin))
-        return -y * (1.0 if margin < 0 else odds) / (1.0 + odds)
+        return -y * sigmoid_of_negative(y * z)
 
     def curvature(self, y: float, z: float) -> float:
         odds = exp_of_negative(-abs(z))
