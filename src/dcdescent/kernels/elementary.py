@@ -1,4 +1,4 @@
-"""exp, the sigmoid and log1p, written out. A call to the C library would keep a loop from vectorising."""
+"""exp, the sigmoid and log1p. A call to the C library would keep a loop from vectorising."""
 
 import functools
 import math
@@ -48,7 +48,7 @@ def exp_of_negative(x: float) -> float:
 
 @_in_order
 def sigmoid_of_negative(x: float) -> float:
-    """1/(1 + eˣ). Its relative error is that of rounding x. Like exp, it stays above 1e-200.
+    """1/(1 + eˣ), to rounding. Like exp, it stays above 1e-200.
 
     With eˣ = 2ᵏ·eʳ and Padé's eʳ = (even + r·odd)/(even − r·odd), one division serves both, and the
     chain of operations that wait for each other is half as long as that of a series.
@@ -56,7 +56,8 @@ def sigmoid_of_negative(x: float) -> float:
     x = -460.0 if x < -460.0 else x
     x = 460.0 if x > 460.0 else x
     rounded = x * _LOG2_E + _ROUNDER
-    r = x - (rounded - _ROUNDER) * (_LN2_HIGH + _LN2_LOW)
+    k = rounded - _ROUNDER
+    r = (x - k * _LN2_HIGH) - k * _LN2_LOW
     square = r * r
     even = ((square + 840.0) * square + 75600.0) * square + 665280.0
     odd = (42.0 * square + 10080.0) * square + 332640.0
