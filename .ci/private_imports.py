@@ -17,9 +17,6 @@ EXCEPTIONS = {
     ("estimators", "dcdescent.kernels.cholesky._descend"),
     ("estimators", "dcdescent.kernels.threads._blas_libraries"),
     ("estimators", "dcdescent.solvers._base"),
-    ("models", "dcdescent.datasets._files"),
-    ("pipelines", "dcdescent.datasets._files"),
-    ("pipelines", "dcdescent.models._storage"),
 }
 
 

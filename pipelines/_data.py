@@ -1,15 +1,20 @@
 """The data and block constants that the jobs of one sweep share within a process."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from hydra.core.hydra_config import HydraConfig
 
 from dcdescent import Problem
-from dcdescent.datasets import Dataset, DatasetUnavailableError
+from dcdescent.datasets import Dataset, DatasetUnavailableError, DoubtError, memory_watch
 
 from ._components import build
+from ._invocation import Invocation
+from ._quoting import without_needless_quotes
 
 _MOST_BYTES = 4 << 30  # of data beside the set in use
 
@@ -57,8 +62,25 @@ def load_data(option: dict[str, Any]) -> LoadedData:
     while sum(other.n_bytes for other in _loaded.values()) > _MOST_BYTES:
         del _loaded[next(iter(_loaded))]
     try:
-        _loaded[key] = data or LoadedData(build("dataset", option))
+        with advising_a_command(), memory_watch():
+            _loaded[key] = data or LoadedData(build("dataset", option))
     except DatasetUnavailableError as error:
         _unavailable[key] = error
         raise
     return _loaded[key]
+
+
+@contextmanager
+def advising_a_command() -> Iterator[None]:
+    """Turn the overrides that end a message about a file into the whole command to run next."""
+    try:
+        yield
+    except DoubtError as error:
+        job = Invocation.of_current_job() if HydraConfig.initialized() else None
+        if error.overrides and job and not job.in_sweep:
+            advised = {word.strip("'\"").partition("=")[0] for word in error.overrides}
+            others = (word for word in job.overrides if word.partition("=")[0] not in advised)
+            command = replace(job, overrides=tuple(map(without_needless_quotes, others))).command
+            findings = str(error).rpartition("\n")[0]
+            error.args = (f"{findings}\n  {command} {' '.join(error.overrides)}",)
+        raise

@@ -1,5 +1,6 @@
 """One plain message for each way in which a command can be wrong."""
 
+import errno
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -16,15 +17,26 @@ class JobFailedError(RuntimeError):
 
 _EXPECTED = (InputError, JobFailedError, HydraException, OmegaConfBaseException, OSError)
 _OPTION_IS_NOT_A_NAME = "Config group override must be"  # Hydra says so in a bare ValueError
+# Under `ulimit -v` a library or a thread's stack may be the first thing that finds no room.
+_NO_ROOM = re.compile(
+    "failed to map segment|can't start new thread|bad_alloc|annot allocate memory"
+)
 
 
 def is_expected(error: BaseException) -> bool:
     """Any other error is a fault of the program, and keeps its traceback."""
-    return isinstance(error, _EXPECTED) or str(error).startswith(_OPTION_IS_NOT_A_NAME)
+    is_hydras = str(error).startswith(_OPTION_IS_NOT_A_NAME)
+    return isinstance(error, _EXPECTED) or is_hydras or _is_out_of_memory(error)
 
 
 def explain(error: BaseException) -> str:
     """Say what was wrong, without Hydra's and OmegaConf's internals."""
+    if _is_out_of_memory(error):
+        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        return (
+            f"Out of memory{f' ({reason})' if reason else ''}. Use fewer rows or columns, or give "
+            "the process more: `ulimit -v` and containers set limits of their own."
+        )
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, option = error.missing_cfg_file.rpartition("/")
         return f"Unknown {group} '{option}'. {_offer(option, error.options, 'options')}"
@@ -49,6 +61,13 @@ def explain(error: BaseException) -> str:
 def unknown_key(full_key: str, known: Iterable[str]) -> str:
     public = [key for key in known if not key.startswith("_") and key != "hydra"]
     return f"Unknown key '{full_key}'. {_offer(full_key.rpartition('.')[2], public, 'keys there')}"
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    if isinstance(error, OSError) and error.errno == errno.ENOMEM:
+        return True
+    is_refused = isinstance(error, ImportError | OSError | RuntimeError)
+    return isinstance(error, MemoryError) or (is_refused and bool(_NO_ROOM.search(str(error))))
 
 
 def _offer(word: str, known: Iterable[str], kind: str) -> str:

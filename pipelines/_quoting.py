@@ -20,6 +20,7 @@ _LISTS = (
     "dataset.categorical",
     "dataset.numeric",
     "dataset.missing_values",
+    "dataset.not_missing",
     "pipeline.keep",
 )
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
@@ -30,6 +31,12 @@ def with_inner_quotes(arguments: list[str]) -> list[str]:
     is_sweep = any(word in ("-m", "--multirun", "hydra.mode=MULTIRUN") for word in arguments)
     is_sweep |= any(re.match(r"experiment=(?!null$)", word) for word in arguments)
     return [_requoted(argument, is_sweep) for argument in arguments]
+
+
+def without_needless_quotes(argument: str) -> str:
+    """An override as a person would type it, if `with_inner_quotes` gives it back."""
+    plain = argument.replace("'", "")
+    return plain if with_inner_quotes([plain]) == [argument] else argument
 
 
 def _requoted(argument: str, is_sweep: bool) -> str:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dcdescent import tracking
-from dcdescent.datasets._files.spelling import counted
+from dcdescent import models, tracking
+from dcdescent.datasets import counted
 from dcdescent.errors import InputError
-from dcdescent.models import Model, _storage
+from dcdescent.models import Model
 
 from ._invocation import Invocation
 from ._job import data_input
@@ -27,10 +27,10 @@ from ._terminal import ui_rows
 
 def run(config: Config, invocation: Invocation) -> None:
     folder = invocation.output_dir
-    own_copy = destination = folder / _storage.NAME_IN_A_FOLDER
+    own_copy = destination = folder / models.NAME_IN_A_FOLDER
     if config.output is not None:
-        destination = for_this_job(_storage.file_at(config.output), invocation)
-        _storage.check_destination(destination)
+        destination = for_this_job(models.file_at(config.output), invocation)
+        models.check_destination(destination)
     with chdir(invocation.working_dir):
         job = prepare_fit(config, invocation)
         data = data_input(job.dataset, job.settings["dataset"])
@@ -64,7 +64,7 @@ def run(config: Config, invocation: Invocation) -> None:
         files = [own_copy, write_config(job.settings, folder)]
         files += [write_coefficients(model, folder / "coefficients.csv")]
         try:
-            files += report.write_plots(estimator, model, per_sd, job.run_name, folder)
+            files += report.write_plots(estimator, model, job.dataset.X, job.run_name, folder)
         finally:
             store, tracked = start_run()
         status = "converged" if estimator.converged_ else "not converged"
@@ -114,7 +114,7 @@ def _choice(model: Model) -> str:
 
 def _about(job: FitJob, model: Model) -> dict[str, Any]:
     details, (n, d), folds = model.details, job.dataset.X.shape, job.options.folds
-    target = model._preprocessing.target or "the target"
+    target = model.target or "the target"
     if model.classes is None:
         task = f"{target}, as a number"
         if 2 < len(np.unique(job.labels)) <= 20 and not (job.labels % 1).any():

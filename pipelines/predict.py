@@ -6,18 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from dcdescent.datasets import file
-from dcdescent.datasets._files import data_file
-from dcdescent.datasets._files.applying import NewRows, rows_of_dataset, rows_of_file
+from dcdescent import models
+from dcdescent.datasets import NewRows, file, memory_watch
 from dcdescent.errors import InputError
-from dcdescent.models import Model, _storage, load_model
+from dcdescent.models import Model, load_model
 
 from ._components import build, find_target
+from ._data import advising_a_command
 from ._invocation import Invocation
 from ._modelling.outputs import for_this_job, write_csv
-from ._modelling.scores import in_words, measure
+from ._modelling.scores import scores_of_new_rows
 from ._schema import Config
 
 _NAME_IN_A_FOLDER = "predictions.csv"
@@ -36,30 +34,28 @@ def run(config: Config, invocation: Invocation) -> None:
     options = build("pipeline", config.pipeline | {"_target_": target, "name": "predict"})
     destination = _destination(config, invocation)
     model = load_model(config.model)
-    rows = _read(config.dataset, model, tuple(map(str, options.keep)))
+    with advising_a_command(), memory_watch():
+        rows = _read(config.dataset, model, tuple(map(str, options.keep)))
 
-    scores = model._scores(rows.features)
-    columns: dict[str, Any] = {"prediction": model._predictions(scores).tolist()}
+    columns: dict[str, Any] = {"prediction": model.predict(rows).tolist()}
     if model.classes is not None and model.has_probabilities:
         headings = (f"probability_{label}" for label in model.classes)
-        columns |= zip(headings, model._probabilities(scores).T.tolist(), strict=True)
+        columns |= zip(headings, model.predict_proba(rows).T.tolist(), strict=True)
     columns |= {f"{name} (input)" if name in columns else name: v for name, v in rows.kept.items()}
     write_csv(destination, columns)
 
-    n_dropped = int((~rows.features.usable).sum())
+    n_dropped = int((~rows.usable).sum())
     empty = f", {n_dropped:,} of them empty for a missing value" if n_dropped else ""
-    print(f"predicted   {len(scores):,} rows{empty}")
-    if (known := _rows_with_a_target(model, rows)).any():
-        assert rows.labels is not None
-        found = in_words(measure(model, scores[known], rows.labels[known]))
-        print(f"scores      {found} (on the {int(known.sum()):,} rows with a target)")
+    print(f"predicted   {len(rows.usable):,} rows{empty}")
+    for label, text in scores_of_new_rows(model, rows).items():
+        print(f"{label:<11} {text}")
     print(f"written to  {destination}")
 
 
 def _destination(config: Config, invocation: Invocation) -> Path:
     if config.output is None:
         return invocation.output_dir / _NAME_IN_A_FOLDER
-    path = for_this_job(_storage.file_at(config.output, _NAME_IN_A_FOLDER), invocation)
+    path = for_this_job(models.file_at(config.output, _NAME_IN_A_FOLDER), invocation)
     source = config.dataset.get("path")
     if path.exists():
         source = source and Path(os.path.expanduser(source))  # noqa: PTH111
@@ -69,7 +65,7 @@ def _destination(config: Config, invocation: Invocation) -> Path:
                 f"{path} exists and is not a file of predictions, so it is left alone. "
                 "Use another name."
             )
-    _storage.check_writable(path)
+    models.check_writable(path)
     return path
 
 
@@ -82,14 +78,7 @@ def _read(option: dict[str, Any], model: Model, keep: tuple[str, ...]) -> NewRow
     option = {key: value for key, value in option.items() if key != "suggested"}
     if find_target("dataset", option) is file:
         keys = {key: value for key, value in option.items() if key not in ("_target_", "name")}
-        return rows_of_file(data_file(**keys), model._preprocessing, keep)
+        return model.read(keys.pop("path", None), keep, **keys)
     if keep:
         raise InputError("pipeline.keep needs dataset=file.")
-    return rows_of_dataset(build("dataset", option), model._preprocessing)
-
-
-def _rows_with_a_target(model: Model, rows: NewRows) -> np.ndarray:
-    labels, usable = rows.labels, rows.features.usable
-    if labels is None or (model.classes is None and labels.dtype.kind != "f"):
-        return np.zeros_like(usable)
-    return usable & (~np.isnan(labels) if model.classes is None else np.isin(labels, model.classes))
+    return model.read(build("dataset", option))

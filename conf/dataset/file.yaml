@@ -1,21 +1,25 @@
-# CSV, TSV, LIBSVM text, .npz, Parquet or Excel. What is null is found from the file's content.
+# A table or a matrix. What is null is found from the file's content, or in pipeline=predict is as
+# in training.
 _target_: dcdescent.datasets.file
 path: null
 target: null # the column to predict; LIBSVM text needs none
-target_path: null # for an .npz file with no target: a .npy or text file that holds it
+target_path: null # a second file that holds the target, joined by name or else by order
+transpose: null # true if each row is a feature, and each column a sample
 
 ignore: [] # columns that are not features
 categorical: [] # columns to one-hot encode, whatever they hold
-numeric: [] # columns to keep as numbers, though they look like identifiers
+numeric: [] # columns to keep as numbers, though they look like identifiers or have a unit (9.6%)
+repeated: null # for columns of one name: number, mean or first
 max_levels: 50 # a text column with more is refused, unless it is listed as categorical
 missing: null # error, drop or fill; null is error, or in pipeline=predict the model's rule
 missing_values: [] # words or numbers that mean a missing value, besides NA and its like
+not_missing: [] # words such as NA that are a level of a text column
 skip_rows: [] # lines or rows to leave out, numbered as in the messages
 
-format: null # csv, libsvm, npz, parquet or excel
+format: null # csv, libsvm, npz, parquet, excel, arff, stata, mtx, rdata, spss or h5ad
 encoding: null
 separator: null # comma, semicolon, tab, space, pipe, or one character
 decimal: null # point or comma
 header: null # the line of the column names; false if there are none
-sheet: null
+sheet: null # a workbook's sheet, a zip's file, an R object or an .h5ad layer
 index_base: null # of LIBSVM indices: 0 or 1

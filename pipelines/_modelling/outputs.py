@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dcdescent.models import Model
-from dcdescent.models._storage import atomically
+from dcdescent.models import Model, atomically
 
 from .._invocation import Invocation
 

@@ -1,5 +1,6 @@
 """What a fit shows: its summary and its plots."""
 
+import logging
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,20 +9,22 @@ import numpy as np
 from scipy import sparse
 
 from dcdescent import estimators
+from dcdescent.datasets import listing
+from dcdescent.fonts import add_fallback_fonts
 from dcdescent.models import Model
+
+from .fitting import without_empty_columns
+
+logger = logging.getLogger(__name__)
 
 _MOST_LISTED = 50
 _MOST_DRAWN = 20
+_CELLS_AT_ONCE = 1 << 20
 
 
 def effects(model: Model, X: Any) -> np.ndarray:
     """Each coefficient times its feature's standard deviation, which makes features comparable."""
-    used = X[:, model.support]
-    if sparse.issparse(used):
-        variances = np.maximum(used.power(2).mean(axis=0) - used.mean(axis=0) ** 2, 0)
-    else:
-        variances = used.var(axis=0)
-    return model.weights * np.sqrt(variances)
+    return model.weights * _deviations(X[:, model.support])
 
 
 def feature_table(model: Model, per_sd: np.ndarray) -> list[str]:
@@ -40,25 +43,40 @@ def feature_table(model: Model, per_sd: np.ndarray) -> list[str]:
     return lines
 
 
-def write_plots(
-    estimator: Any, model: Model, per_sd: np.ndarray, title: str, folder: Path
-) -> list[Path]:
+def write_plots(estimator: Any, model: Model, X: Any, title: str, folder: Path) -> list[Path]:
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
+    per_sd, lacking = effects(model, X), set[str]()
     drawings: dict[str, Any] = {"features.png": lambda axes: _draw_features(model, per_sd, axes)}
     if hasattr(estimator, "path_"):
-        learnt = model._preprocessing
-        names = learnt.feature_names or list(map(learnt.feature_name, range(model.n_features)))
-        drawings["path.png"] = lambda axes: estimators.plot_path(estimator, axes, names)
+        X, columns = without_empty_columns(X)
+        names, scales = model.feature_names(columns), _deviations(X)
+        drawings["path.png"] = lambda axes: estimators.plot_path(estimator, axes, names, scales)
         drawings["validation.png"] = lambda axes: estimators.plot_validation_curve(estimator, axes)
     for name, draw in drawings.items():
-        figure = Figure(figsize=(7, 4.5), dpi=100, layout="constrained")
+        figure = Figure(figsize=(8, 4.5), dpi=100, layout="constrained")
         figure.suptitle(title, parse_math=False, fontsize="medium")
         draw(figure.subplots())
+        lacking.update(add_fallback_fonts(figure.findobj(Text)))
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # a box stands in its place
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             figure.savefig(folder / name)
+    if lacking:
+        logger.warning(
+            "No installed font has %s, so the plots show boxes for them. The Noto fonts have most "
+            "scripts, and coefficients.csv has the names.",
+            listing(sorted(lacking), 5),
+        )
     return [folder / name for name in drawings]
+
+
+def _deviations(X: Any) -> np.ndarray:
+    if sparse.issparse(X):
+        return np.sqrt(np.maximum(X.power(2).mean(axis=0) - X.mean(axis=0) ** 2, 0))
+    step = max(_CELLS_AT_ONCE // len(X), 1)  # since std copies what it is given
+    parts = (X[:, start : start + step].std(axis=0) for start in range(0, X.shape[1], step))
+    return np.concatenate([np.empty(0), *parts])
 
 
 def _strongest(model: Model, per_sd: np.ndarray, most: int) -> list[tuple[str, int, int]]:

@@ -123,7 +123,7 @@ def test_awkward_paths_names_and_labels_stay_text(dcdescent, frame, monkeypatch,
     noisy = frame["y"] + np.random.default_rng(1).normal(0, 3, len(frame))
     frame = frame.assign(y=np.where(noisy > 102, "=yes", "no"), id=[f"{i:03}" for i in range(120)])
     frame = frame.rename(columns={"tiny": r"=cost in $\frac$", "y": "Réponse (o/n)"})
-    frame.loc[3, "a"] = np.nan
+    frame.loc[3, "huge"] = np.nan
     frame.to_csv("l'été (2) [x]/a b.csv", index=False)
     data = ("dataset=file", "dataset.path=~/l'été (2) [x]/a b.csv")
     options = ("dataset.target=réponse (o/n)", "dataset.ignore=id", "dataset.missing=drop")

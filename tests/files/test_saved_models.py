@@ -122,7 +122,8 @@ def test_a_saved_estimator_predicts_as_it_did(tmp_path, labels):
     [
         (lambda text: text[:300], "is damaged: it is cut short"),
         (lambda text: text.replace("0.5", "0.6"), "is damaged: .* checksum"),
-        (lambda text: text.replace('version": 1', 'version": 2'), "has format 2.*Upgrade"),
+        (lambda text: text.replace('version": 1', 'version": 99'), "has format 99.*Upgrade"),
+        (lambda text: text.replace('version": 1', 'version": 2'), "is damaged: .* of format 2"),
         (lambda text: "", "is not a dcdescent model, or is damaged"),
         (lambda text: TRAINING, "is not a dcdescent model"),
         (lambda text: '{"format": "other"}', "is not a dcdescent model"),

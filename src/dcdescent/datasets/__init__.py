@@ -3,12 +3,19 @@
 from dcdescent.datasets._bundled import diabetes, digits
 from dcdescent.datasets._dataset import Dataset
 from dcdescent.datasets._files import file
+from dcdescent.datasets._files.advice import DoubtError as DoubtError
+from dcdescent.datasets._files.preprocessing import NewRows as NewRows
+from dcdescent.datasets._files.preprocessing import Preprocessing as Preprocessing
+from dcdescent.datasets._files.spelling import counted as counted
+from dcdescent.datasets._files.spelling import listing as listing
+from dcdescent.datasets._files.spelling import loosely as loosely
 from dcdescent.datasets._imitations import (
     e2006_log1p_imitation,
     e2006_tfidf_imitation,
     news20_binary_imitation,
     real_sim_imitation,
 )
+from dcdescent.datasets._memory import memory_watch as memory_watch
 from dcdescent.datasets._published import (
     dexter,
     e2006_log1p,

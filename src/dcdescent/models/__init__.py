@@ -1,5 +1,10 @@
 """Fitted models that can be saved, and applied to new files and data frames."""
 
 from dcdescent.models._model import Model, load_model
+from dcdescent.models._storage import NAME_IN_A_FOLDER as NAME_IN_A_FOLDER
+from dcdescent.models._storage import atomically as atomically
+from dcdescent.models._storage import check_destination as check_destination
+from dcdescent.models._storage import check_writable as check_writable
+from dcdescent.models._storage import file_at as file_at
 
 __all__ = ["Model", "load_model"]

@@ -1,6 +1,7 @@
 """A linear model together with the way from a file's columns to its features."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -8,9 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import log_expit, softmax
 
-from dcdescent.datasets._files.applying import rows_in_memory, rows_of_file
-from dcdescent.datasets._files.options import DataFile
-from dcdescent.datasets._files.preprocessing import Column, Features, Preprocessing
+from dcdescent.datasets import NewRows, Preprocessing
 from dcdescent.errors import InputError
 from dcdescent.models import _storage
 
@@ -19,8 +18,9 @@ from dcdescent.models import _storage
 class Model:
     """Scores X[:, support]·weightsᵀ + intercepts, in the data's own units.
 
-    Its methods take the path of a file, a data frame, or a dense or sparse matrix. A row that the
-    rule for missing values drops gets NaN, or None for a label.
+    Its methods take the path of a file, a data frame, or a dense or sparse matrix, and the keys of
+    `dataset=file` as keyword arguments. Where columns have names, only those in use are needed. A
+    row that the rule for missing values drops gets NaN, or None for a label.
 
     Attributes:
         support: The indices of the features in use.
@@ -40,25 +40,36 @@ class Model:
     _preprocessing: Preprocessing = field(repr=False)
 
     @classmethod
-    def from_estimator(cls, estimator: Any, dataset: Any = None, **details: Any) -> Self:
-        """From a fitted linear estimator, and the `Dataset` that it was fitted to, if any."""
+    def from_estimator(
+        cls,
+        estimator: Any,
+        dataset: Any = None,
+        *,
+        fitted_columns: np.ndarray | None = None,
+        **details: Any,
+    ) -> Self:
+        """From a fitted linear estimator, and the `Dataset` that it was fitted to, if any.
+
+        `fitted_columns` are the rising indices of the data set's columns, if it saw only some.
+        """
         if not hasattr(estimator, "coef_"):
             raise InputError(f"This {type(estimator).__name__} has no coef_. Fit it first.")
         coefs = np.atleast_2d(estimator.coef_)
         names = dataset.feature_names if dataset else getattr(estimator, "feature_names_in_", None)
         preprocessing = getattr(dataset, "preprocessing", None)
-        preprocessing = preprocessing or _as_they_are(coefs.shape[1], names)
-        if preprocessing.n_features != coefs.shape[1]:
+        width = coefs.shape[1] if fitted_columns is None else dataset.X.shape[1]
+        preprocessing = preprocessing or Preprocessing.of_plain_features(width, names)
+        n_fitted = preprocessing.n_features if fitted_columns is None else len(fitted_columns)
+        if n_fitted != coefs.shape[1]:
             raise InputError(
-                f"The estimator has {coefs.shape[1]} features, and the data set "
-                f"{preprocessing.n_features}."
+                f"The estimator has {coefs.shape[1]} features, and the data set {n_fitted}."
             )
         classes = getattr(estimator, "classes_", None)
         if classes is not None and preprocessing.target_is_text and classes.dtype.kind == "f":
             classes = np.unique(dataset.labels)  # it was fitted to their codes, ±1
         support = np.flatnonzero(coefs.any(axis=0))
         return cls(
-            support,
+            support if fitted_columns is None else fitted_columns[support],
             coefs[:, support],
             np.atleast_1d(np.asarray(estimator.intercept_, dtype=float)),
             None if classes is None else _as_labels(classes.tolist()),
@@ -73,25 +84,46 @@ class Model:
         return self._preprocessing.n_features
 
     @property
+    def target(self) -> str | None:
+        """The name of the column that it predicts, if it was fitted to a file."""
+        return self._preprocessing.roles.get("target")
+
+    @property
     def selected_features(self) -> list[str]:
         """The name of each feature in `support`."""
-        return [self._preprocessing.feature_name(j) for j in self.support.tolist()]
+        return self.feature_names(self.support)
 
-    def predict(self, data: Any) -> np.ndarray:
+    def feature_names(self, indices: np.ndarray) -> list[str]:
+        """The names of any of the features that it chose from."""
+        return [self._preprocessing.feature_name(j) for j in indices.tolist()]
+
+    def read(self, data: Any, keep: Sequence[str] = (), **options: Any) -> NewRows:
+        """Prepare rows once, for several of the methods below. `keep` names columns to copy."""
+        if isinstance(data, NewRows):
+            return data
+        return self._preprocessing.read(data, self.support, keep, **options)
+
+    def predict(self, data: Any, **options: Any) -> np.ndarray:
         """A number or a label for each row."""
-        return self._predictions(self.decision_function(data))
+        scores = self.decision_function(data, **options)
+        if self.classes is None:
+            return scores
+        scores = _for_each_class(scores)
+        labels, dropped = self.classes[scores.argmax(axis=1)], np.isnan(scores[:, 0])
+        return np.where(dropped, np.array(None), labels) if dropped.any() else labels
 
-    def predict_proba(self, data: Any) -> np.ndarray:
+    def predict_proba(self, data: Any, **options: Any) -> np.ndarray:
         """A column for each of `classes`."""
         if not self.has_probabilities:
             raise InputError("Probabilities need a model that was fitted with the logistic loss.")
-        return self._probabilities(self.decision_function(data))
+        return softmax(log_expit(_for_each_class(self.decision_function(data, **options))), axis=1)
 
-    def decision_function(self, data: Any) -> np.ndarray:
+    def decision_function(self, data: Any, **options: Any) -> np.ndarray:
         """Each row's score, or with over two classes a column of scores for each."""
-        if isinstance(data, str | os.PathLike):
-            return self._scores(rows_of_file(DataFile(Path(data)), self._preprocessing).features)
-        return self._scores(rows_in_memory(data, self._preprocessing))
+        rows = self.read(data, **options)
+        scores = rows.X @ self.weights.T + self.intercepts
+        scores[~rows.usable] = np.nan
+        return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write it to a file, or to model.json in a folder. Only an earlier model is replaced."""
@@ -107,25 +139,10 @@ class Model:
         _storage.write(content, destination := _storage.file_at(path))
         return destination
 
-    def _scores(self, features: Features) -> np.ndarray:
-        scores = features.X[:, self.support] @ self.weights.T + self.intercepts
-        scores[~features.usable] = np.nan
-        return scores[:, 0] if scores.shape[1] == 1 else scores
-
-    def _predictions(self, scores: np.ndarray) -> np.ndarray:
-        if self.classes is None:
-            return scores
-        scores = _for_each_class(scores)
-        labels, dropped = self.classes[scores.argmax(axis=1)], np.isnan(scores[:, 0])
-        return np.where(dropped, np.array(None), labels) if dropped.any() else labels
-
-    def _probabilities(self, scores: np.ndarray) -> np.ndarray:
-        return softmax(log_expit(_for_each_class(scores)), axis=1)
-
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Open what `Model.save` or `pipeline=fit` wrote. No code in the file is run."""
-    stored = _storage.read(_storage.file_at(path))
+    stored, version = _storage.read(_storage.file_at(path))
     return Model(
         np.array(stored["support"], dtype=np.int64),
         np.array(stored["weights"], dtype=float),
@@ -133,13 +150,8 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         stored["classes"] and _as_labels(stored["classes"]),
         stored["has_probabilities"],
         stored["details"],
-        Preprocessing.from_json(stored["preprocessing"]),
+        Preprocessing.from_json(stored["preprocessing"], version),
     )
-
-
-def _as_they_are(n_features: int, names: Any) -> Preprocessing:
-    columns = None if names is None else tuple(Column(str(name), (0.0,)) for name in names)
-    return Preprocessing(n_features, columns)
 
 
 def _as_labels(labels: list[Any]) -> np.ndarray:

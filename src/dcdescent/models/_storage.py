@@ -13,7 +13,7 @@ from typing import Any, TextIO
 from dcdescent._version import __version__
 from dcdescent.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 added how the training file was read, and the roles of columns
 NAME_IN_A_FOLDER = "model.json"
 _FORMAT = "dcdescent model"
 _OPENING = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"format":\s*"dcdescent model"')
@@ -55,7 +55,8 @@ def write(content: dict[str, Any], path: Path) -> None:
         file.write("\n")
 
 
-def read(path: Path) -> dict[str, Any]:
+def read(path: Path) -> tuple[dict[str, Any], int]:
+    """The content, and the version of its format."""
     if not path.is_file():
         raise InputError(f"There is no model at {path.absolute()}.")
     try:
@@ -72,9 +73,13 @@ def read(path: Path) -> dict[str, Any]:
             f"{path} has format {version}, from dcdescent {stored.get('written_by')}, and this "
             f"release reads up to format {FORMAT_VERSION}. Upgrade dcdescent."
         )
-    if version != FORMAT_VERSION or stored.get("sha256") != _digest(stored.get("model")):
+    is_known = version in range(1, FORMAT_VERSION + 1)
+    if not is_known or stored.get("sha256") != _digest(stored.get("model")):
         raise _damaged(path, "its content does not match its checksum")
-    return stored["model"]
+    # The checksum does not cover the version.
+    if ("layout" in stored["model"]["preprocessing"]) != (version != 1):
+        raise _damaged(path, f"its content is not of format {version}")
+    return stored["model"], stored["format_version"]
 
 
 @contextmanager

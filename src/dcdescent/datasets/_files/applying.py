@@ -1,93 +1,144 @@
 """New rows for a fitted model, from a file or from memory, prepared as its training rows were."""
 
-from contextlib import suppress
+import logging
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from dcdescent.datasets._dataset import Dataset
-from dcdescent.datasets._files import columns
+from dcdescent.datasets._files import checks, columns
+from dcdescent.datasets._files.advice import with_advice
+from dcdescent.datasets._files.arranging import with_distinct_names
 from dcdescent.datasets._files.arrays import matrix_of
-from dcdescent.datasets._files.columnar import table_of
-from dcdescent.datasets._files.formats import naming, read
+from dcdescent.datasets._files.columnar import table_of_frame
+from dcdescent.datasets._files.features import features_of
 from dcdescent.datasets._files.options import DataFile
-from dcdescent.datasets._files.preprocessing import Features, Preprocessing
-from dcdescent.datasets._files.table import Matrix, Table
+from dcdescent.datasets._files.preprocessing import NewRows, Preprocessing
+from dcdescent.datasets._files.reading import naming, read
+from dcdescent.datasets._files.roles import find_role
+from dcdescent.datasets._files.spelling import spell
+from dcdescent.datasets._files.table import ROW_NAMES, Matrix, Table, Wanted, is_among
 from dcdescent.errors import InputError
 
+logger = logging.getLogger(__name__)
 
-class NewRows(NamedTuple):
-    features: Features
-    labels: np.ndarray | None  # if the file has the target: NaN or "" where it is missing
-    kept: dict[str, np.ndarray]  # the text of the columns that were asked for
+_KEYS_OF_TRAINING = ("ignore", "categorical", "not_missing")  # a model's features are fixed
 
 
-def rows_of_file(source: DataFile, learnt: Preprocessing, keep: tuple[str, ...] = ()) -> NewRows:
-    """The file's own rule for missing values, if it has one, replaces the one that was learnt."""
-    learnt = replace(
+def rows_of_file(
+    learnt: Preprocessing, features: np.ndarray, keep: tuple[str, ...], **options: Any
+) -> NewRows:
+    def attempt(source: DataFile) -> NewRows:
+        rules = _with_keys(learnt, source)
+        content = read(source, _wanted(rules, features))
+        if isinstance(content, Table):
+            checks.check_no_totals(content)
+        rows = _rows_of(content, rules, features)
+        for role in source.roles.keys() - rows.roles.keys():
+            logger.warning(
+                "There is no column '%s', which dataset.%s names.", rules.roles[role], role
+            )
+        return replace(rows, kept=_kept(content, source, rules, keep))
+
+    source = DataFile.of(**options)
+    with naming(source):
+        return with_advice(attempt, source, _KEYS_OF_TRAINING)
+
+
+def rows_in_memory(
+    learnt: Preprocessing, features: np.ndarray, data: Any, **options: Any
+) -> NewRows:
+    """A data frame's columns are found by name, and an array's by position."""
+
+    def attempt(source: DataFile) -> NewRows:
+        rules = _with_keys(learnt, source)
+        if isinstance(data, Dataset):
+            rows = features_of(matrix_of(data.X, data.feature_names), rules, features)
+            return replace(rows, roles={"target": getattr(data, "labels", data.y)})
+        if not (rules.columns and hasattr(data, "columns")):
+            return features_of(matrix_of(data), rules, features)
+        return _rows_of(_table_of(data, source, rules, features), rules, features)
+
+    try:
+        source = DataFile.of(path="data in memory", **options)
+        return with_advice(attempt, source, (*_KEYS_OF_TRAINING, "skip_rows", "transpose"))
+    except InputError as error:
+        what = f"dataset={data.name}" if isinstance(data, Dataset) else "The data to predict from"
+        error.args = (f"{what}: {error}",)
+        raise
+
+
+def _with_keys(learnt: Preprocessing, source: DataFile) -> Preprocessing:
+    """The keys that are given for the new rows replace or add to what was learnt."""
+    return replace(
         learnt,
+        roles=learnt.roles | source.roles,
         missing=source.missing or learnt.missing,
         missing_values=(*learnt.missing_values, *source.missing_values),
+        units=dict.fromkeys(source.numeric) | learnt.units,
     )
-    target = source.target or learnt.target
-    with naming(source):
-        content = read(source, learnt.wanted(target), learnt.index_base)
-        if isinstance(content, Table):
-            columns.check_no_totals(content)
-        features = learnt.apply(content)
-        return NewRows(features, _labels(content, target, learnt), _kept(source, learnt, keep))
 
 
-def rows_of_dataset(dataset: Dataset, learnt: Preprocessing) -> NewRows:
-    matrix = matrix_of(dataset.X)
-    matrix.names = list(dataset.feature_names or ())
-    try:
-        return NewRows(learnt.apply(matrix), dataset.y, {})
-    except InputError as error:
-        error.args = (f"dataset={dataset.name}: {error}",)
-        raise
+def _wanted(learnt: Preprocessing, features: np.ndarray) -> Wanted:
+    described = learnt.columns or ()
+    needed = [column for column, _ in learnt.columns_behind(features)] if described else []
+    as_text = [column.name for column in described if column.levels]
+    if learnt.target_is_text:
+        as_text.append(learnt.roles["target"])
+    return Wanted(
+        roles=tuple(learnt.roles.values()),
+        features=tuple(column.name for column in described),
+        needed=tuple(column.name for column in needed),
+        as_text=tuple(as_text),
+        amounts=tuple(learnt.units),
+        learnt=learnt.layout,
+    )
 
 
-def rows_in_memory(data: Any, learnt: Preprocessing) -> Features:
-    """A data frame's columns are found by name, and an array's by position."""
-    try:
-        if learnt.columns and hasattr(data, "columns"):
-            series = (values for _, values in data.items())
-            arrays = (_to_numpy(values) for values in series)
-            return learnt.apply(table_of(data.columns, arrays, len(data), learnt.wanted(None)))
-        return learnt.apply(matrix_of(data))
-    except InputError as error:
-        error.args = (f"The data to predict from: {error}",)
-        raise
+def _table_of(frame: Any, source: DataFile, learnt: Preprocessing, features: np.ndarray) -> Any:
+    wanted = _wanted(learnt, features)
+    if rule := source.repeated or learnt.layout.repeated:
+        return with_distinct_names(table_of_frame(frame, wanted, source.decimal), rule)
+    names = [spell(heading) for heading in frame.columns]
+    if is_among(wanted.needed or (), names).all():  # otherwise the message lists them all
+        frame = frame.loc[:, is_among(names, (*(wanted.needed or ()), *wanted.roles))]
+    return table_of_frame(frame, wanted, source.decimal)
 
 
-def _to_numpy(series: Any) -> np.ndarray:
-    if series.dtype.kind in "iuf":
-        return series.to_numpy(dtype=float, na_value=np.nan)
-    return series.to_numpy(dtype=object, na_value=None)
+def _rows_of(content: Table | Matrix, learnt: Preprocessing, features: np.ndarray) -> NewRows:
+    wanted, missing = _wanted(learnt, features), learnt.missing_words
+    is_used = is_among(list(learnt.units), (*(wanted.needed or ()), *wanted.roles))
+    for (name, unit), used in zip(learnt.units.items(), is_used, strict=True):
+        if used and (found := content.locate(name)):
+            columns.drop_units(*found, missing, unit)
+    roles = {}
+    for role, name in learnt.roles.items():
+        if len(content.find_all(name)) < 2 and (found := find_role(content, role, name)):
+            table, j = found
+            # Here the target serves only for a score, so a placeholder in it is no fault.
+            is_text = role == "target" and learnt.target_is_text
+            if is_text or columns.stray_words(table, j, missing):
+                roles[role] = columns.as_words(table, j, missing)
+            else:
+                roles[role] = columns.as_numbers(table, j, missing)
+    return replace(features_of(content, learnt, features), roles=roles)
 
 
-def _labels(
-    content: Table | Matrix, target: str | None, learnt: Preprocessing
-) -> np.ndarray | None:
-    table = content.target if isinstance(content, Matrix) else content
-    # The target serves only for a score here, so a placeholder in it is no fault.
-    with suppress(InputError):
-        j = 0 if isinstance(content, Matrix) else content.find(target or "")
-        if table is not None and j is not None:
-            read_as = columns.as_words if learnt.target_is_text else columns.as_numbers
-            return read_as(table, j, learnt.missing_values)
-    return None
-
-
-def _kept(source: DataFile, learnt: Preprocessing, keep: tuple[str, ...]) -> dict[str, np.ndarray]:
+def _kept(
+    content: Table | Matrix, source: DataFile, learnt: Preprocessing, keep: tuple[str, ...]
+) -> dict[str, np.ndarray]:
+    kept = {}
+    if isinstance(content, Table) and content.is_transposed:
+        kept[ROW_NAMES] = content.spelled(0)  # since the file has no row for each prediction
     if not keep:
-        return {}
+        return kept
     # A second reading, since a feature may be among them, and 007 must not come out as 7.
-    table = read(source, learnt.wanted(None, as_text=keep), learnt.index_base)
-    if isinstance(table, Matrix):
-        raise InputError("pipeline.keep needs a table with a header.")
-    blank = np.full(len(table.rows), "", dtype=object)
-    positions = [j for name in keep for j in table.require("pipeline.keep", [name])]
-    return {table.names[j]: table.words.get(j, blank) for j in positions}
+    wanted = _wanted(learnt, np.empty(0, dtype=int))
+    content = read(source, replace(wanted, as_text=(*wanted.as_text, *keep)))
+    for name in keep:
+        table = content.beside if content.beside and content.beside.find_all(name) else content
+        if isinstance(table, Matrix):
+            raise InputError("pipeline.keep needs a table with a header.")
+        kept |= {table.names[j]: table.spelled(j) for j in table.require("pipeline.keep", [name])}
+    return kept

@@ -1,7 +1,11 @@
-"""Arrays, in memory or in an archive of NumPy's or SciPy's. Pickles are never loaded."""
+"""Arrays: in memory, in an archive of NumPy's or SciPy's, or in Matrix Market text.
+
+Pickles are never loaded.
+"""
 
 import math
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +15,41 @@ from scipy import sparse
 from dcdescent.datasets._files import limits
 from dcdescent.datasets._files.columnar import table_of
 from dcdescent.datasets._files.options import DataFile
-from dcdescent.datasets._files.spelling import folded, listing, tidy
+from dcdescent.datasets._files.spelling import listing, tidy
 from dcdescent.datasets._files.table import Matrix, Table, Wanted
-from dcdescent.datasets._files.text import survey
+from dcdescent.datasets._files.text import unpacked
 from dcdescent.errors import InputError
 from dcdescent.kernels.intake import as_matrix
 
 _SCIPY_KEYS = {"format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets"}
 
 
-def matrix_of(X: Any) -> Matrix:
+def matrix_of(X: Any, names: Any = None) -> Matrix:
+    limits.require_width(X.shape[-1] if sparse.issparse(X) else 0)
     X = as_matrix(X)
     limits.require_width(X.shape[1])
-    return Matrix(X.tocsc() if sparse.issparse(X) else X, None, np.arange(1, X.shape[0] + 1))
+    matrix = Matrix(X.tocsc() if sparse.issparse(X) else X, rows=np.arange(1, X.shape[0] + 1))
+    if names is not None:
+        matrix.names = [tidy(name) for name in np.asarray(names).astype(str).flat]
+        if len(matrix.names) != X.shape[1]:
+            raise InputError(f"it has {len(matrix.names)} feature_names for {X.shape[1]} columns.")
+    return matrix
+
+
+def content_of(
+    X: Any, names: Any, vectors: Mapping[str, Any], wanted: Wanted, transpose: bool | None
+) -> Matrix | Table:
+    """A matrix, its features' names, and beside it the vectors that have a value for each row."""
+    content: Matrix | Table = matrix_of(X.T if transpose else X, names)
+    assert isinstance(content, Matrix)
+    n_rows = len(content.rows)
+    if content.names and not sparse.issparse(content.X):
+        content = table_of(content.names, content.X.T, n_rows, wanted)
+    content.layout.transpose = bool(transpose)
+    fitting = {key: np.ravel(v) for key, v in vectors.items() if np.size(v) == len(v) == n_rows}
+    if fitting:
+        content.beside = table_of(fitting, fitting.values(), n_rows, wanted)
+    return content
 
 
 def read_npz(source: DataFile, wanted: Wanted) -> Matrix | Table:
@@ -33,30 +59,31 @@ def read_npz(source: DataFile, wanted: Wanted) -> Matrix | Table:
             n_rows, width = archive["shape"].tolist()
             limits.require_width(width)
             limits.require_memory(24 * n_rows, f"a matrix with {n_rows:,} rows")
-            content = matrix_of(sparse.load_npz(source.path))
-            shapes = {key: shape for key, shape in shapes.items() if key not in _SCIPY_KEYS}
+            X, used = sparse.load_npz(source.path), _SCIPY_KEYS
         else:
-            key = _matrix_key(shapes)
-            content = matrix_of(archive[key])
-            del shapes[key]
-        n_rows, width = content.X.shape
-        if shapes.pop("feature_names", None) is not None:
-            content.names = [tidy(name) for name in archive["feature_names"].astype(str).flat]
-            if len(content.names) != width:
-                raise InputError(f"it has {len(content.names)} feature_names for {width} columns.")
-        vectors = [key for key, shape in shapes.items() if shape in ((n_rows,), (n_rows, 1))]
-        name, target = _target_key(vectors, wanted), None
-        if source.target_path:
-            name, target = name or "y", _read_vector(source.target_path, n_rows, source)
-        elif name in vectors:
-            target = archive[name].ravel()
+            key = matrix_key(shapes)
+            X, used = archive[key], {key}
+        names = archive["feature_names"] if "feature_names" in shapes else None
+        others = (key for key in shapes if key not in used and key != "feature_names")
+        vectors = {key: archive[key] for key in others if shapes[key][1:] in ((), (1,))}
+    vectors = {key: values for key, values in vectors.items() if values.ndim}
+    return content_of(X, names, vectors, wanted, source.transpose)
 
-    if content.names and not sparse.issparse(content.X):
-        extra = ([], []) if target is None else ([name], [target])
-        return table_of(content.names + extra[0], [*content.X.T, *extra[1]], n_rows, wanted)
-    if target is not None:
-        content.target = table_of([name], [target], n_rows, wanted)
-    return content
+
+def read_matrix_market(source: DataFile, wanted: Wanted) -> Matrix | Table:
+    from scipy import io
+
+    with source.path.open("rb") as raw:
+        lines = (line for line in unpacked(raw) if line.strip() and not line.startswith(b"%"))
+        n_rows, width, *rest = map(int, next(lines, b"").split())
+    limits.require_width(max(n_rows, width))
+    if rest:
+        what = f"a sparse matrix with {rest[0]:,} non-zeros"
+        limits.require_memory(rest[0] * limits.BYTES_PER_NONZERO, what)
+    else:
+        limits.require_dense(n_rows, width)
+    with source.path.open("rb") as raw:
+        return content_of(io.mmread(unpacked(raw)), None, {}, wanted, source.transpose)
 
 
 def _shapes(path: Path) -> dict[str, tuple[int, ...]]:
@@ -79,7 +106,7 @@ def _shapes(path: Path) -> dict[str, tuple[int, ...]]:
     return shapes
 
 
-def _matrix_key(shapes: dict[str, tuple[int, ...]]) -> str:
+def matrix_key(shapes: dict[str, tuple[int, ...]]) -> str:
     matrices = [key for key, shape in shapes.items() if len(shape) == 2]
     named = [key for key in matrices if key in ("X", "x")]
     found = named or [key for key in matrices if shapes[key][1] > 1] or matrices
@@ -88,27 +115,3 @@ def _matrix_key(shapes: dict[str, tuple[int, ...]]) -> str:
             f"it should hold one matrix, or one called X, but its arrays are {listing(shapes)}."
         )
     return found[0]
-
-
-def _target_key(vectors: list[str], wanted: Wanted) -> str | None:
-    for name in (
-        [wanted.target] if wanted.target else ["y", *(vectors if len(vectors) == 1 else [])]
-    ):
-        for key in vectors:
-            if folded(key) == folded(name):
-                return key
-    return wanted.target
-
-
-def _read_vector(path: Path, n_rows: int, source: DataFile) -> np.ndarray:
-    """A .npy file, or text with one value a line and perhaps a heading."""
-    if path.suffix.lower() == ".npy":
-        values = np.load(path, allow_pickle=False, mmap_mode="r").ravel()
-    else:
-        with survey(path, source.encoding).open() as lines:
-            values = np.array([line.strip().strip('"') for line in lines if line.strip()])
-        if len(values) == n_rows + 1 and values[0][:1].isalpha() and values[0] not in values[1:]:
-            values = values[1:]
-    if len(values) != n_rows:
-        raise InputError(f"it has {n_rows:,} rows, but {path} has {len(values):,} values.")
-    return values

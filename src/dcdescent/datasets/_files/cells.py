@@ -1,17 +1,17 @@
 """From cells of text to a table's numbers and words, a batch of rows at a time."""
 
-import logging
 import math
-import re
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dcdescent.datasets._files.spelling import tidy, to_number
-from dcdescent.errors import InputError
+from dcdescent.datasets._files.decimals import DecimalMark
+from dcdescent.datasets._files.spelling import split_amount, tidy, to_number
+from dcdescent.datasets._files.table import Wanted, is_among
 
-logger = logging.getLogger(__name__)
+USUAL_GAPS = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "?")
 
 _PLAIN_NUMBER = r"^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _CELLS_THAT_VOTE = 2000
@@ -20,43 +20,56 @@ _CELLS_THAT_VOTE = 2000
 class CellReader:
     """Fills `numbers` and `words`, as a Table holds them."""
 
-    def __init__(
-        self, shape: tuple[int, int], decimal: str | None, likely_decimal: str | None = None
-    ) -> None:
-        self.numbers = np.empty(shape, order="F")
+    def __init__(self, n_rows: int, names: list[str], wanted: Wanted, decimal: DecimalMark) -> None:
+        self.numbers = np.empty((n_rows, len(names)), order="F")
         self.words: dict[int, np.ndarray] = {}
-        self._decimal = decimal
-        self._likely_decimal = likely_decimal
-        self._is_mixed = np.zeros(shape[1], dtype=bool)
+        self.decimal = decimal
+        self.is_text = is_among(names, wanted.as_text)
+        self._is_amount = is_among(names, wanted.amounts)
+        self._is_needed = self._has_vote = ~self.is_text
+        if wanted.needed is not None:
+            self._is_needed = is_among(names, (*wanted.needed, *wanted.roles))
+        if wanted.learnt and wanted.learnt.decimal and wanted.features:
+            self._has_vote = ~self.is_text & is_among(names, (*wanted.features, *wanted.roles))
+        self._is_mixed = np.zeros(len(names), dtype=bool)
+        self._has_number = np.zeros(len(names), dtype=bool)
+        self._has_other = np.zeros(len(names), dtype=bool)
 
-    def read(
-        self, cells: pa.Array, first_row: int, columns: np.ndarray, as_text: list[int]
-    ) -> None:
+    @property
+    def is_plain(self) -> np.ndarray:
+        """The columns that so far have had plain numbers, and nothing else but usual gaps."""
+        return self._has_number & ~self._has_other
+
+    def read(self, cells: pa.Array, first_row: int, columns: np.ndarray) -> None:
         """Store `cells`, which are whole rows of `columns`, one row after another."""
-        is_text = np.tile(np.isin(columns, as_text), len(cells) // len(columns))
-        self._decimal = self._decimal or self._find_decimal_mark(cells.filter(~is_text))
+        is_text = _for_each_cell(self.is_text, cells, columns)
+        if self.decimal.mark is None:
+            self.decimal.settle(self._marked_cells(cells, columns))
         values = self._plain_numbers(cells, columns)
         others = np.flatnonzero(~np.isfinite(values) | is_text)
         if others.size:
             # Python sees each distinct cell once.
             coded = cells.take(others).dictionary_encode()
-            distinct = [tidy(cell) for cell in coded.dictionary.to_pylist()]
-            codes = coded.indices.to_numpy()
-            typed = np.array([to_number(word, self._decimal or ".") for word in distinct])
+            raw, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+            distinct = [tidy(cell) for cell in raw]
+            typed = np.array([to_number(word, self.decimal.mark or ".") for word in distinct])
             values[others] = np.where(is_text[others], np.nan, typed[codes])
+            rows, places = np.divmod(others, len(columns))
+            is_gap = np.array([cell in USUAL_GAPS for cell in raw])[codes]
+            self._has_other[columns[places[~is_gap]]] = True
             is_word = np.isnan(values[others]) & np.array([bool(word) for word in distinct])[codes]
-            rows, places = np.divmod(others[is_word], len(columns))
             words = np.array(distinct, dtype=object)[codes[is_word]]
-            self._store_words(first_row + rows, columns[places], words)
+            self._store_words(first_row + rows[is_word], columns[places[is_word]], words)
         values = values.reshape(-1, len(columns))
+        self._has_number[columns] |= ~np.isnan(values).all(axis=0)
         self.numbers[first_row : first_row + len(values), columns] = values
 
     def _plain_numbers(self, cells: pa.Array, columns: np.ndarray) -> np.ndarray:
         """NaN for other cells. Columns that have had only plain numbers skip the slow pattern."""
-        if self._decimal == ",":
+        if self.decimal.mark == ",":
             cells = pc.replace_substring(pc.replace_substring(cells, ".", "_"), ",", ".")
         values = np.empty(len(cells))
-        is_mixed = np.tile(self._is_mixed[columns], len(cells) // len(columns))
+        is_mixed = _for_each_cell(self._is_mixed, cells, columns)
         try:
             values[~is_mixed] = cells.filter(~is_mixed).cast(pa.float64())
         except pa.ArrowInvalid:
@@ -78,33 +91,23 @@ class CellReader:
                 self.words[j] = np.full(len(self.numbers), "", dtype=object)
             self.words[j][rows[part]] = words[part]
 
-    def _find_decimal_mark(self, cells: pa.Array) -> str | None:
-        """By the cells that are a number under only one mark. None while no cell has a mark."""
-        marked = pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ","))
-        distinct = pc.unique(cells.filter(marked))
-        distinct = distinct.filter(pc.match_substring_regex(distinct, r"^[^A-Za-z]*[.,]\d"))
-        votes, doubtful = {".": 0, ",": 0}, []
-        for cell in map(tidy, distinct[:_CELLS_THAT_VOTE].to_pylist()):
-            marks = [mark for mark in votes if not math.isnan(to_number(cell, mark))]
-            if len(marks) == 1:
-                votes[marks[0]] += 1
-            elif marks:
-                doubtful.append(cell)
-        if any(votes.values()):
-            return max(votes, key=votes.__getitem__)
-        if not doubtful:
-            return None
-        example = next((cell for cell in doubtful if "," in cell), doubtful[0])
-        mark = "," if "," in example else "."
-        if mark == "," and self._likely_decimal != ",":
-            raise InputError(
-                f"'{example}' may be {re.sub(',', '', example)} or {example.replace(',', '.')}. "
-                "Say what marks the decimals: dataset.decimal=point or dataset.decimal=comma."
-            )
-        if self._likely_decimal == ",":
-            logger.warning(
-                "'%s' is read as a fraction. If it is in thousands, set dataset.decimal=%s.",
-                example,
-                "point" if mark == "," else "comma",
-            )
-        return mark
+    def _marked_cells(self, cells: pa.Array, columns: np.ndarray) -> Iterator[tuple[str, bool]]:
+        """Distinct cells with a point or a comma before a digit, and whether each is needed."""
+        groups = (
+            (self._is_needed & ~self._is_amount, True, False),
+            (self._is_needed & self._is_amount, True, True),
+            (~self._is_needed, False, False),
+        )
+        for chosen, is_needed, has_units in groups:
+            part = cells.filter(_for_each_cell(chosen & self._has_vote, cells, columns))
+            marked = pc.or_(pc.match_substring(part, "."), pc.match_substring(part, ","))
+            distinct = pc.unique(part.filter(marked))
+            pattern = r"[.,]\d" if has_units else r"^[^A-Za-z]*[.,]\d"
+            distinct = distinct.filter(pc.match_substring_regex(distinct, pattern))
+            for cell in map(tidy, distinct[:_CELLS_THAT_VOTE].to_pylist()):
+                amount = split_amount(cell) if has_units else None
+                yield amount[0] if amount else cell, is_needed
+
+
+def _for_each_cell(by_column: np.ndarray, cells: pa.Array, columns: np.ndarray) -> np.ndarray:
+    return np.tile(by_column[columns], len(cells) // len(columns))

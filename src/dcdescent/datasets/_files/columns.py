@@ -1,180 +1,151 @@
-"""One column of a table, as numbers or as words. Nothing doubtful passes without a message."""
+"""One column of a table, as numbers or as words."""
 
 import logging
+import math
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from dcdescent.datasets._files.options import DataFile
+from dcdescent.datasets._files.advice import DoubtError, Way, doubt
 from dcdescent.datasets._files.spelling import (
-    counted,
     folded,
     listing,
     means_missing,
-    option,
-    spell,
+    split_amount,
     tidy,
     to_number,
 )
 from dcdescent.datasets._files.table import Table
-from dcdescent.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-_ID_NAME = re.compile(
-    r"[a-z](ID|Id)$|(?i:^id[\W_]|"
-    r"(^|[\W_]|user|customer|client|patient|sample|subject|order|record|row)(u?u?id|identifier)$)"
-)
-_COUNTER_NAME = re.compile(
-    r"(?i)#|index|idx|key|(no|nr)\.?|"
-    r"(row|case|record|sample|subject|patient|serial|obs)([\W_]?(no|nr|num|number|names?))?\.?"
-)
-_AMOUNT = re.compile(r"[^\w\s]{0,2} ?\d[\d.,' ]*(?!st|nd|rd|th)[^\d]{0,8}")  # $12, 5 kg, (3.5)
-_TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totale?|totaal")
-_FEW_LEVELS = 10  # so few are never taken for identifiers or for amounts
+FEW_LEVELS = 10  # so few are never taken for identifiers or for amounts
+_MOST_NAMED = 10  # words or rows in one piece of advice
 
 
-def missing_numbers(missing_values: Sequence[str]) -> list[float]:
-    values = (to_number(tidy(word), ".") for word in missing_values)
-    return [value for value in values if not np.isnan(value)]
+@dataclass(frozen=True)
+class MissingWords:
+    """What means a missing value: NA and its like, and `added`. Among words, not `kept`."""
+
+    added: tuple[str, ...] = ()
+    kept: tuple[str, ...] = ()
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        values = (to_number(tidy(word), ".") for word in self.added)
+        return [value for value in values if not math.isnan(value)]
+
+    def include(self, word: str, among_numbers: bool) -> bool:
+        if word and not among_numbers and folded(word) in map(folded, self.kept):
+            return False
+        is_added = bool(self.added) and folded(word) in self._added
+        return is_added or means_missing(word, among_numbers)
+
+    @cached_property
+    def _added(self) -> set[str]:
+        return set(map(folded, self.added))
 
 
-def holds_words(table: Table, j: int, missing_values: Sequence[str]) -> bool:
+def holds_words(table: Table, j: int, missing: MissingWords) -> bool:
     """Whether the column is text. One with any number in it is numeric, with stray words."""
     if j not in table.words:
         return False
     numbers = table.numbers[:, j]
-    if not (np.isnan(numbers) | np.isin(numbers, missing_numbers(missing_values))).all():
+    if not (np.isnan(numbers) | np.isin(numbers, missing.numbers)).all():
         return False
-    declared = set(map(folded, missing_values))
-    return any(not _is_missing(word, declared, False) for word in set(table.words[j]))
+    return any(not missing.include(word, False) for word in set(table.words[j]))
 
 
-def as_numbers(table: Table, j: int, missing_values: Sequence[str]) -> np.ndarray:
+def stray_words(table: Table, j: int, missing: MissingWords) -> list[str]:
+    """The words of a numeric column that do not mean a missing value."""
+    words = dict.fromkeys(table.words.get(j, ()))
+    return [word for word in words if not missing.include(word, True)]
+
+
+def as_numbers(table: Table, j: int, missing: MissingWords, is_feature: bool = True) -> np.ndarray:
     """The column, with NaN for a missing value."""
+    if stray := stray_words(table, j, missing):
+        raise _doubt_of_stray_words(table, j, stray, missing, is_feature)
     values = table.numbers[:, j]
-    if j in table.words:
-        declared = set(map(folded, missing_values))
-        words = table.words[j]
-        stray = [word for word in dict.fromkeys(words) if not _is_missing(word, declared, True)]
-        if stray:
-            i, name = int(np.argmax(words == stray[0])), table.names[j]
-            others = f" The column also has {listing(stray[1:], 3)}." if stray[1:] else ""
-            raise InputError(
-                f"{table.place(i, j)}: {listing(stray[:1])} is not a finite number.{others} "
-                f"Correct it, or count it as missing with {option('missing_values', stray[0])}, "
-                f"leave out the {table.row_noun} with {option('skip_rows', table.rows[i])} or the "
-                f"column with {option('ignore', name)}, or read the column as text with "
-                f"{option('categorical', name)}."
-            )
-    if missing_values:
-        values = np.where(np.isin(values, missing_numbers(missing_values)), np.nan, values)
-    return values
+    return np.where(np.isin(values, missing.numbers), np.nan, values) if missing.added else values
 
 
-def as_words(table: Table, j: int, missing_values: Sequence[str]) -> np.ndarray:
+def as_words(table: Table, j: int, missing: MissingWords) -> np.ndarray:
     """The column as strings, with "" for a missing value."""
-    declared = set(map(folded, missing_values))
 
     def level(word: str) -> str:
         if word.casefold() in ("true", "false"):
             word = word.casefold()
         word = re.sub(r"^(-?\d+)[.,]0$", r"\1", word)  # as pandas writes integers beside a gap
-        return "" if _is_missing(word, declared, False) else word
+        return "" if missing.include(word, False) else word
 
-    words = table.words.get(j, np.full(len(table.rows), "", dtype=object))
+    words = table.spelled(j)
     levels = {word: level(word) for word in set(words)}
+    if all(word == same for word, same in levels.items()):
+        return words
     return np.array([levels[word] for word in words], dtype=object)
 
 
-def check_levels(
-    table: Table, j: int, words: np.ndarray, source: DataFile, is_target: bool
-) -> None:
-    """Refuse text that is not a few categories: identifiers, amounts with units, and typos."""
-    counts, name = Counter(words[words != ""]), table.names[j]
-    first = int(np.argmax(words != ""))
-    found = f"{table.place(first, j)}: {listing([words[first]])}"
-    ignore = "" if is_target else f"{option('ignore', name)} leaves the column out, and "
-    keep = option("categorical", name)
-    amounts = [word for word in counts if _AMOUNT.fullmatch(word)]
-    has_decimals = any(re.search(r"\d[.,]\d", word) for word in amounts)
-    if 2 * len(amounts) > len(counts) and (has_decimals or len(counts) > _FEW_LEVELS):
-        raise InputError(
-            f"{found} is not a plain number. Remove the units or signs from the column, or set "
-            f"dataset.decimal. Otherwise {ignore}{keep} takes each value as a level."
-        )
-    is_varied = len(counts) > _FEW_LEVELS and 2 * len(counts) > counts.total()
-    is_unique = len(counts) == counts.total() > 4
-    if is_varied or is_unique or (len(counts) > source.max_levels and not is_target):
-        raise InputError(
-            f"{found} is one of {len(counts):,} different texts in {counted(len(words), 'row')}, "
-            f"as in an identifier, a date or free text. {ignore}{keep} takes each as a level."
-        )
-    usual: dict[str, str] = {}
-    for word, _ in counts.most_common():
-        if (other := usual.setdefault(folded(word).rstrip("."), word)) != word:
-            raise InputError(
-                f"{table.place(int(np.argmax(words == word)), j)}: '{word}' is nearly '{other}', "
-                f"which other rows have. Spell them alike, or keep them apart with {keep}."
-            )
+def common_unit(table: Table, j: int, missing: MissingWords) -> str | None:
+    """The one unit of a column's amounts, such as % or $. None unless all its words are such."""
+    amounts = [split_amount(word) for word in stray_words(table, j, missing)]
+    if not amounts:
+        return None
+    units = {amount[1] if amount else None for amount in amounts}
+    if np.nan_to_num(table.numbers[:, j]).any():
+        units.add("")
+    # A bare 500 is dollars among dollars, but 0.05 among percentages or 500 among 2k is not.
+    if any(unit and unicodedata.category(unit[-1]) == "Sc" for unit in units):
+        units.discard("")
+    if units == {""}:  # negative amounts in brackets, or else words such as 1,2 beside 1.5
+        mark = table.layout.decimal or "."
+        return None if any(math.isnan(to_number(one[0], mark)) for one in amounts if one) else ""
+    return units.pop() if len(units) == 1 else None
 
 
-def check_not_identifier(table: Table, j: int, values: np.ndarray) -> None:
-    name, present = table.names[j], values[~np.isnan(values)]
-    if not present.size or present[0] % 1 or (present % 1).any():
-        return
-    is_counter = len(present) > _FEW_LEVELS and (np.diff(present) == 1).all()
-    if _ID_NAME.search(name):
-        is_identifier = len(np.unique(present)) > 2
+def drop_units(table: Table, j: int, missing: MissingWords, learnt: str | None) -> str | None:
+    """Turn a column's amounts into numbers, and return their unit. It must be the `learnt` one."""
+    unit, stray = common_unit(table, j, missing), stray_words(table, j, missing)
+    if unit is None:
+        if learnt == "%" and not stray and np.nan_to_num(table.numbers[:, j]).any():
+            note = "Column '%s' had percent signs in training, so its numbers are read as percent."
+            logger.warning(note, table.names[j])
+        return None
+    words = table.words[j]
+    if learnt and unit and unit != learnt:
+        place = table.place(int(np.argmax(words == stray[0])), j)
+        raise doubt(f"{place}: '{stray[0]}' is not in '{learnt}', as the training file's were.")
+    mark = table.layout.decimal or "."
+    values = {word: to_number((split_amount(word) or ("",))[0], mark) for word in stray}
+    numbers = np.array([values.get(word, math.nan) for word in words])
+    is_amount = ~np.isnan(numbers)
+    table.numbers[is_amount, j], words[is_amount] = numbers[is_amount], ""
+    return unit
+
+
+def _doubt_of_stray_words(
+    table: Table, j: int, stray: list[str], missing: MissingWords, is_feature: bool
+) -> DoubtError:
+    name, words, numbers = table.names[j], table.words[j], table.numbers[:, j]
+    counts, strays = Counter(words), set(stray)
+    rows = [i for i, word in enumerate(words) if word in strays]
+    present = numbers[~np.isnan(numbers)]
+    few = len(stray) <= _MOST_NAMED and len(rows) <= max(len(present), 1)
+    as_gaps = Way("missing_values", tuple(stray), "counts such a value as missing") if few else None
+    skipping = table.skipping(rows) if len(rows) <= _MOST_NAMED else None
+    ignoring = Way("ignore", (name,), "leaves out the column") if is_feature else None
+    as_text = Way("categorical", (name,), "takes each value as a level")
+    has_few_values = len(stray) + len(np.unique(present)) <= FEW_LEVELS
+    if common_unit(table, j, missing) is not None:
+        ways = [Way("numeric", (name,), "reads the numbers without their unit"), as_gaps, ignoring]
+    elif has_few_values and counts[stray[0]] > 1:
+        ways = [as_text, as_gaps, ignoring]
     else:
-        is_identifier = (
-            bool(_COUNTER_NAME.fullmatch(name)) and len(set(present)) == len(present) > 4
-        )
-    choices = f"{option('ignore', name)} leaves it out, and {option('numeric', name)} keeps it."
-    if is_identifier:
-        first = int(np.argmax(~np.isnan(values)))
-        raise InputError(
-            f"{table.place(first, j)}: {spell(float(present[0]))} looks like an identifier, "
-            f"which is no feature. {choices}"
-        )
-    if is_counter:
-        logger.warning("Column '%s' only counts the rows, but is a feature. %s", name, choices)
-
-
-def check_no_units(table: Table) -> None:
-    """Refuse a first row that has no number, and a word above the numbers of some column."""
-    if len(table.rows) < 3 or not np.isnan(table.numbers[0]).all():
-        return
-    units = [
-        words[0]
-        for j, words in table.words.items()
-        if not means_missing(words[0], True) and not np.isnan(table.numbers[1, j])
-    ]
-    if units and len(table.names) > 2:
-        raise InputError(
-            f"{table.row_noun} {table.rows[0]} has {listing(units, 3)} where numbers should be, as "
-            f"a row of units has. {option('skip_rows', table.rows[0])} leaves it out."
-        )
-
-
-def check_no_totals(table: Table) -> None:
-    """Refuse a last row that is called a total, or that holds the sum of every numeric column."""
-    last, above = table.numbers[-1], table.numbers[:-1]
-    labels = (words for words in table.words.values() if _TOTAL.fullmatch(folded(words[-1])))
-    is_total = any(words[-1] not in words[:-1] for words in labels)
-    filled = np.flatnonzero(~np.isnan(last))
-    # One matching sum in a full row may be chance.
-    n_needed = 1 if len(filled) + len(table.words) < len(last) else 2
-    if not is_total and len(above) >= 5 and np.count_nonzero(last[filled]) >= n_needed:
-        is_total = all(np.isclose(np.nansum(above[:, j]), last[j], rtol=1e-4) for j in filled)
-    if is_total and len(above) >= 2:
-        raise InputError(
-            f"{table.row_noun} {table.rows[-1]} looks like a row of totals. "
-            f"{option('skip_rows', table.rows[-1])} leaves it out."
-        )
-
-
-def _is_missing(word: str, declared: set[str], among_numbers: bool) -> bool:
-    return means_missing(word, among_numbers) or (bool(declared) and folded(word) in declared)
+        ways = [as_gaps, ignoring, as_text] if len(stray) <= 3 else [ignoring, as_gaps, as_text]
+    others = f" The column also has {listing(stray[1:], 3)}." if stray[1:] else ""
+    finding = f"{table.place(rows[0], j)}: {listing(stray[:1])} is not a finite number.{others}"
+    return doubt(finding, *ways, skipping)

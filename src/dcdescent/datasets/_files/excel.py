@@ -5,10 +5,11 @@ import re
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from dcdescent.datasets._files.grid import read_grid
+from dcdescent.datasets._files.decimals import DecimalMark
+from dcdescent.datasets._files.grid import Grid
 from dcdescent.datasets._files.options import DataFile
-from dcdescent.datasets._files.spelling import folded, listing, spell
-from dcdescent.datasets._files.table import Table, Wanted
+from dcdescent.datasets._files.spelling import listing, spell
+from dcdescent.datasets._files.table import Table, Wanted, chosen_part
 from dcdescent.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -17,27 +18,31 @@ logger = logging.getLogger(__name__)
 def read_excel(source: DataFile, wanted: Wanted) -> Table:
     try:
         with source.path.open("rb") as file:
-            cells = _cells(CalamineWorkbook.from_filelike(file), source.sheet)
+            workbook = CalamineWorkbook.from_filelike(file)
+            sheet = chosen_part(workbook.sheet_names, "sheet", source, wanted)
+            cells = _cells(workbook, sheet)
     except CalamineError as error:
         raise InputError(f"it is damaged, has a password or is no workbook ({error}).") from error
+
+    learnt = wanted.learnt
+    decimal = source.decimal or (learnt.decimal if learnt and learnt.format == "excel" else None)
 
     def as_text(cell: object) -> str:
         if not isinstance(cell, float):
             return spell(cell)
         # A stored number must not pass for thousands, whatever the mark of the text cells.
-        return re.sub(r"(\.\d{3})$", r"\g<1>0", spell(cell)).replace(".", source.decimal or ".")
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", spell(cell)).replace(".", decimal or ".")
 
     rows = ((number, list(map(as_text, row))) for number, row in enumerate(cells, 1))
-    return read_grid(rows, len(cells), source, wanted, "row", source.decimal)
+    grid = Grid(rows, len(cells), source, wanted, "row", DecimalMark(decimal, None, learnt))
+    grid.add_rows(rows)
+    table = grid.table()
+    table.layout.sheet = sheet
+    return table
 
 
 def _cells(workbook: CalamineWorkbook, sheet: str | None) -> list[list]:
-    names = workbook.sheet_names
-    if sheet is not None:
-        chosen = [name for name in names if folded(name) == folded(sheet)]
-        if not chosen:
-            raise InputError(f"it has no sheet '{sheet}'. Its sheets are {listing(names)}.")
-        names = chosen
+    names = workbook.sheet_names if sheet is None else [sheet]
     for name in names:
         if cells := workbook.get_sheet_by_name(name).to_python(skip_empty_area=False):
             if others := [other for other in names if other != name]:

@@ -1,119 +1,126 @@
 """Tells a file's format from its content, and hands it to that format's reader."""
 
-import lzma
+import re
+import shutil
+import tempfile
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from difflib import get_close_matches
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from dcdescent.datasets._files.arrays import read_npz
+from dcdescent.datasets._files import statistical
+from dcdescent.datasets._files.arff import read_arff
+from dcdescent.datasets._files.arrays import read_matrix_market, read_npz
 from dcdescent.datasets._files.columnar import read_parquet
 from dcdescent.datasets._files.delimited import read_delimited
 from dcdescent.datasets._files.excel import read_excel
 from dcdescent.datasets._files.libsvm import looks_like_libsvm, read_libsvm
 from dcdescent.datasets._files.options import DataFile, Format
-from dcdescent.datasets._files.table import Matrix, Table, Wanted
-from dcdescent.datasets._files.text import survey
-from dcdescent.datasets._folders import data_folder
-from dcdescent.datasets._readers import READ_ERRORS
+from dcdescent.datasets._files.spelling import listing
+from dcdescent.datasets._files.table import Matrix, Table, Wanted, chosen_part
+from dcdescent.datasets._files.text import first_bytes, survey
 from dcdescent.errors import InputError
 
 _TOP_CHARACTERS = 1 << 18
+_OPENINGS: dict[Format, bytes] = {
+    "parquet": rb"PAR1[^\w,;\t ]",
+    "excel": rb"\xd0\xcf\x11\xe0",
+    "stata": rb"<stata_dta>|[f-s][\x01\x02]\x01",
+    "spss": rb"\$FL[23]@",
+    "rdata": rb"RD[XAB][23]\r?\n|[XB]\n\0|A\r?\n[23]\r?\n\d{6}\r?\n",
+    "h5ad": rb"\x89HDF\r\n",
+    "mtx": rb"(?i)%%MatrixMarket",
+}
+_READERS: dict[Format, Callable[[DataFile, Wanted], Table | Matrix]] = {
+    "parquet": read_parquet,
+    "excel": read_excel,
+    "npz": read_npz,
+    "mtx": read_matrix_market,
+    "stata": statistical.read_stata,
+    "spss": statistical.read_spss,
+    "rdata": statistical.read_r_data,
+    "h5ad": statistical.read_h5ad,
+}
+_NO_TABLE = re.compile(r"(?i)(__MACOSX/|(.*/)?(\.|readme|licen[cs]e)).*|.*(/|\.(pdf|md|names))")
 
 
-def read(source: DataFile, wanted: Wanted, index_base: int | None = None) -> Table | Matrix:
-    """`index_base` is that of the training file, if there was one."""
-    try:
-        return _read(source, wanted, index_base if source.index_base is None else source.index_base)
-    except InputError:
-        raise
-    except MemoryError as error:
-        raise InputError("it does not fit in memory.") from error
-    except (*READ_ERRORS, lzma.LZMAError, pa.ArrowException, KeyError) as error:
-        if isinstance(error, OSError) and error.filename:
-            raise InputError(f"cannot read {error.filename}: {error.strerror}.") from error
-        reason = str(error).partition("\n")[0].rstrip(".")
-        raise InputError(f"it is damaged or cut short ({reason}).") from error
+def read_file(source: DataFile, wanted: Wanted) -> Table | Matrix:
+    """The file's content, less the rows that dataset.skip_rows names."""
+    kind = _marked_format(source.path)
+    if kind == "zip" and source.format not in ("npz", "excel"):
+        return _read_member(source, wanted)
+    kind = source.format or kind
+    content = _READERS[kind](source, wanted) if kind in _READERS else _read_text(source, wanted)
+    content.layout.format = content.layout.format or kind
+    if not len(content.rows):
+        raise InputError("it has no rows.")
+    is_kept = ~np.isin(content.rows, source.skip_rows)
+    return content if is_kept.all() else content.take(np.flatnonzero(is_kept))
 
 
-@contextmanager
-def naming(source: DataFile) -> Iterator[None]:
-    """Find the file, and put its name before any complaint about its content."""
-    source.path = _located(source.path)
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{source.path}: {error}",)
-        raise
+def _marked_format(path: Path) -> Any:
+    """The format that the first bytes show, "zip" for an archive of files, or None for text."""
+    start = first_bytes(path)
+    if start.startswith(b"\x93NUMPY"):
+        raise InputError("it is one bare array. Save it with numpy.savez(path, X=X, y=y).")
+    if not start.startswith(b"PK\x03\x04"):
+        return next((kind for kind, mark in _OPENINGS.items() if re.match(mark, start)), None)
+    with zipfile.ZipFile(path) as archive:
+        members = archive.namelist()
+    if any(member.endswith(".npy") for member in members):
+        return "npz"
+    is_workbook = "content.xml" in members or any(member.startswith("xl/") for member in members)
+    return "excel" if is_workbook else "zip"
 
 
-def _located(path: Path) -> Path:
-    if path.is_file():
-        return path
-    if path.exists():
-        raise InputError(f"{path} is a {'folder' if path.is_dir() else 'pipe'}, not a file.")
-    if (folder := data_folder()) and (folder / path).is_file():
-        return folder / path
-    others = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-    nearest = get_close_matches(path.name, others, n=1)
-    guess = f" Did you mean {path.with_name(nearest[0])}?" if nearest else ""
-    raise InputError(f"There is no file {path.absolute()}.{guess}")
-
-
-def _read(source: DataFile, wanted: Wanted, index_base: int | None) -> Table | Matrix:
-    kind = source.format or _binary_format(source.path)
-    if source.target_path and kind != "npz":
-        raise InputError("dataset.target_path is for .npz files. Other formats hold their target.")
-    if kind == "excel":
-        return read_excel(source, wanted)
-    if kind in ("npz", "parquet"):
-        content = (read_npz if kind == "npz" else read_parquet)(source, wanted)
-        if not len(content.rows):
-            raise InputError("it has no rows.")
-        return _without_rows(content, source) if source.skip_rows else content
-    text = survey(source.path, source.encoding)
+def _read_text(source: DataFile, wanted: Wanted) -> Table | Matrix:
+    learnt = wanted.learnt
+    text = survey(source.path, source.encoding, learnt.encoding if learnt else None)
     with text.open() as lines:
         top = lines.readlines(_TOP_CHARACTERS)
         top += [line for _ in range(10) if (line := lines.readline())]  # for a very wide table
     if not top:
         raise InputError("it is empty.")
-    if kind == "libsvm" or (kind is None and looks_like_libsvm(top)):
-        return read_libsvm(text, source, index_base)
-    return read_delimited(text, top, source, wanted)
-
-
-def _binary_format(path: Path) -> Format | None:
-    with path.open("rb") as file:
-        start = file.read(8)
-    if start.startswith(b"PAR1") and not start[4:5].isalnum() and start[4:5] not in b",;\t _":
-        return "parquet"
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        return "excel"
-    if start.startswith(b"\x93NUMPY"):
-        raise InputError("it is one bare array. Save it with numpy.savez(path, X=X, y=y).")
-    if not start.startswith(b"PK\x03\x04"):
-        return None
-    with zipfile.ZipFile(path) as archive:
-        members = archive.namelist()
-    if any(member.endswith(".npy") for member in members):
-        return "npz"
-    if "content.xml" in members or any(member.startswith("xl/") for member in members):
-        return "excel"
-    raise InputError("it is a zip archive. Unpack it, and name the file inside.")
-
-
-def _without_rows(content: Table | Matrix, source: DataFile) -> Table | Matrix:
-    kept = ~np.isin(content.rows, source.skip_rows)
-    content.rows = content.rows[kept]
-    if isinstance(content, Table):
-        content.numbers = content.numbers[kept]
-        content.words = {j: words[kept] for j, words in content.words.items()}
+    kind = source.format or _text_format(top)
+    if kind == "libsvm":
+        base = learnt.index_base if learnt and source.index_base is None else source.index_base
+        content: Table | Matrix = read_libsvm(text, source, base)
+    elif kind == "arff":
+        content = read_arff(text, source, wanted)
     else:
-        content.X = content.X[kept]
-        if content.target:
-            _without_rows(content.target, source)
+        content = read_delimited(text, top, source, wanted)
+    content.layout.format, content.layout.encoding = kind, text.encoding
     return content
+
+
+def _text_format(top: list[str]) -> Format:
+    lines = (line.lstrip() for line in top if line.strip())
+    if next((line for line in lines if line[0] != "%"), "")[:9].lower() == "@relation":
+        return "arff"
+    return "libsvm" if looks_like_libsvm(top) else "csv"
+
+
+def _read_member(source: DataFile, wanted: Wanted) -> Table | Matrix:
+    with zipfile.ZipFile(source.path) as archive, tempfile.TemporaryDirectory() as folder:
+        members = [name for name in archive.namelist() if not _NO_TABLE.fullmatch(name)]
+        if not members:
+            raise InputError("it is a zip archive with no table in it.")
+        if len(members) == 1:
+            name, inner = members[0], replace(source)
+            if source.sheet == name:
+                inner.sheet = None
+        elif chosen := chosen_part(members, "file", source, replace(wanted, learnt=None)):
+            name, inner = chosen, replace(source, sheet=None)
+        else:
+            raise InputError(f"it holds {listing(members, 20)}. dataset.sheet names one.")
+        if archive.getinfo(name).file_size > shutil.disk_usage(folder).free:
+            raise InputError(f"there is no room to unpack {name} in {Path(folder).parent}.")
+        inner.path = Path(folder, PurePosixPath(name).name)
+        with archive.open(name) as packed, inner.path.open("wb") as copy:
+            shutil.copyfileobj(packed, copy)
+        if _marked_format(inner.path) == "zip":
+            raise InputError(f"it holds another zip archive, {name}. Unpack that one.")
+        return read_file(inner, wanted)

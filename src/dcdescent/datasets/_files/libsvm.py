@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from dcdescent.datasets._files import limits
+from dcdescent.datasets._files.advice import Way, doubt
 from dcdescent.datasets._files.options import DataFile
-from dcdescent.datasets._files.spelling import listing, option
-from dcdescent.datasets._files.table import Matrix, Table
+from dcdescent.datasets._files.spelling import listing
+from dcdescent.datasets._files.table import Layout, Matrix, Table
 from dcdescent.datasets._files.text import TextFile
 from dcdescent.errors import InputError
 
@@ -69,9 +70,15 @@ def read_libsvm(text: TextFile, source: DataFile, index_base: int | None) -> Mat
     X = sparse.csr_array((values, indices, starts), shape=(n, int(indices.max(initial=0)) + 1))
     X.eliminate_zeros()
     labels[~np.isfinite(labels)] = np.nan
-    target = Table(["label"], labels[:n, None], {}, numbers[:n], "line")
+    target = Table(labels[:n, None], {}, names=["label"], rows=numbers[:n], row_noun="line")
     has_labels = not np.isnan(labels[:n]).all()
-    return Matrix(X.tocsc(), target if has_labels else None, numbers[:n], "line", base)
+    return Matrix(
+        X.tocsc(),
+        rows=numbers[:n],
+        row_noun="line",
+        beside=target if has_labels else None,
+        layout=Layout(index_base=base),
+    )
 
 
 def _parse(lines: list[Line]) -> tuple[Any, np.ndarray]:
@@ -93,7 +100,7 @@ def _mended(number: int, content: str) -> str:
     """The line with a label and sorted indices, or an error that says what is wrong with it."""
 
     def fault(cause: str) -> InputError:
-        return InputError(f"line {number} {cause}. {option('skip_rows', number)} leaves it out.")
+        return doubt(f"line {number} {cause}.", Way("skip_rows", (number,), "leaves it out"))
 
     words = content.replace("−", "-").split()
     label = math.nan if ":" in words[0] else _as_float(first := words.pop(0))

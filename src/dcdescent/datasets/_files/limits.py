@@ -1,26 +1,12 @@
 """What is too large to read. Each check comes before the allocation that it guards."""
 
-from contextlib import suppress
-from pathlib import Path
-
-import psutil
-
+from dcdescent.datasets._memory import available_memory
 from dcdescent.errors import InputError
 
 # Ten times the paper's widest data set. A solver keeps several vectors of this length.
 MAX_FEATURES = 50_000_000
 BYTES_PER_CELL = 16  # a table is held twice for a moment: as it was read, and as features
 BYTES_PER_NONZERO = 36  # in pieces, by rows, and by columns
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def available_memory() -> int:
-    limits = [psutil.virtual_memory().available]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
 
 
 def require_memory(n_bytes: float, what: str) -> None:

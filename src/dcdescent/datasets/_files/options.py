@@ -3,15 +3,21 @@
 import codecs
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from dcdescent._checks import check_count
 from dcdescent.errors import InputError
 
-Format = Literal["csv", "libsvm", "npz", "parquet", "excel"]
+Format = Literal[
+    "csv", "libsvm", "npz", "parquet", "excel", "arff", "stata", "mtx", "rdata", "spss", "h5ad"
+]
 MissingRule = Literal["error", "drop", "fill"]
+RepeatedRule = Literal["number", "mean", "first"]
+
+# The keys that name a column which is no feature. A model remembers the column of each.
+ROLES = ("target",)
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -38,14 +44,17 @@ class DataFile:
     header: int | None = None
     sheet: str | None = None
     index_base: int | None = None
+    transpose: bool | None = None
+    repeated: RepeatedRule | None = None
+    not_missing: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.path = _as_path("path", self.path)
         if self.target_path is not None:
             self.target_path = _as_path("target_path", self.target_path)
-        self.target = None if self.target is None else str(self.target)
-        self.sheet = None if self.sheet is None else str(self.sheet)
-        for key in ("ignore", "categorical", "numeric", "missing_values"):
+        for key in (*ROLES, "sheet"):
+            setattr(self, key, None if getattr(self, key) is None else str(getattr(self, key)))
+        for key in ("ignore", "categorical", "numeric", "missing_values", "not_missing"):
             setattr(self, key, tuple(map(str, _as_list(getattr(self, key)))))
         self.skip_rows = _as_list(self.skip_rows)
         for row in self.skip_rows:
@@ -55,6 +64,8 @@ class DataFile:
             self.header = None if self.header is True else self.header or 0
             check_count("dataset.header", self.header or 0, at_least=0)
         _check_choice("missing", self.missing, get_args(MissingRule))
+        _check_choice("repeated", self.repeated, get_args(RepeatedRule))
+        _check_choice("transpose", self.transpose, (True, False))
         _check_choice("format", self.format, get_args(Format))
         _check_choice("index_base", self.index_base, (0, 1))
         _check_choice("decimal", self.decimal, tuple(_DECIMAL_MARKS))
@@ -69,6 +80,18 @@ class DataFile:
                 "".encode(self.encoding)  # which refuses codecs such as hex
             except LookupError:
                 raise InputError(f"dataset.encoding={self.encoding} is not an encoding.") from None
+
+    @classmethod
+    def of(cls, **options: Any) -> "DataFile":
+        known = [field.name for field in fields(cls)]
+        for key in options.keys() - known:
+            raise InputError(f"Unknown key 'dataset.{key}'. The keys are: {', '.join(known)}.")
+        return cls(**options)
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The column of each role that was given one."""
+        return {role: getattr(self, role) for role in ROLES if getattr(self, role)}
 
 
 def _as_path(key: str, value: object) -> Path:

@@ -1,20 +1,16 @@
 """How a file's columns become features. It is learnt from one file, and repeated on others."""
 
-import logging
+import os
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
-from dcdescent.datasets._files import columns, limits
+from dcdescent.datasets._files.columns import MissingWords
 from dcdescent.datasets._files.options import MissingRule
-from dcdescent.datasets._files.spelling import counted, folded, listing, option
-from dcdescent.datasets._files.table import Matrix, Table, Wanted
-from dcdescent.errors import InputError
-
-logger = logging.getLogger(__name__)
+from dcdescent.datasets._files.table import Layout
 
 
 @dataclass(frozen=True)
@@ -37,9 +33,14 @@ class Column:
         return named or [self.name]
 
 
-class Features(NamedTuple):
-    X: Any  # one row for each row of the file, with gaps filled
+@dataclass(frozen=True)
+class NewRows:
+    """Rows that are prepared for one model."""
+
+    X: Any  # a column for each feature that the model uses, with gaps filled
     usable: np.ndarray  # false for the rows that the rule for missing values drops
+    roles: dict[str, np.ndarray] = field(default_factory=dict)  # the target's cells, if present
+    kept: dict[str, np.ndarray] = field(default_factory=dict)  # the text of columns to copy
 
 
 @dataclass(frozen=True)
@@ -48,25 +49,45 @@ class Preprocessing:
 
     n_features: int
     columns: tuple[Column, ...] | None = field(default=None, repr=False)
-    target: str | None = None
+    roles: dict[str, str] = field(default_factory=dict)  # the column of each key in ROLES
     target_is_text: bool = False
     missing: MissingRule = "error"
     missing_values: tuple[str, ...] = ()
-    index_base: int | None = None
+    not_missing: tuple[str, ...] = ()
+    units: dict[str, str | None] = field(default_factory=dict)  # of each column of amounts
     fills: tuple[float, ...] = field(default=(), repr=False)  # of a dense matrix; else zeros
+    layout: Layout = field(default_factory=Layout)
+
+    @classmethod
+    def of_plain_features(cls, n_features: int, names: Sequence[Any] | None) -> Self:
+        columns = None if names is None else tuple(Column(str(name), (0.0,)) for name in names)
+        return cls(n_features, columns)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Preprocessing":
+    def from_json(cls, stored: dict[str, Any], version: int) -> Self:
+        """`version` is that of the model file."""
+        stored = _from_format_1(stored) if version == 1 else stored
         described = stored["columns"] and tuple(
             Column(one["name"], tuple(one["fill"]), one["levels"] and tuple(one["levels"]))
             for one in stored["columns"]
         )
-        lists = {key: tuple(stored[key]) for key in ("missing_values", "fills")}
+        lists = {key: tuple(value) for key, value in stored.items() if isinstance(value, list)}
         restored: dict[str, Any] = stored | lists | {"columns": described}
+        restored["layout"] = Layout(**stored["layout"])
         return cls(**restored)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "layout" not in state:  # pickled by a release that wrote format 1
+            state = _from_format_1(state)
+            state["layout"] = Layout(**state["layout"])
+        self.__dict__.update(state)
+
+    @cached_property
+    def missing_words(self) -> MissingWords:
+        return MissingWords(self.missing_values, self.not_missing)
 
     @cached_property
     def feature_names(self) -> tuple[str, ...] | None:
@@ -76,139 +97,30 @@ class Preprocessing:
         """Its name, or else its index as the training file counts."""
         if self.feature_names:
             return self.feature_names[j]
-        return f"feature {j + (self.index_base or 0)}"
+        return f"feature {j + (self.layout.index_base or 0)}"
 
-    def wanted(self, target: str | None, as_text: tuple[str, ...] = ()) -> Wanted:
-        """What a reader should know of a file that this is to be applied to."""
-        described = self.columns or ()
-        as_text += tuple(one.name for one in described if one.levels)
-        as_text += (target,) if target and self.target_is_text else ()
-        return Wanted(target, tuple(one.name for one in described), as_text)
+    def columns_behind(self, features: np.ndarray) -> list[tuple[Column, np.ndarray]]:
+        """The columns that rising `features` come from, each with its own features among them."""
+        assert self.columns is not None
+        starts = np.cumsum([0, *(len(one.fill) for one in self.columns)])
+        owners = np.searchsorted(starts, features, side="right") - 1
+        used, firsts = np.unique(owners, return_index=True)
+        parts = np.split(features, firsts[1:])
+        return [(self.columns[k], part - starts[k]) for k, part in zip(used, parts, strict=False)]
 
-    def apply(self, content: Table | Matrix) -> Features:
-        if isinstance(content, Matrix):
-            return self._of_matrix(content)
-        if self.columns is None:
-            raise InputError(
-                "it is a table with named columns, but the model was fitted to a matrix without "
-                "names. Give it LIBSVM text or an .npz file."
-            )
-        return self._of_table(content, self.columns)
+    def read(
+        self, data: Any, features: np.ndarray, keep: Sequence[str] = (), **options: Any
+    ) -> NewRows:
+        """These features of a file, a `Dataset`, a data frame or a matrix."""
+        from dcdescent.datasets._files import applying
 
-    def _of_table(self, table: Table, described: tuple[Column, ...]) -> Features:
-        positions = _positions(table, described)
-        limits.require_dense(len(table.rows), self.n_features, bytes_per_cell=8)
-        X = np.empty((len(table.rows), self.n_features), order="F")
-        has_gap, start, first_gap, n_gaps = np.zeros(len(X), dtype=bool), 0, None, 0
-        for column, j in zip(described, positions, strict=True):
-            block = X[:, start : start + len(column.fill)]
-            start += len(column.fill)
-            if column.levels is None:
-                block[:, 0] = columns.as_numbers(table, j, self.missing_values)
-                gaps = np.isnan(block[:, 0])
-            else:
-                gaps = self._encode(table, j, column, block)
-            if gaps.any():
-                block[gaps] = column.fill
-                has_gap |= gaps
-                n_gaps += int(gaps.sum())
-                first_gap = first_gap or (table.place(int(gaps.argmax()), j), column.name)
-        return Features(X, self._usable(has_gap, n_gaps, first_gap))
-
-    def _encode(self, table: Table, j: int, column: Column, block: np.ndarray) -> np.ndarray:
-        """Write a text column's features, and return where its level is missing or new."""
-        levels = column.levels or ()
-        words = columns.as_words(table, j, self.missing_values)
-        alike = {folded(level): code for code, level in enumerate(levels)}
-        known = {level: code for code, level in enumerate(levels)}
-        if len(alike) == len(levels):
-            known = {word: alike.get(folded(word), -1) for word in set(words)}
-        codes = np.array([known.get(word, -1) for word in words])
-        is_new = (codes < 0) & (words != "")
-        if is_new.any():
-            i = int(is_new.argmax())
-            found = (
-                f"{table.place(i, j)}: {listing([words[i]])} was not in the training file, which "
-                f"had {listing(level for level in levels if level)}."
-            )
-            if self.missing == "error":
-                raise InputError(
-                    f"{found} dataset.missing=fill gives such a row the average of the levels, "
-                    "and dataset.missing=drop leaves its prediction empty."
-                )
-            logger.warning("%s It counts as missing.", found[0].upper() + found[1:])
-        block[:] = codes[:, None] == np.arange(len(levels) - block.shape[1], len(levels))
-        return codes < 0
-
-    def _of_matrix(self, matrix: Matrix) -> Features:
-        X = self._with_our_columns(matrix)
-        values = X.data if sparse.issparse(X) else X
-        gaps = ~np.isfinite(values)
-        if self.missing_values:
-            gaps |= np.isin(values, columns.missing_numbers(self.missing_values))
-        has_gap = np.zeros(X.shape[0], dtype=bool)
-        if not gaps.any():
-            return Features(X, ~has_gap)
-        X = X.copy()  # it may be the caller's
-        if sparse.issparse(X):
-            at = np.flatnonzero(gaps)
-            rows, places = X.indices[at], np.searchsorted(X.indptr, at, side="right") - 1
-        else:
-            rows, places = np.nonzero(gaps)
-        fills = self.fills or [one.fill[0] for one in self.columns or ()]
-        (X.data if sparse.issparse(X) else X)[gaps] = np.array(fills)[places] if fills else 0.0
-        has_gap[rows] = True
-        k = int(rows.argmin())
-        place = f"{matrix.row_noun} {matrix.rows[rows[k]]}, {self.feature_name(int(places[k]))}"
-        return Features(X, self._usable(has_gap, len(rows), (place, None)))
-
-    def _with_our_columns(self, matrix: Matrix) -> Any:
-        X, (n_rows, width) = matrix.X, matrix.X.shape
-        if self.columns and (matrix.index_base is not None or any(c.levels for c in self.columns)):
-            raise InputError(
-                "it is a matrix without names, but the model finds its columns by name: "
-                f"{listing(one.name for one in self.columns)}."
-            )
-        if self.columns and matrix.names:
-            headings = Table(matrix.names, np.empty((0, width)), {}, np.empty(0))
-            positions = _positions(headings, self.columns)
-            return X if positions == list(range(width)) else X[:, positions]
-        if width != self.n_features and matrix.index_base is None:
-            raise InputError(f"it has {width:,} columns, and the model needs {self.n_features:,}.")
-        if width > self.n_features:
-            logger.warning(
-                "Indices above %d were not in the training file, and have no effect.",
-                self.n_features - 1 + (matrix.index_base or 0),
-            )
-        if width != self.n_features:
-            X.resize((n_rows, self.n_features))
-        return X
-
-    def _usable(
-        self, has_gap: np.ndarray, n_gaps: int, first: tuple[str, str | None] | None
-    ) -> np.ndarray:
-        if first is None:
-            return ~has_gap
-        (place, name), rows = first, counted(int(has_gap.sum()), "row")
-        if self.missing == "error":
-            ignore = f", and {option('ignore', name)} leaves the column out" if name else ""
-            raise InputError(
-                f"{place}: the value is missing or not finite ({n_gaps:,} in all, in {rows}). "
-                f"dataset.missing=drop leaves such rows out, dataset.missing=fill fills the "
-                f"gaps{ignore}."
-            )
-        if self.missing == "drop":
-            logger.info("Left out %s with a missing value, such as %s.", rows, place)
-            return ~has_gap
-        logger.info("Filled %s, such as %s.", counted(n_gaps, "missing value"), place)
-        return np.ones_like(has_gap)
+        if data is None or isinstance(data, str | os.PathLike):
+            return applying.rows_of_file(self, features, tuple(keep), path=data, **options)
+        return applying.rows_in_memory(self, features, data, **options)
 
 
-def _positions(table: Table, described: tuple[Column, ...]) -> list[int]:
-    found = [table.find(column.name) for column in described]
-    if lacking := [one.name for one, j in zip(described, found, strict=True) if j is None]:
-        raise InputError(
-            f"it lacks {counted(len(lacking), 'column')} that the model needs: "
-            f"{listing(lacking, 20)}. Its columns are {listing(filter(None, table.names))}."
-        )
-    return [j for j in found if j is not None]
+def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Of how its file was read, format 1 kept only the index base."""
+    fields = dict(stored)
+    target, layout = fields.pop("target"), {"index_base": fields.pop("index_base")}
+    return fields | {"roles": {"target": target} if target else {}, "units": {}, "layout": layout}

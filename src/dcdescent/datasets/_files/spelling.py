@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable
 
@@ -15,6 +16,11 @@ _NUMBERS = {
     )
     for mark, groups in _GROUP_MARKS.items()
 }
+_AMOUNT = re.compile(
+    r"(?P<open>\()?(?P<sign>[-+−])?(?P<before>[A-Z]{0,2}[$¢-¥₠-⃀] ?|[A-Z]{3} )?"
+    r"(?P<number>[-+−]?[.,]?\d(?:[\d.,'’ ]*\d)?)"
+    r"(?P<after> ?[^\d\s()+.,-][^\d()]{0,7})?(?(open)\))"
+)
 _NOT_AVAILABLE = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", "?"])
 # Among words these may mean something, such as a garage of the kind "none".
 _NO_NUMBER = _NOT_AVAILABLE | {"none", "-", "--", "–", "—", ".", "-nan", "nat", "\\n"}
@@ -30,6 +36,11 @@ def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
+def loosely(word: str) -> str:
+    """For matching levels and classes, which files also spell with a final period."""
+    return folded(word).rstrip(".")
+
+
 def means_missing(word: str, among_numbers: bool) -> bool:
     return word.casefold() in (_NO_NUMBER if among_numbers else _NOT_AVAILABLE)
 
@@ -43,6 +54,14 @@ def to_number(word: str, decimal: str) -> float:
         return math.nan
     value = float(re.sub(_GROUP_MARKS[decimal], "", word).replace(",", "."))
     return value if math.isfinite(value) else math.nan
+
+
+def split_amount(word: str) -> tuple[str, str] | None:
+    """The number and the unit of 9.6%, $1,234 or 5 kg. In accounts, brackets are a minus."""
+    if not (parts := _AMOUNT.fullmatch(word)):
+        return None
+    unit = (parts["before"] or "").strip() + (parts["after"] or "").strip()
+    return ("-" if parts["open"] else parts["sign"] or "") + parts["number"], unit
 
 
 def spell(value: object) -> str:
@@ -62,8 +81,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def option(key: str, *values: object) -> str:
-    """An override that takes a list, as it is typed in a shell."""
-    items = (f"'{item}'" if "," in str(item) else str(item) for item in values)
-    text = f"dataset.{key}=[{','.join(items)}]"
-    return f'"{text}"' if "'" in text else f"'{text}'"
+def option(key: str, value: object) -> str:
+    """An override as it is typed in a shell. A tuple is a list."""
+    if isinstance(value, tuple):
+        value = f"[{','.join(_with_inner_quotes(str(item)) for item in value)}]"
+    text = f"dataset.{key}={str(value).lower() if isinstance(value, bool) else value}"
+    return f'"{text}"' if "'" in text and not re.search(r'["$`!\\]', text) else shlex.quote(text)
+
+
+def _with_inner_quotes(item: str) -> str:
+    if "," not in item and not item.startswith(("'", '"')):
+        return item
+    return "'" + item.replace("'", "\\'") + "'"

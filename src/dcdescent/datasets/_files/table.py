@@ -1,53 +1,71 @@
 """What a file holds, before any choice of features."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from dcdescent.datasets._files.spelling import folded, listing, tidy
+from dcdescent.datasets._files.advice import Way, doubt
+from dcdescent.datasets._files.options import DataFile, Format, RepeatedRule
+from dcdescent.datasets._files.spelling import folded, listing, spell, tidy
 from dcdescent.errors import InputError
 
 ROW_NAMES = "row_name"  # what R's and pandas' unnamed first column is called here
+
+
+@dataclass
+class Layout:
+    """How a file was read. A model keeps it, for what a later file cannot settle alone."""
+
+    format: Format | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    index_base: int | None = None  # of LIBSVM text, whose width is only its largest index
+    headerless_width: int | None = None  # the number of columns, if no line named them
+    transpose: bool = False
+    repeated: RepeatedRule | None = None
 
 
 @dataclass(frozen=True)
 class Wanted:
     """What a reader is told of the columns beforehand."""
 
-    target: str | None = None
-    names: tuple[str, ...] = ()  # by which the header is found
+    roles: tuple[str, ...] = ()  # the target, and other columns that are no features
+    features: tuple[str, ...] = ()  # those of the training file
+    needed: tuple[str, ...] | None = None  # those that the model uses; None is all
     as_text: tuple[str, ...] = ()  # columns whose numbers are kept as they are spelled
+    amounts: tuple[str, ...] = ()  # columns whose numbers may have a unit
+    learnt: Layout | None = None  # None while a training file is read
 
-    def text_positions(self, names: list[str]) -> list[int]:
-        keys = set(map(folded, self.as_text))
-        return [j for j, name in enumerate(names) if folded(name) in keys] if keys else []
+    @property
+    def keys(self) -> set[str]:
+        """The folded names by which the header is found."""
+        return set(map(folded, (*self.roles, *self.features)))
 
 
-@dataclass
-class Table:
-    """Named columns. A cell is a finite number, or else NaN in `numbers` and a word or blank."""
-
-    names: list[str]
-    numbers: np.ndarray
-    words: dict[int, np.ndarray]  # for each column that has any: strings, "" where there is none
+@dataclass(kw_only=True)
+class Content:
+    names: list[str] = field(default_factory=list, repr=False)  # a matrix may have none
     rows: np.ndarray  # the number that a message gives each row
     row_noun: str = "row"
-    has_row_names: bool = False
-
-    def place(self, i: int, j: int) -> str:
-        return f"{self.row_noun} {self.rows[i]}, column '{self.names[j]}'"
+    beside: "Table | None" = None  # columns for the same rows that are no features, such as labels
+    joined_by: str | None = None  # the column whose names led to those, so no feature either
+    layout: Layout = field(default_factory=Layout)
 
     def find(self, name: str) -> int | None:
         """The column of that name, or else the one that differs from it only in letter case."""
-        alike = self._positions.get(folded(name), [])
-        found = [j for j in alike if self.names[j] == tidy(name)] or alike
+        found = self.find_all(name)
         if len(found) > 1:
-            raise InputError(
-                f"columns {found[0] + 1} and {found[1] + 1} are both called '{name}'. Rename one."
+            raise doubt(
+                f"columns {found[0] + 1} and {found[1] + 1} are both called '{name}'.",
+                Way("repeated", "number", f"calls them '{name}#1' and '{name}#2'"),
+                Way("repeated", "mean", "averages them"),
+                Way("repeated", "first", "keeps the first"),
             )
         return found[0] if found else None
 
@@ -70,6 +88,19 @@ class Table:
             positions.update(found)
         return positions
 
+    def locate(self, name: str) -> "tuple[Table, int] | None":
+        """The table that holds a column, and its position there."""
+        for table in (self.beside, self):
+            if isinstance(table, Table) and (j := table.find(name)) is not None:
+                return table, j
+        return None
+
+    def row_names(self) -> np.ndarray | None:
+        for table in (self, self.beside):
+            if isinstance(table, Table) and (found := table.find_all(ROW_NAMES)):
+                return table.spelled(found[-1])
+        return None
+
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
         positions: dict[str, list[int]] = {}
@@ -79,12 +110,75 @@ class Table:
 
 
 @dataclass
-class Matrix:
-    """Numbers in columns that are known by their position."""
+class Table(Content):
+    """Named columns. A cell is a finite number, or else NaN in `numbers` and a word or blank."""
+
+    numbers: np.ndarray
+    words: dict[int, np.ndarray]  # for each column that has any: strings, "" where there is none
+    has_row_names: bool = False
+    is_transposed: bool = False  # then column 0 holds the headings of the file
+    unnamed: tuple[str, ...] = ()  # the names given here to columns with values but no heading
+    origin: str | None = None  # the file's name, if it is not the one that dataset.path names
+
+    def row_place(self, i: int) -> str:
+        if self.is_transposed:
+            return f"sample '{self.words[0][i]}'"
+        return f"{self.row_noun} {self.rows[i]}"
+
+    def place(self, i: int, j: int) -> str:
+        of_file = f" of {self.origin}" if self.origin else ""
+        noun = "row" if self.is_transposed else "column"
+        return f"{self.row_place(i)}, {noun} '{self.names[j]}'{of_file}"
+
+    def skipping(self, positions: Sequence[int]) -> Way | None:
+        """The key that leaves these rows out."""
+        if self.origin:
+            return None
+        plural = "s" if len(positions) > 1 else ""
+        if self.is_transposed:
+            samples = tuple(self.words[0][i] for i in positions)
+            return Way("ignore", samples, f"leaves out the sample{plural}")
+        numbers = tuple(int(self.rows[i]) for i in positions)
+        return Way("skip_rows", numbers, f"leaves out the {self.row_noun}{plural}")
+
+    def spelled(self, j: int) -> np.ndarray:
+        """Each cell of a column as text."""
+        cells = self.words[j].copy() if j in self.words else np.full(len(self.rows), "", object)
+        is_number = ~np.isnan(self.numbers[:, j])
+        cells[is_number] = [spell(value) for value in self.numbers[is_number, j].tolist()]
+        return cells
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(
+            self,
+            numbers=self.numbers[rows],
+            words={j: words[rows] for j, words in self.words.items()},
+            rows=self.rows[rows],
+            beside=self.beside and self.beside.take(rows),
+        )
+
+
+@dataclass
+class Matrix(Content):
+    """Numbers in columns that are known by their position, unless it has names."""
 
     X: Any  # dense or CSC, where NaN is a missing value
-    target: Table | None  # one column
-    rows: np.ndarray
-    row_noun: str = "row"
-    index_base: int | None = None  # of LIBSVM text, whose width is only its largest index
-    names: list[str] | None = field(default=None, repr=False)
+
+    def take(self, rows: np.ndarray) -> Self:
+        beside = self.beside and self.beside.take(rows)
+        return replace(self, X=self.X[rows], rows=self.rows[rows], beside=beside)
+
+
+def is_among(names: Sequence[str], chosen: Iterable[str]) -> np.ndarray:
+    keys = set(map(folded, chosen))
+    return np.array([bool(keys) and folded(name) in keys for name in names], dtype=bool)
+
+
+def chosen_part(parts: Sequence[str], noun: str, source: DataFile, wanted: Wanted) -> str | None:
+    """The sheet, member, object or layer that dataset.sheet names, or else that training read."""
+    name = source.sheet or (wanted.learnt and wanted.learnt.sheet)
+    chosen = next((part for part in parts if name and folded(part) == folded(name)), None)
+    if source.sheet and chosen is None:
+        others = f" Its {noun}s are {listing(parts)}." if parts else ""
+        raise InputError(f"it has no {noun} '{source.sheet}'.{others}")
+    return chosen

@@ -48,20 +48,29 @@ class TextFile:
     @contextmanager
     def open(self) -> Iterator[TextIO]:
         """Every kind of line end reads as a line feed."""
-        with self.path.open("rb") as raw, io.TextIOWrapper(_unpacked(raw), self.encoding) as text:
+        with self.path.open("rb") as raw, io.TextIOWrapper(unpacked(raw), self.encoding) as text:
             yield text
 
 
-def survey(path: Path, encoding: str | None) -> TextFile:
-    """Go through the file once, to settle its encoding and to refuse it if it is too large."""
+def first_bytes(path: Path) -> bytes:
     with path.open("rb") as raw:
-        start = _unpacked(raw).read(4096)
-    marked = _marked_encoding(start)
+        return unpacked(raw).read(4096)
+
+
+def survey(path: Path, encoding: str | None, learnt: str | None = None) -> TextFile:
+    """Go through the file once, to settle its encoding and to refuse it if it is too large.
+
+    `learnt` is the training file's encoding, for a file that does not show its own.
+    """
+    marked = _marked_encoding(first_bytes(path))
     if encoding in (None, "utf-8", "utf-16", "utf-32"):
         encoding = marked or encoding
     try:
         return _count(path, encoding or "utf-8")
     except _UndecodableError as error:
+        if encoding is None and learnt and not learnt.startswith("utf"):
+            logger.info("%s is not UTF-8, and is read as %s, as in training.", path.name, learnt)
+            return survey(path, learnt)
         if encoding is None and _is_western(path):
             logger.info("%s is not UTF-8, and is read as Windows-1252.", path.name)
             return _count(path, "cp1252")
@@ -75,7 +84,7 @@ class _UndecodableError(Exception):
     """Its argument is the number of the line."""
 
 
-def _unpacked(raw: BinaryIO) -> Any:
+def unpacked(raw: BinaryIO) -> Any:
     start = raw.read(6)
     raw.seek(0)
     return next((way(raw) for mark, way in _DECOMPRESSORS.items() if re.match(mark, start)), raw)
@@ -90,7 +99,7 @@ def _marked_encoding(start: bytes) -> str | None:
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     if even + odd > len(start) / 20:
-        raise InputError("it is not text, nor a Parquet, Excel or .npz file.")
+        raise InputError("it is not text, nor of another format that dataset=file reads.")
     return None
 
 
@@ -99,7 +108,7 @@ def _count(path: Path, encoding: str) -> TextFile:
     size = path.stat().st_size
     n_lines, n_colons, n_values, separator = 1, 0, 0, None
     with path.open("rb") as raw:
-        stream, is_last = _unpacked(raw), False
+        stream, is_last = unpacked(raw), False
         while not is_last:
             block = stream.read(_BLOCK_BYTES)
             is_last = not block
@@ -120,7 +129,7 @@ def _count(path: Path, encoding: str) -> TextFile:
 
 def _is_western(path: Path) -> bool:
     with path.open("rb") as raw:
-        stream = _unpacked(raw)
+        stream = unpacked(raw)
         while block := stream.read(_BLOCK_BYTES):
             if not block.isascii() and _NOT_WESTERN.search(block):
                 return False

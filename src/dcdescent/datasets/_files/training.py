@@ -1,23 +1,27 @@
-"""A file as a data set: which column is the target, and how the others become features."""
+"""A file as a data set: its target, and how its other columns become features."""
 
 import logging
+from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
 
 from dcdescent.datasets._dataset import Dataset, Task
-from dcdescent.datasets._files import columns
-from dcdescent.datasets._files.formats import naming, read
+from dcdescent.datasets._files import checks, columns
+from dcdescent.datasets._files.advice import Doubts, Way, doubt, with_advice
+from dcdescent.datasets._files.columns import MissingWords
+from dcdescent.datasets._files.features import features_of
 from dcdescent.datasets._files.options import DataFile
 from dcdescent.datasets._files.preprocessing import Column, Preprocessing
-from dcdescent.datasets._files.spelling import counted, listing, option
-from dcdescent.datasets._files.table import ROW_NAMES, Matrix, Table, Wanted
+from dcdescent.datasets._files.reading import naming, read
+from dcdescent.datasets._files.roles import USUAL_TARGETS, find_roles
+from dcdescent.datasets._files.spelling import counted
+from dcdescent.datasets._files.table import ROW_NAMES, Matrix, Table, Wanted, is_among
 from dcdescent.errors import InputError
 
 logger = logging.getLogger(__name__)
-
-_USUAL_TARGETS = ("y", "target", "label", "class")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,33 +33,45 @@ class FileDataset(Dataset):
 
 
 def load(source: DataFile) -> FileDataset:
-    names = (source.target,) if source.target else _USUAL_TARGETS
     with naming(source):
-        # An ignored column is read as text, so that it has no say in the decimal mark.
-        content = read(source, Wanted(source.target, names, (*source.categorical, *source.ignore)))
-        table, j = _target_column(content, source)
-        if isinstance(content, Table):
-            columns.check_no_units(content)
-            columns.check_no_totals(content)
-        labels, has_label = _labels(table, j, source)
-        described = _describe(content, j, source)
-        width = sum(len(one.fill) for one in described or ()) or _width(content)
-        preprocessing = Preprocessing(
-            n_features=width,
-            columns=described,
-            target=table.names[j],
-            target_is_text=labels.dtype.kind != "f",
-            missing=source.missing or "error",
-            missing_values=tuple(source.missing_values),
-            index_base=content.index_base if isinstance(content, Matrix) else None,
-            fills=_matrix_fills(content, source),
-        )
-        X, usable = preprocessing.apply(content)
-        del content, table  # which frees as much memory as X takes
-        if not (kept := usable & has_label).any():
-            raise InputError("every row has a missing value. dataset.missing=fill fills the gaps.")
-    if not kept.all():
-        X, labels = X[kept], labels[kept]
+        return with_advice(_load, source)
+
+
+def _load(source: DataFile) -> FileDataset:
+    missing = MissingWords(tuple(source.missing_values), tuple(source.not_missing))
+    content = read(source, _wanted(source))
+    roles = find_roles(content, source)
+    if isinstance(content, Table):
+        checks.check_no_units(content)
+        checks.check_no_totals(content)
+    role_names = {role: table.names[j] for role, (table, j) in roles.items()}
+    doubts, units = Doubts(), _drop_units(content, source, missing)
+    labels = has_label = np.empty(0)
+    with doubts.noted():
+        labels, has_label = _labels(*roles.pop("target"), source, missing)
+    described = _describe(content, list(role_names.values()), source, missing, doubts)
+    if described == ():
+        doubts.raise_any()
+        raise InputError("it has no column besides the target. Is dataset.separator needed?")
+    preprocessing = Preprocessing(
+        n_features=_width(content, described),
+        columns=described,
+        roles=role_names,
+        target_is_text=labels.dtype.kind != "f",
+        missing=source.missing or "error",
+        missing_values=missing.added,
+        not_missing=missing.kept,
+        units=units,
+        fills=_matrix_fills(content, missing),
+        layout=content.layout,
+    )
+    with doubts.noted():
+        rows = features_of(content, preprocessing)
+    doubts.raise_any()
+    del content, roles  # which frees as much memory as X takes
+    if not (kept := rows.usable & has_label).any():
+        raise InputError("every row has a missing value. dataset.missing=fill fills the gaps.")
+    X, labels = (rows.X, labels) if kept.all() else (rows.X[kept], labels[kept])
     classes, y = np.unique(labels), labels
     task: Task = "regression"
     if preprocessing.target_is_text or len(classes) == 2:
@@ -67,57 +83,57 @@ def load(source: DataFile) -> FileDataset:
     return FileDataset(name, X, y, task, features, labels=labels, preprocessing=preprocessing)
 
 
-def _matrix_fills(content: Table | Matrix, source: DataFile) -> tuple[float, ...]:
+def _wanted(source: DataFile) -> Wanted:
+    return Wanted(
+        roles=(*source.roles.values(), *(() if source.target else USUAL_TARGETS)),
+        # An ignored column is read as text, so that it has no say in the decimal mark.
+        as_text=(*source.categorical, *source.ignore),
+        amounts=tuple(source.numeric),
+    )
+
+
+def _drop_units(
+    content: Table | Matrix, source: DataFile, missing: MissingWords
+) -> dict[str, str | None]:
+    units: dict[str, str | None] = {}
+    for table, j in filter(None, map(content.locate, source.numeric)):
+        if (unit := columns.drop_units(table, j, missing, None)) is not None:
+            units[table.names[j]] = unit
+    return units
+
+
+def _width(content: Table | Matrix, described: tuple[Column, ...] | None) -> int:
+    if described is None:
+        assert isinstance(content, Matrix)
+        return content.X.shape[1]
+    return sum(len(one.fill) for one in described)
+
+
+def _matrix_fills(content: Table | Matrix, missing: MissingWords) -> tuple[float, ...]:
     if isinstance(content, Table) or sparse.issparse(content.X):
         return ()
-    declared = columns.missing_numbers(source.missing_values)
-    return tuple(_median(x[np.isfinite(x) & ~np.isin(x, declared)]) for x in content.X.T)
+    return tuple(_median(x[np.isfinite(x) & ~np.isin(x, missing.numbers)]) for x in content.X.T)
 
 
 def _median(values: np.ndarray) -> float:
-    """np.median costs ten times this on the short columns of wide data."""
+    """Reorders the values. np.median costs ten times this, on short columns and on long."""
     if not values.size:
         return 0.0
-    middle = [(len(values) - 1) // 2, len(values) // 2]
-    return float((np.partition(values, middle)[middle] / 2).sum())
+    middle = len(values) // 2
+    values.partition(middle)
+    return float(
+        values[middle] if len(values) % 2 else values[:middle].max() / 2 + values[middle] / 2
+    )
 
 
-def _width(content: Table | Matrix) -> int:
-    if isinstance(content, Table):
-        raise InputError("it has no column besides the target. Is dataset.separator needed?")
-    return content.X.shape[1]
-
-
-def _target_column(content: Table | Matrix, source: DataFile) -> tuple[Table, int]:
-    if isinstance(content, Matrix):
-        if content.target is not None:
-            return content.target, 0
-        if content.index_base is not None:
-            raise InputError("its lines have no labels.")
-        raise InputError(
-            f"it has no array '{source.target or 'y'}' with one value a row. dataset.target names "
-            "another array, and dataset.target_path a .npy or text file that holds the target."
-        )
-    if source.target:
-        content.require("dataset.target", [source.target])
-    found = [content.find(name) for name in ([source.target] if source.target else _USUAL_TARGETS)]
-    positions = [j for j in found if j is not None]
-    if len(positions) != 1:
-        raise InputError(
-            "name the column to predict with dataset.target. "
-            f"The columns are {listing(filter(None, content.names), 20)}."
-        )
-    if not source.target:
-        logger.info("The target is the column '%s'.", content.names[positions[0]])
-    return content, positions[0]
-
-
-def _labels(table: Table, j: int, source: DataFile) -> tuple[np.ndarray, np.ndarray]:
+def _labels(
+    table: Table, j: int, source: DataFile, missing: MissingWords
+) -> tuple[np.ndarray, np.ndarray]:
     """The target, and which rows have one."""
-    if columns.holds_words(table, j, source.missing_values):
-        words = columns.as_words(table, j, source.missing_values)
-        if not any(j in table.find_all(name) for name in source.categorical):
-            columns.check_levels(table, j, words, source, is_target=True)
+    if columns.holds_words(table, j, missing):
+        words = columns.as_words(table, j, missing)
+        if not is_among(table.names, source.categorical)[j]:
+            checks.check_levels(table, j, words, missing, max_levels=None)
         labels, present = words.astype(str), words != ""
         _, first, counts = np.unique(labels, return_index=True, return_counts=True)
         for i in first[(counts == 1) & present[first]][:3]:
@@ -125,42 +141,65 @@ def _labels(table: Table, j: int, source: DataFile) -> tuple[np.ndarray, np.ndar
                 "Only %s has the class '%s'. Is it a typo?", table.place(i, j), labels[i]
             )
     else:
-        labels = columns.as_numbers(table, j, source.missing_values).copy()
+        labels = columns.as_numbers(table, j, missing, is_feature=False).copy()
         present = ~np.isnan(labels)
     if not present.any():
         raise InputError(f"the target '{table.names[j]}' has no values.")
     if not present.all():
         place, rows = table.place(int(present.argmin()), j), counted(int((~present).sum()), "row")
         if source.missing in (None, "error"):
-            raise InputError(
-                f"{place}: the target is missing ({rows} in all). "
-                "dataset.missing=drop leaves such rows out."
+            raise doubt(
+                f"{place}: the target is missing ({rows} in all).",
+                Way("missing", "drop", "leaves such rows out, as dataset.missing=fill does"),
             )
         logger.info("Left out %s with no target, such as %s.", rows, place)
     return labels, present
 
 
-def _describe(content: Table | Matrix, target: int, source: DataFile) -> tuple[Column, ...] | None:
+def _describe(
+    content: Table | Matrix,
+    role_names: list[str],
+    source: DataFile,
+    missing: MissingWords,
+    doubts: Doubts,
+) -> tuple[Column, ...] | None:
+    """The columns that are features, less those in doubt. None for a matrix without names."""
+
+    def own(key: str) -> set[int]:
+        names = getattr(source, key)
+        elsewhere = [*(content.beside.names if content.beside else ()), *role_names]
+        if key == "ignore" and content.layout.transpose:  # it also names samples
+            elsewhere += source.ignore
+        content.require(f"dataset.{key}", compress(names, ~is_among(names, elsewhere)))
+        return {j for name in names for j in content.find_all(name)}
+
     if isinstance(content, Matrix):
-        if source.ignore or source.numeric or set(source.categorical) - {source.target or "y"}:
+        chosen = (*source.categorical, *source.numeric, *(() if content.names else source.ignore))
+        if not is_among(chosen, role_names).all():
             raise InputError("dataset.ignore, categorical and numeric need a table with a header.")
-        if content.names is None or not sparse.issparse(content.X):
+        if not content.names:
             return None
-        return tuple(Column(name, (0.0,)) for name in content.names)
-    ignored = content.require("dataset.ignore", source.ignore) | {target}
-    categorical = content.require("dataset.categorical", source.categorical)
-    numeric = content.require("dataset.numeric", source.numeric)
-    if content.has_row_names:
-        logger.info("The unnamed column of row names is not a feature.")
+    ignored, categorical, numeric = own("ignore"), own("categorical"), own("numeric")
+    for name in filter(None, (*role_names, content.joined_by)):
+        ignored.update(j for j in content.find_all(name) if content.names[j] == name)
+    if isinstance(content, Table) and content.has_row_names:
+        if not content.is_transposed:
+            logger.info("The unnamed column of row names is not a feature.")
         ignored.update(content.find_all(ROW_NAMES))
     described = []
     for j, name in enumerate(content.names):
-        if name and j not in ignored:
+        if not name or j in ignored:
+            continue
+        with doubts.noted():
             content.find(name)  # which refuses a name that stands twice
-            if j not in numeric and columns.holds_words(content, j, source.missing_values):
-                described.append(_text_column(content, j, source, j in categorical))
+            if isinstance(content, Matrix):
+                described.append(Column(name, (0.0,)))
+            elif name in content.unnamed and j not in categorical | numeric:
+                raise _doubt_of_no_name(content, name)
+            elif j not in numeric and columns.holds_words(content, j, missing):
+                described.append(_text_column(content, j, source, missing, j in categorical))
             else:
-                described.append(_numeric_column(content, j, source, j in numeric))
+                described.append(_numeric_column(content, j, missing, j in numeric))
     if texts := [
         f"{one.name} ({counted(len(one.levels), 'level')})" for one in described if one.levels
     ]:
@@ -169,27 +208,37 @@ def _describe(content: Table | Matrix, target: int, source: DataFile) -> tuple[C
     return tuple(described)
 
 
-def _text_column(table: Table, j: int, source: DataFile, is_declared: bool) -> Column:
-    words = columns.as_words(table, j, source.missing_values)
+def _doubt_of_no_name(table: Table, name: str) -> InputError:
+    return doubt(
+        f"{name} has values but no name. If the header is another {table.row_noun}, give it as in "
+        "dataset.header=2, or dataset.header=false if there is none.",
+        Way("ignore", (name,), "leaves out the column"),
+        Way("numeric", (name,), "keeps it"),
+    )
+
+
+def _text_column(
+    table: Table, j: int, source: DataFile, missing: MissingWords, is_declared: bool
+) -> Column:
+    words = columns.as_words(table, j, missing)
     if not is_declared:
-        columns.check_levels(table, j, words, source, is_target=False)
+        checks.check_levels(table, j, words, missing, source.max_levels)
+    counts = Counter(words.tolist())
     if source.missing != "fill":
-        words = words[words != ""]
-    elif (gaps := words == "").any():
-        logger.info(
-            "Missing values are a level of their own, as in %s.", table.place(int(gaps.argmax()), j)
-        )
-    levels, counts = np.unique(words.astype(str), return_counts=True)
-    column = Column(table.names[j], (), tuple(levels.tolist()))
-    shares = counts[-len(column.encoded_levels) :] / len(words)
-    return replace(column, fill=tuple(shares.tolist()))
+        del counts[""]
+    elif "" in counts:
+        place = table.place(int(np.argmax(words == "")), j)
+        logger.info("Missing values are a level of their own, as in %s.", place)
+    column = Column(table.names[j], (), tuple(sorted(counts)))
+    shares = (counts[level] / counts.total() for level in column.encoded_levels)
+    return replace(column, fill=tuple(shares))
 
 
-def _numeric_column(table: Table, j: int, source: DataFile, is_declared: bool) -> Column:
-    name, values = table.names[j], columns.as_numbers(table, j, source.missing_values)
+def _numeric_column(table: Table, j: int, missing: MissingWords, is_declared: bool) -> Column:
+    name, values = table.names[j], columns.as_numbers(table, j, missing)
     present = values[~np.isnan(values)]
     if not present.size:
-        raise InputError(f"column '{name}' has no values. {option('ignore', name)} leaves it out.")
+        raise doubt(f"column '{name}' has no values.", Way("ignore", (name,), "leaves it out"))
     if not is_declared:
-        columns.check_not_identifier(table, j, values)
+        checks.check_not_identifier(table, j, present)
     return Column(name, (_median(present),))
