@@ -12,13 +12,6 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 FOLDERS = {"src/dcdescent": ["dcdescent"], "pipelines": ["dcdescent", "pipelines"]}
 
-# (the importing package, the private module or name)
-EXCEPTIONS = {
-    ("estimators", "dcdescent.kernels.cholesky._descend"),
-    ("estimators", "dcdescent.kernels.threads._blas_libraries"),
-    ("estimators", "dcdescent.solvers._base"),
-}
-
 
 def imported_names(path: Path, package: str) -> Iterator[tuple[int, str]]:
     """The line and the full dotted name of everything that a file imports."""
@@ -50,7 +43,7 @@ def faults() -> Iterator[str]:
             module = [*prefix, *path.relative_to(ROOT / folder).with_suffix("").parts]
             for line, name in imported_names(path, ".".join(module[:-1])):
                 part = forbidden_part(module[1], name)
-                if part and (module[1], part) not in EXCEPTIONS:
+                if part:
                     yield f"{path.relative_to(ROOT)}:{line}: {module[1]} may not import {part}"
 
 

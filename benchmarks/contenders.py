@@ -10,7 +10,6 @@ import numpy as np
 from workloads import Workload
 
 from dcdescent import Problem, losses, penalties, solvers
-from dcdescent.solvers._base import WarmStarts
 
 Contender = Callable[[Workload, float], np.ndarray]
 OURS, OURS_ROW_MAJOR = "dcdescent", "dcdescent, row-major"
@@ -27,8 +26,8 @@ def _dcdescent(work: Workload, tol: float, row_major: bool = False) -> np.ndarra
     problem = Problem(
         X, work.y, loss() if loss else losses.Huber(work.delta), penalty(work.lams[0])
     )
-    path = WarmStarts(solvers.WorkingSet(tol=tol))  # as regularization_path does
-    return np.array([path.solve(problem.replace(penalty=penalty(lam))).x for lam in work.lams])
+    results = solvers.WorkingSet(tol=tol).path(problem, map(penalty, work.lams))
+    return np.array([result.x for result in results])
 
 
 def _skglm(work: Workload, tol: float, newton: bool = False) -> np.ndarray:

@@ -21,8 +21,6 @@ from threadpoolctl import threadpool_limits
 from workloads import autoregressive
 
 from dcdescent import Problem, losses, penalties, solvers
-from dcdescent.kernels.hessians import Hessians
-from dcdescent.kernels.store import ColumnStore
 from dcdescent.objective import Layout, LinearBlocks
 
 LARGEST = PAPER_SHAPES["E2006-log1p"]
@@ -93,13 +91,9 @@ def _threaded_tasks() -> dict[str, Callable[[], object]]:
     def constants(f: Any) -> object:
         return LinearBlocks(f, Layout.even(1000, f.d, None)).lipschitz
 
-    def gram() -> None:
-        Hessians(ColumnStore(dense.design), np.ones(dense.n), True).gram(np.arange(1500))
-
     return {
         "full gradient, dense 1000 x 10000": lambda: dense.gradient(dense.y),
         "full gradient, E2006-tfidf's shape": lambda: sparse.gradient(sparse.y),
-        "Gram matrix of 1500 dense columns": gram,
         "block constants, dense 1000 x 10000": lambda: constants(dense),
         "block constants, E2006-tfidf's shape": lambda: constants(sparse),
         "a whole solve: AR, L1": lambda: solvers.WorkingSet().solve(

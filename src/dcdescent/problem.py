@@ -12,10 +12,9 @@ from dcdescent._checks import as_vector, check_count, check_flag, check_number
 from dcdescent._moved import problem_arguments
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
-from dcdescent.kernels.design import Design
-from dcdescent.kernels.intake import as_matrix
 from dcdescent.kernels.proximal import proximal_point
 from dcdescent.losses import Loss
+from dcdescent.matrices import as_matrix
 from dcdescent.objective import (
     Blocks,
     Datafit,
@@ -75,7 +74,7 @@ class Problem:
         _check_loss(loss)
         _check_penalty(penalty)
         check_flag("fit_intercept", fit_intercept)
-        design = Design(as_matrix(X))
+        design = as_matrix(X)
         n = design.n_rows
         self._target = as_vector("y", y, n, "rows")
         self._sample_weight = None
@@ -150,7 +149,7 @@ class Problem:
     @property
     def X(self) -> Any:
         """The matrix: an array, or SciPy's CSC or CSR. Do not change it. None for a `Smooth`."""
-        return self.smooth.design.matrix if self.is_linear_model else None
+        return self.smooth.design.array if self.is_linear_model else None
 
     @property
     def y(self) -> Floats | None:

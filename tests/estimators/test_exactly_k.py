@@ -12,7 +12,7 @@ from sklearn.datasets import load_diabetes
 from sklearn.exceptions import ConvergenceWarning
 
 from dcdescent import DCClassifier, DCRegressor, InputError, regularization_path
-from dcdescent.estimators import _subset
+from dcdescent.solvers._subset import search
 
 
 def least_squares(X, y, columns):
@@ -52,7 +52,7 @@ def test_no_single_swap_improves_a_wide_fit(layout):
 @pytest.mark.parametrize("loss", LOSS_SLOPES)
 @pytest.mark.parametrize("largest_tableau", [10**6, 60])
 def test_every_loss_finds_the_features_and_refits(loss, largest_tableau, monkeypatch):
-    monkeypatch.setattr(_subset, "_LARGEST_TABLEAU", largest_tableau)
+    monkeypatch.setattr(search, "_LARGEST_TABLEAU", largest_tableau)
     if loss in ("logistic", "squared_hinge"):
         X, y = classification(n=500, d=40)
         y, model = 2.0 * y - 1, DCClassifier(loss=loss)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from dcdescent import DCClassifier, DCClassifierCV, DCRegressorCV, InputError
-from dcdescent.estimators import _search, plot_path, plot_validation_curve
+from dcdescent.estimators import plot_path, plot_validation_curve
 from dcdescent.estimators._folds import make_folds
 from dcdescent.estimators._inputs import read_data
 
@@ -119,23 +118,16 @@ def test_folds_are_stratified_shuffled_and_keep_groups_whole():
         assert not set(groups[fold.train]) & set(groups[fold.test])
 
 
-def test_threads_share_blas_and_change_nothing(monkeypatch):
-    X, y = regression()
-    alone, seen, walk = DCRegressorCV(n_jobs=1).fit(X, y), set(), _search.walk
-
-    def blas_threads():
-        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
-
-    def watched(*arguments):
-        seen.add((threading.current_thread() is threading.main_thread(), blas_threads()))
-        return walk(*arguments)
-
-    monkeypatch.setattr(_search, "walk", watched)
+@pytest.mark.parametrize("shape", [(150, 4000), (3000, 60)], ids=["wide", "tall"])
+@pytest.mark.parametrize("options", [{"penalty": "mcp"}, {"penalty": "top_k", "max_features": 3}])
+def test_threads_change_nothing_and_leave_blas_as_it_was(shape, options):
+    X, y = regression(*shape)
+    alone = DCRegressorCV(n_jobs=1, n_alphas=20, **options).fit(X, y)
     with threadpool_limits(2):
-        threaded = DCRegressorCV(n_jobs=2).fit(X, y)
-        assert blas_threads() == 2
-    assert seen == {(False, 1)}
+        threaded = DCRegressorCV(n_jobs=2, n_alphas=20, **options).fit(X, y)
+        assert {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"} == {2}
     assert np.array_equal(threaded.fold_values_, alone.fold_values_)
+    assert np.array_equal(threaded.path_.coefs, alone.path_.coefs)
 
 
 def legend_of(ax):

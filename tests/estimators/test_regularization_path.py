@@ -21,16 +21,17 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
 from dcdescent import DCClassifier, penalties, regularization_path
-from dcdescent.estimators._following import follower
+from dcdescent.solvers._working_set import thresholds
 
 
-@pytest.fixture(params=["corrector", "solver", "handover"])
+@pytest.fixture(params=["whole", "pools", "pools without a Gram matrix"])
 def route(request, monkeypatch):
-    """Small problems take the compiled corrector, large ones the solver, and some both."""
-    if request.param == "solver":
-        monkeypatch.setattr(follower, "_LARGEST_MATRIX", 0)
-    if request.param == "handover":
-        monkeypatch.setattr(follower, "_MOST_ACTIVE", 4)
+    """Small data is its own pool, unless it is made to take the way of large data."""
+    if request.param != "whole":
+        monkeypatch.setattr(thresholds, "WHOLE_POOL_ENTRIES", 0)
+        monkeypatch.setattr(thresholds, "SMALLEST_POOL", 2)
+    if "without" in request.param:
+        monkeypatch.setattr(thresholds, "LARGEST_GRAM", 0)
 
 
 def test_lasso_path(route):
@@ -71,10 +72,13 @@ def test_each_step_is_stationary(loss, route):
             assert kkt_residual(X, y, coef, intercept, loss, penalty, alpha, **options) < 1e-7
 
 
-def test_the_corrector_does_the_ordinary_steps(monkeypatch):
-    monkeypatch.delattr(follower.WarmStarts, "solve")
-    assert regularization_path(*regression(n=30, d=50), penalty="mcp").converged.all()
-    assert regularization_path(*classification(), loss="logistic", penalty="l1").converged.all()
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("shape", [(60, 200), (70, 1500)])
+def test_a_budget_that_is_not_reached_changes_nothing(shape, seed):
+    X, y = regression(*shape, seed)
+    free = regularization_path(X, y, penalty="mcp")
+    for budget in ({"max_seconds": 1e9}, {"max_seconds": 5.0}, {"max_passes": 200}):
+        assert np.array_equal(regularization_path(X, y, penalty="mcp", **budget).coefs, free.coefs)
 
 
 @pytest.mark.parametrize("loss", LOSS_SLOPES)

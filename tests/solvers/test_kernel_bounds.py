@@ -12,11 +12,11 @@ import pytest
 from random_problems import assert_reports_truly, draw_case
 from small_problems import ALL_LAYOUTS, ALL_SOLVERS, takes
 
-from dcdescent import losses, penalties
-from dcdescent.kernels import pointwise_blocks, sketch, spectral
+from dcdescent import DCRegressor, losses, penalties
+from dcdescent.kernels import pointwise_blocks, spectral
 from dcdescent.kernels.columns import dense_columns, dot_columns
-from dcdescent.kernels.hessians import Hessians
 from dcdescent.solvers import SmoothACPP, WorkingSet
+from dcdescent.solvers._working_set import thresholds
 
 pytestmark = [
     pytest.mark.boundscheck,
@@ -40,10 +40,13 @@ def tour(layout, shape):
         with pytest.MonkeyPatch.context() as patch:
             if seed >= len(TERMS):  # the paths of large problems
                 patch.setattr(spectral, "_NEGLIGIBLE_WORK", 0)
-                patch.setattr(sketch, "_SMALLEST", 0)
-                patch.setattr(Hessians, "gram_cost", lambda self, places: 1e5)
+                patch.setattr(thresholds, "WHOLE_POOL_ENTRIES", 0)
+                patch.setattr(thresholds, "SMALLEST_POOL", 3)
+                patch.setattr(thresholds, "LARGEST_GRAM", 9)
             assert_reports_truly(WorkingSet(max_passes=4, tol=0).solve(case.problem()), model)
             problem = case.problem()
+            for result in WorkingSet(max_passes=4).path(problem, 11 * [case.penalty]):
+                assert_reports_truly(result, model)
             for solver in SOLVERS:
                 if takes(type(solver), case.penalty, model.positive):
                     assert_reports_truly(solver.solve(problem), model)
@@ -59,14 +62,28 @@ def test_the_tour_reaches_every_kernel():
     """Conclusive when this file runs alone, since any other test may load a kernel too."""
     for layout in ALL_LAYOUTS:
         tour(layout, SHAPES[2])
+    case = draw_case(0, [losses.Squared()], shapes=[SHAPES[2]])
+    for order in "CF":
+        DCRegressor(penalty="top_k", k=3).fit(np.asarray(case.X, np.float32, order=order), case.y)
+    case = replace(
+        case, options={}, penalty=penalties.Grouped(penalties.MCP(0.1), np.arange(131) % 40)
+    )
+    for largest_gram in (0, 100):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(thresholds, "WHOLE_POOL_ENTRIES", 0)
+            patch.setattr(thresholds, "LARGEST_GRAM", largest_gram)
+            for layout in ALL_LAYOUTS:
+                assert (
+                    WorkingSet().solve(replace(case, layout=layout).problem()).status == "converged"
+                )
     kernels = {
         f"{value.__module__}.{value.__name__}": value
         for name, module in list(sys.modules.items())
-        if name.startswith(("dcdescent.kernels", "dcdescent.solvers"))
+        if name.startswith("dcdescent.")
         for value in vars(module).values()
         if numba.extending.is_jitted(value) and value.targetoptions.get("nogil")
     }
-    assert len(kernels) > 20
+    assert len(kernels) > 15
     assert [name for name, kernel in kernels.items() if not kernel.signatures] == []
 
 

@@ -9,12 +9,11 @@ import numpy as np
 import pytest
 from random_problems import assert_reports_truly, draw_case
 from scipy import sparse
-from small_problems import ALL_LAYOUTS, ALL_SOLVERS, assert_same_bits, build, point, takes
+from small_problems import ALL_LAYOUTS, ALL_SOLVERS, assert_same_bits, build, takes
 
 from dcdescent import InputError, Problem, losses, penalties
 from dcdescent.kernels import threads
 from dcdescent.solvers import PDCA, RCSD, RPCD, WorkingSet
-from dcdescent.solvers._base import WarmStarts
 
 every_solver = pytest.mark.parametrize("solver", ALL_SOLVERS)
 
@@ -112,45 +111,19 @@ def test_a_kernel_shared_between_threads_gives_the_same_answer(monkeypatch, layo
 def test_warm_starts_reach_the_answers_of_cold_ones(solver, loss, layout):
     case = draw_case(4, [loss], [penalties.L1], [(61, 40)])
     case = replace(case, layout=layout, options={"fit_intercept": True, "l2": 0.1})
-    problem, warm = case.problem(), WarmStarts(solver(tol=1e-8, max_passes=9999, trace_every=None))
-    for lam in (1, 0.1, 0.03, 0.003, 0.1):  # the last step drops columns
-        case = replace(case, penalty=penalties.L1(lam))
-        result = warm.solve(problem.replace(penalty=case.penalty))
+    terms = [penalties.L1(lam) for lam in (1, 0.1, 0.03, 0.003, 0.1, 0.1)]  # one step drops columns
+    results = list(solver(tol=1e-8, max_passes=9999, trace_every=None).path(case.problem(), terms))
+    for penalty, result in zip(terms, results, strict=True):
+        case = replace(case, penalty=penalty)
         assert_reports_truly(result, case.model())
         np.testing.assert_allclose(
             result.x, WorkingSet(tol=1e-11).solve(case.problem()).x, atol=1e-5
         )
-    assert warm.solve(problem.replace(penalty=case.penalty)).passes == 0
-
-
-@pytest.mark.parametrize("solver", [RPCD, WorkingSet])
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda case: replace(case, loss=losses.Huber(0.3)),
-        lambda case: replace(case, y=-case.y),
-        lambda case: replace(case, X=case.X[:40], y=case.y[:40]),
-        lambda case: replace(case, options=case.options | {"fit_intercept": False}),
-        lambda case: replace(case, options=case.options | {"positive": True}),
-    ],
-    ids=["loss", "target", "rows", "intercept", "positive"],
-)
-def test_a_warm_start_keeps_nothing_stale(solver, change):
-    case = draw_case(4, [losses.Squared()], [lambda lam: penalties.L1(0.05)], [(61, 40)])
-    case = replace(case, options={"fit_intercept": True, "l2": 0.1})
-    warm = WarmStarts(solver(tol=1e-8, max_passes=9999, trace_every=None))
-    first = warm.solve(case.problem())
-    kept, model = first.x.copy(), change(case).model()
-    result = warm.solve(change(case).problem())
-    assert model.optimality(point(result, model)) <= 1.01e-8
-    np.testing.assert_array_equal(first.x, kept)
+    assert results[-1].passes <= 1
 
 
 @every_solver
-def test_a_warm_start_of_another_width_is_refused(solver):
-    problem, model = build("squared-none")
-    narrower = Problem(model.A[:, :-1], model.y, problem.loss, problem.penalty)
-    warm = WarmStarts(solver(max_passes=2))
-    warm.solve(problem)
-    with pytest.raises(InputError, match="22 columns"):
-        warm.solve(narrower)
+def test_a_path_from_a_start_of_another_width_is_refused(solver):
+    problem, _ = build("squared-none")
+    with pytest.raises(InputError, match="23 columns"):
+        list(solver(max_passes=2).path(problem, [problem.penalty], np.zeros(22)))

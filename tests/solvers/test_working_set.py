@@ -10,11 +10,8 @@ from sklearn.svm import LinearSVC
 from small_problems import ALL_LAYOUTS, ALL_PAIRS, assert_same_bits, build, point
 
 from dcdescent import losses, penalties
-from dcdescent.kernels import sketch
-from dcdescent.kernels.design import Design
-from dcdescent.kernels.hessians import Hessians
 from dcdescent.solvers import WorkingSet
-from dcdescent.solvers._base import WarmStarts
+from dcdescent.solvers._working_set import thresholds
 
 every_layout = pytest.mark.parametrize("layout", ALL_LAYOUTS)
 
@@ -35,39 +32,41 @@ def test_it_converges_and_leaves_exact_zeros(seed):
     assert result.status == "diverged" or not x[held_at_zero].any()
 
 
-@pytest.mark.parametrize("seed", range(36))
-@pytest.mark.parametrize("gram_cost", [0.0, 1e5, np.inf], ids=["gram", "switching", "columns"])
-def test_it_converges_on_a_gram_matrix_and_on_the_columns(monkeypatch, seed, gram_cost):
-    monkeypatch.setattr(Hessians, "gram_cost", lambda self, places: gram_cost)
+@pytest.fixture
+def small_pools(monkeypatch):
+    """Small problems take the way of large ones: pools, checks and compression."""
+    monkeypatch.setattr(thresholds, "WHOLE_POOL_ENTRIES", 0)
+    monkeypatch.setattr(thresholds, "SMALLEST_POOL", 4)
+
+
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("largest_gram", [6000, 9, 0], ids=["gram", "switching", "columns"])
+def test_it_converges_on_a_gram_matrix_and_on_the_columns(
+    monkeypatch, small_pools, seed, largest_gram
+):
+    monkeypatch.setattr(thresholds, "LARGEST_GRAM", largest_gram)
     case = draw_case(seed, shapes=[(61, 40), (150, 27)])
     solve_and_check(replace(case, options=case.options | {"l2": 0.01}), 1e-8)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_screening_with_a_rounded_matrix_hides_no_column(monkeypatch, seed):
-    monkeypatch.setattr(sketch, "_SMALLEST", 0)
-    case = draw_case(seed, penalty_choices=PENALTIES[:7], shapes=[(41, 601)])
-    options = case.options | {"l2": 0.01, "n_blocks": 1}
-    case = replace(case, layout=["dense", "dense rows"][seed % 2], options=options)
-    problem, warm = case.problem(), WarmStarts(WorkingSet(tol=1e-8))
-    for share in (3, 1, 0.999, 0.9):  # the small steps let in columns that were barely out
-        step = replace(case, penalty=replace(case.penalty, lam=share * case.penalty.lam))
-        assert_solved(warm.solve(problem.replace(penalty=step.penalty)), step.model(), 1e-8)
+@pytest.mark.parametrize("seed", range(80))
+def test_every_step_of_a_path_holds_on_all_columns(small_pools, seed):
+    case = draw_case(seed, penalty_choices=PENALTIES[:7], shapes=[(41, 301), (120, 20)])
+    case = replace(case, options=case.options | {"l2": 0.01, "n_blocks": 1})
+    shares = (3, 2, 1.4, 1, 0.999, 0.9, 0.5, 2)  # the small steps let in what was barely out
+    terms = [replace(case.penalty, lam=share * case.penalty.lam) for share in shares]
+    for penalty, result in zip(
+        terms, WorkingSet(tol=1e-8).path(case.problem(), terms), strict=True
+    ):
+        assert_solved(result, replace(case, penalty=penalty).model(), 1e-8)
 
 
-@pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("unit", [1e-15, 1, 1e15])
-def test_the_rounded_matrix_is_within_its_stated_error(order, unit):
-    """Every entry of the first column is rounded the same way, by almost as much as can be."""
-    rng = np.random.default_rng(0)
-    X, weights = rng.normal(size=(301, 9)), rng.uniform(0.1, 2, 301)
-    X[:, 0] = 1 + 0.999 * 2.0**-8
-    X = np.array(X * 2.0 ** round(np.log2(unit)), order=order)
-    rounded = sketch.Sketch(Design(X), weights, weights @ X**2)
-    for r in (rng.normal(size=301), weights / unit):  # the first product writes the copy
-        product, errors = rounded.transposed_times(r)
-    shares = np.abs(product - r @ X) / errors
-    assert shares[0] > 0.9 and shares.max() <= 1
+def test_a_path_may_mix_penalties(small_pools):
+    X, y = correlated(50, 120, 0.5)
+    case = Case(X, y, losses.Squared(), penalties.L1(), {"fit_intercept": True, "n_blocks": 1})
+    terms = [make(0.2) for make in PENALTIES[:7] for _ in range(2)]
+    for penalty, result in zip(terms, WorkingSet().path(case.problem(), iter(terms)), strict=True):
+        assert_solved(result, replace(case, penalty=penalty).model(), 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(30))

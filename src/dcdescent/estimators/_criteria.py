@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy.sparse
 from scipy.special import gammaln
 
 from dcdescent._types import Floats
@@ -25,8 +24,7 @@ def held_out_losses(data: Data, loss: Loss, fold: Fold, steps: list[list[Fit]]) 
     weights, totals = None if data.weights is None else data.weights[rows], np.zeros(len(steps))
     for model, fits in enumerate(zip(*steps, strict=True)):
         used, y = used_features(fits), data.target(model)[rows]
-        is_sparse = scipy.sparse.issparse(data.X)
-        X = data.X[:, used][rows] if is_sparse else data.X[np.ix_(rows, used)]
+        X = data.matrix.take(used, rows)
         for step, (z, fit) in enumerate(zip(dense(fits, used) @ X.T, fits, strict=True)):
             z = z + fit.intercept
             z = y * np.maximum(y * z, -surest) if loss.is_classification else z
@@ -44,21 +42,19 @@ def mean_and_error(by_fold: Floats, weights: Floats) -> tuple[Floats, Floats]:
 def largest_trusted_size(training: Training) -> int | None:
     """n/log n if a model can interpolate: BIC would favour that one, whose loss is zero."""
     n = training.n_observations
-    return int(n / math.log(n + 1)) if len(training.factors) + 1 >= n else None
+    return int(n / math.log(n + 1)) if training.n_features + 1 >= n else None
 
 
-def information_criterion(
-    training: Training, tasks: list[Task | Fit], steps: list[list[Fit]], extended: bool
-) -> Floats:
+def information_criterion(training: Training, steps: list[list[Fit]], extended: bool) -> Floats:
     """BIC = deviance + s·log n for s features. EBIC adds 2·log C(d, s) for the penalised ones."""
     n, totals = training.n_observations, np.zeros(len(steps))
-    penalised = training.scaled.columns[training.factors > 0]
-    for task, fits in zip(tasks, zip(*steps, strict=True), strict=True):
+    d = training.n_features - len(training.free)
+    for task, fits in zip(training.tasks, zip(*steps, strict=True), strict=True):
         if isinstance(task, Task):
             totals += _deviances(task.problem.smooth, np.array([fit.loss for fit in fits]), n)
             totals += math.log(n) * np.array([len(fit.support) for fit in fits])
             if extended:
-                d, s = len(penalised), np.array([np.isin(f.support, penalised).sum() for f in fits])
+                s = np.array([np.count_nonzero(training.factors[fit.support]) for fit in fits])
                 totals += 2 * (gammaln(d + 1) - gammaln(s + 1) - gammaln(d - s + 1))
     return totals
 

@@ -1,26 +1,16 @@
-"""Splitting the rows, and working on the splits in threads."""
+"""Splitting the rows into folds."""
 
-import contextlib
-import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, check_cv
-from threadpoolctl import threadpool_limits
 
 from dcdescent._checks import check_count
 from dcdescent._types import Indices
 from dcdescent.errors import InputError
 from dcdescent.estimators._inputs import Data, as_input_errors
-from dcdescent.kernels.threads import _blas_libraries
-
-_SIZE_WORTH_THREADS = 1_000_000  # entries; below it the time goes to Python, which holds the GIL
-
-T = TypeVar("T")
 
 
 class Fold(NamedTuple):
@@ -75,24 +65,8 @@ def _shuffled_splits(n_folds: Any, data: Data, rows: Indices, groups: Any, seed:
     return [(rows[train], rows[test]) for train, test in splits]
 
 
-def run_in_threads(
-    jobs: Sequence[Callable[[threading.Event], T]], n_jobs: int | None, size: int
-) -> list[T]:
-    """Run the jobs, which share BLAS's threads. The event tells them that nobody is waiting."""
+def count_threads(n_jobs: int | None) -> int | None:
+    """The threads that `n_jobs` asks for, or None for as many as BLAS uses."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}.")
-    n_blas = min((blas.num_threads for blas in _blas_libraries()), default=1)
-    automatic = n_blas if size >= _SIZE_WORTH_THREADS else 1
-    n_threads = min(automatic if n_jobs is None else effective_n_jobs(n_jobs), len(jobs))
-    cancelled = threading.Event()
-    if n_threads == 1:
-        return [job(cancelled) for job in jobs]
-    with contextlib.ExitStack() as stack:
-        if n_blas > 1:
-            stack.enter_context(threadpool_limits(max(n_blas // n_threads, 1), user_api="blas"))
-        pool = ThreadPoolExecutor(n_threads)
-        try:
-            return list(pool.map(lambda job: job(cancelled), jobs))
-        finally:
-            cancelled.set()
-            pool.shutdown(wait=False, cancel_futures=True)
+    return None if n_jobs is None else effective_n_jobs(n_jobs)

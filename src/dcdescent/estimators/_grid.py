@@ -1,7 +1,6 @@
 """The values of λ or k along a path, and the walk along them."""
 
-import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +8,8 @@ import numpy as np
 
 from dcdescent._checks import as_real_array, check_count, check_number
 from dcdescent.errors import InputError
-from dcdescent.estimators._answer import Answer
-from dcdescent.estimators._following.follower import Follower
-from dcdescent.estimators._subset import SubsetSearch
 from dcdescent.estimators._training import Fit, Task, Training
+from dcdescent.solvers import Course, Result, consume, follow_paths
 
 _SATURATED = 1e-3  # the share of the null model's loss that is left
 _LARGEST_DEFAULT_K = 100
@@ -29,7 +26,7 @@ class Grid:
     max_features: int | None
 
 
-def make_grid(parameters: Mapping[str, Any], training: Training, tasks: list[Task | Fit]) -> Grid:
+def make_grid(parameters: Mapping[str, Any], training: Training) -> Grid:
     """The grid that the parameters ask for."""
     alphas, ks, limit = parameters["alphas"], parameters["ks"], parameters["max_features"]
     n_alphas, ratio = parameters["n_alphas"], parameters["alpha_min_ratio"]
@@ -38,7 +35,7 @@ def make_grid(parameters: Mapping[str, Any], training: Training, tasks: list[Tas
         check_count("max_features", limit, at_least=0)
     if ratio is not None:
         check_number("alpha_min_ratio", ratio, above=0, at_most=1)
-    n, d = training.n_observations, np.count_nonzero(training.factors)
+    n, d = training.n_observations, training.n_features - len(training.free)
     if training.settings.k is not None:
         if alphas is not None:
             raise InputError("With penalty='top_k' the path runs over k: give ks, not alphas.")
@@ -50,7 +47,7 @@ def make_grid(parameters: Mapping[str, Any], training: Training, tasks: list[Tas
         raise InputError("ks needs penalty='top_k'. Other paths run over alphas.")
     if alphas is not None:
         return Grid(_given_alphas(alphas), False, False, limit)
-    top = max(task.alpha_max for task in tasks if isinstance(task, Task))
+    top = max(task.alpha_max for task in training.tasks if isinstance(task, Task))
     if ratio is None:
         is_smooth = training.settings.penalty_at(1.0).slope == 0
         ratio = 1e-5 if is_smooth else 1e-3 if n > d else 1e-2
@@ -82,32 +79,48 @@ def _given_ks(ks: Any) -> np.ndarray:
     return np.sort(values).astype(np.int64)
 
 
-def walk(task: Task | Fit, grid: Grid, cancelled: threading.Event | None = None) -> list[Fit]:
-    """Fit the grid's values in turn, each from the last answer, until the model saturates."""
-    if isinstance(task, Fit):
-        return [task]
-    fits: list[Fit] = []
-    f, n = task.problem.smooth, task.training.n_observations
-    null_loss = f.value(np.full(f.n, f.null_intercept))
-    can_interpolate = f.loss.is_classification or f.d + f.fit_intercept >= n
-    # A ridge or a smooth penalty keeps more features than rows without fitting them exactly.
-    counts_rows = task.settings.l2 == 0 and task.settings.penalty.smoothness is None and f.d >= n
-    answers = SubsetSearch(task).path(grid.values) if grid.is_over_k else _over_alpha(task, grid)
-    for answer in answers:
-        fit = task.report(answer)
-        size = len(fit.support) - np.count_nonzero(answer.x[task.free])
-        if fits and grid.max_features is not None and size > grid.max_features:
-            break
+class Walk:
+    """One task's fits along a grid, which end once the model saturates."""
+
+    def __init__(self, task: Task, grid: Grid) -> None:
+        self.task, self.grid, f, n = task, grid, task.problem.smooth, task.n_observations
+        self.fits: list[Fit] = []
+        self.null_loss = f.value(np.full(f.n, f.null_intercept))
+        self.can_interpolate = f.loss.is_classification or task.n_features + f.fit_intercept >= n
+        # A ridge or a smooth penalty keeps more features than rows without fitting them exactly.
+        is_sparse = task.settings.l2 == 0 and task.settings.penalty.smoothness is None
+        self.counts_rows = is_sparse and task.n_features >= n
+
+    def keep(self, result: Result) -> bool:
+        """Take the next result, and say whether to go on."""
+        task, grid, fits, fit = self.task, self.grid, self.fits, self.task.report(result)
+        f, n = task.problem.smooth, task.n_observations
+        if fits and grid.max_features is not None:
+            size = len(fit.support) - np.count_nonzero(result.x[task.free])
+            if size > grid.max_features:
+                return False
         fits.append(fit)
         is_saturated = (
             fit.separates
-            or (can_interpolate and fit.loss <= _SATURATED * null_loss)
+            or (self.can_interpolate and fit.loss <= _SATURATED * self.null_loss)
             or (grid.is_over_k and _has_levelled_off(fits, n, f.loss.is_classification))
-            or (counts_rows and len(fit.support) + f.fit_intercept >= n)
+            or (self.counts_rows and len(fit.support) + f.fit_intercept >= n)
         )
-        if (grid.stops_early and is_saturated) or (cancelled and cancelled.is_set()):
-            break
-    return fits
+        return not (grid.stops_early and is_saturated)
+
+
+def walk(trainings: Sequence[Training], grid: Grid) -> list[list[list[Fit]]]:
+    """For each training and each of its models, the fits of the grid's values in turn."""
+    settings = trainings[0].settings
+    walks = {t: Walk(t, grid) for own in trainings for t in own.tasks if isinstance(t, Task)}
+    if grid.is_over_k:
+        paths = [(task.subset_search().path(grid.values), w.keep) for task, w in walks.items()]
+        consume(paths)
+    else:
+        penalties = [settings.penalty_at(alpha) for alpha in grid.values.tolist()]
+        courses = [Course(t.problem, penalties, t.start, w.keep) for t, w in walks.items()]
+        follow_paths(settings.solver, courses)
+    return [[walks[t].fits if isinstance(t, Task) else [t] for t in own.tasks] for own in trainings]
 
 
 def _has_levelled_off(fits: list[Fit], n: float, is_classification: bool) -> bool:
@@ -117,8 +130,3 @@ def _has_levelled_off(fits: list[Fit], n: float, is_classification: bool) -> boo
     before, now = fits[-6], fits[-1]
     gain, unit = before.loss - now.loss, 1.0 if is_classification else 2 * now.loss
     return n * gain <= unit * max(len(now.support) - len(before.support), 1)
-
-
-def _over_alpha(task: Task, grid: Grid) -> Iterator[Answer]:
-    follower = Follower(task.problem, task.settings.solver, task.null_coefficients)
-    return (follower.solve(task.settings.penalty_at(alpha)) for alpha in grid.values)

@@ -1,6 +1,7 @@
 """Accepting X, y and the weights under scikit-learn's conventions."""
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,7 @@ from sklearn.utils.validation import check_array, column_or_1d
 from dcdescent._checks import as_vector, check_number
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
-from dcdescent.kernels.intake import as_matrix
+from dcdescent.matrices import READ_IN_PLACE, Matrix, as_array, as_matrix
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,11 @@ class Data:
     weights: Floats | None
     classes: np.ndarray | None
     feature_names: np.ndarray | None
+
+    @functools.cached_property
+    def matrix(self) -> Matrix:
+        """X as the solvers read it."""
+        return as_matrix(self.X)
 
     @property
     def n_models(self) -> int:
@@ -57,21 +63,21 @@ def as_input_errors() -> Iterator[None]:
 
 
 def read_matrix(X: Any, *, check_values: bool) -> Any:
-    """X as float64: contiguous, CSR or CSC."""
+    """X as a contiguous array, CSR or CSC. It is copied only if solvers cannot read it."""
     if np.ma.is_masked(X):
         raise InputError("X has masked entries. Fill or drop them first.")
     is_sparse_frame = hasattr(X, "sparse") and hasattr(X, "columns")
     if is_sparse_frame or (scipy.sparse.issparse(X) and 0 not in X.shape):
-        X = as_matrix(X)  # first, since SciPy's conversions trust the indices
+        X = as_array(X)  # first, since SciPy's conversions trust the indices
     with as_input_errors():
         X = check_array(
             np.asarray(X) if isinstance(X, np.matrix) else X,
             accept_sparse=True,
-            dtype=np.float64,
+            dtype=[np.float64, *(() if scipy.sparse.issparse(X) else READ_IN_PLACE)],
             ensure_all_finite=check_values,
             input_name="X",
         )
-    return X if scipy.sparse.issparse(X) else as_matrix(X)
+    return X if scipy.sparse.issparse(X) else as_array(X, READ_IN_PLACE)
 
 
 def read_data(

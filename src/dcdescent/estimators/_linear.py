@@ -79,7 +79,11 @@ class LinearModel(BaseEstimator):
             matrix = read_matrix(X, check_values=True)
             if not hasattr(X, "columns"):
                 validate_data(self, matrix, reset=False, skip_check_array=True)
-        return matrix @ self.coef_.T + self.intercept_
+        used: Any = slice(None)
+        if matrix.dtype != np.float64:  # convert only what the model reads
+            used = np.flatnonzero(np.atleast_2d(self.coef_).any(axis=0))
+            matrix = matrix[:, used]
+        return matrix @ self.coef_[..., used].T + self.intercept_
 
 
 class Regressor(RegressorMixin, LinearModel):

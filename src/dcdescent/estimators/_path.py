@@ -11,7 +11,7 @@ from dcdescent._types import Floats, Indices
 from dcdescent.estimators._grid import Grid, make_grid, walk
 from dcdescent.estimators._inputs import Data, read_data
 from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._training import Fit, Training, warn_once
+from dcdescent.estimators._training import Fit, make_trainings, warn_once
 from dcdescent.losses import Loss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Solver
@@ -70,6 +70,8 @@ def by_step(walks: Sequence[list[Fit]], n_steps: int) -> list[list[Fit]]:
 
 def used_features(fits: Sequence[Fit]) -> Indices:
     """The features that any of these models uses."""
+    if len(fits) == 1:
+        return fits[0].support
     return np.unique(np.concatenate([fit.support for fit in fits]))
 
 
@@ -126,9 +128,8 @@ def regularization_path(
     parameters = dict(locals())
     settings = Settings(parameters)
     data = read_data(X, y, sample_weight, class_weight, settings.loss.is_classification)
-    training = Training(data, settings)
-    tasks = training.tasks()
-    grid = make_grid(parameters, training, tasks)
-    walks = [walk(task, grid) for task in tasks]
+    trainings = make_trainings(data, settings, [None])
+    grid = make_grid(parameters, trainings[0])
+    (walks,) = walk(trainings, grid)
     warn_once([fit for fits in walks for fit in fits], [], stacklevel=2)
     return RegularizationPath(data, grid, walks)

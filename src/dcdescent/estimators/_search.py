@@ -1,8 +1,6 @@
 """One search: a path on all rows and on each fold, and the criterion along it."""
 
 import dataclasses
-import functools
-import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,13 +12,15 @@ from dcdescent.estimators._criteria import (
     largest_trusted_size,
     mean_and_error,
 )
-from dcdescent.estimators._folds import Fold, run_in_threads
+from dcdescent.estimators._folds import Fold, count_threads
 from dcdescent.estimators._grid import make_grid, walk
 from dcdescent.estimators._inputs import Data
 from dcdescent.estimators._path import RegularizationPath, by_step
 from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._training import Fit, Training
+from dcdescent.estimators._training import Fit, make_trainings
+from dcdescent.kernels.threads import own_threads
 
+_FOLDS_TOGETHER = 10  # share their passes over X, and hold their Hessians at the same time
 Judge = Callable[[Fold, list[list[Fit]]], Floats]  # each step's value on a fold's held-out rows
 
 
@@ -36,18 +36,16 @@ class Search:
         judge: Judge,
     ) -> None:
         self.settings, self.criterion = settings, parameters["criterion"]
-        training = Training(data, settings)
-        tasks = training.tasks()
-        grid = make_grid(parameters, training, tasks)
-        if not folds and grid.stops_early and grid.max_features is None:
-            grid = dataclasses.replace(grid, max_features=largest_trusted_size(training))
-
-        def walk_rows(fold: Fold | None, cancelled: threading.Event) -> list[list[Fit]]:
-            own = tasks if fold is None else Training(data, settings, fold.train).tasks()
-            return [walk(task, grid, cancelled) for task in own]
-
-        jobs = [functools.partial(walk_rows, fold) for fold in (None, *folds)]
-        whole, *parts = run_in_threads(jobs, parameters["n_jobs"], data.X.size)
+        n_threads, rows = count_threads(parameters["n_jobs"]), [fold.train for fold in folds]
+        with own_threads(n_threads):
+            trainings = make_trainings(data, settings, [None, *rows[:_FOLDS_TOGETHER]])
+            training, grid = trainings[0], make_grid(parameters, trainings[0])
+            if not folds and grid.stops_early and grid.max_features is None:
+                grid = dataclasses.replace(grid, max_features=largest_trusted_size(training))
+            whole, *parts = walk(trainings, grid)
+            for first in range(_FOLDS_TOGETHER, len(folds), _FOLDS_TOGETHER):
+                trainings = make_trainings(data, settings, rows[first : first + _FOLDS_TOGETHER])
+                parts += walk(trainings, grid)
         self.grid, self.path = grid, RegularizationPath(data, grid, whole)
         self.solved = [fit for walks in (whole, *parts) for fits in walks for fit in fits]
         self.by_fold: Floats | None = None
@@ -59,7 +57,7 @@ class Search:
             self.values, self.errors = mean_and_error(self.by_fold, weights)
         else:
             is_extended = self.criterion == "ebic"
-            self.values = information_criterion(training, tasks, self.path._steps, is_extended)
+            self.values = information_criterion(training, self.path._steps, is_extended)
 
     @property
     def choice(self) -> int:

@@ -10,11 +10,10 @@ from dcdescent._types import Floats
 from dcdescent.estimators._inputs import Data
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
 from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._subset import SubsetSearch
-from dcdescent.estimators._training import Fit, Task, Training, warn_once
+from dcdescent.estimators._training import Fit, Task, make_trainings, warn_once
 from dcdescent.losses import Loss
 from dcdescent.penalties import Penalty
-from dcdescent.solvers import Solver
+from dcdescent.solvers import Course, Result, Solver, follow_paths
 
 _DEFAULT_SHARE = 0.1  # of λ_max
 
@@ -24,18 +23,22 @@ class _SingleFit(LinearModel):
         """Fit to a dense or sparse X, which is never changed or densified."""
         check_flag("warm_start", self.warm_start)
         settings, data = self._read(X, y, sample_weight)
-        tasks = Training(data, settings).tasks()
-        alpha, earlier, fits = self._choose_alpha(settings, tasks), self._earlier(data), []
+        tasks = make_trainings(data, settings, [None])[0].tasks
+        alpha, earlier = self._choose_alpha(settings, tasks), self._earlier(data)
+        results: dict[Task, list[Result]] = {}
+        courses = []
         for model, task in enumerate(tasks):
             if isinstance(task, Fit):
-                fits.append(task)
                 continue
             x0 = None if earlier is None else task.standardised(earlier[model])
             if alpha is None:
                 assert settings.k is not None
-                fits.append(task.report(SubsetSearch(task).best(settings.k, x0)))
+                results[task] = [task.subset_search().best(settings.k, x0)]
             else:
-                fits.append(task.report(task.solve(alpha, x0)))
+                keep, x0 = results.setdefault(task, []).append, task.start if x0 is None else x0
+                courses.append(Course(task.problem, [settings.penalty_at(alpha)], x0, keep))
+        follow_paths(settings.solver, courses)
+        fits = [task if isinstance(task, Fit) else task.report(results[task][0]) for task in tasks]
         self._adopt(X, data, fits)
         self.alpha_, self.k_ = alpha, settings.k
         warn_once(fits, fits, stacklevel=2)

@@ -12,14 +12,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
-from dcdescent.estimators._answer import Answer, as_answer
 from dcdescent.estimators._inputs import Data, count_observations
-from dcdescent.estimators._refitting import refit
-from dcdescent.estimators._scaling import scale
+from dcdescent.estimators._scaling import Standardised, standardise
 from dcdescent.estimators._settings import Settings
-from dcdescent.objective import Datafit
+from dcdescent.matrices import as_matrix
+from dcdescent.objective import Datafit, share_null_products
 from dcdescent.problem import Problem
-from dcdescent.solvers import Status
+from dcdescent.solvers import Result, Status, SubsetSearch, WorkingSet, refit
 
 _SEPARABLE = (
     "The selected features separate the classes, and the penalty is level there, so no minimiser "
@@ -48,35 +47,31 @@ class Fit:
 
 
 class Training:
-    """The chosen rows that have weight, standardised on themselves, with a task for each model."""
+    """Some rows, standardised on themselves, with a task for each model.
 
-    def __init__(self, data: Data, settings: Settings, rows: Indices | None = None) -> None:
-        rows = np.arange(len(data.y)) if rows is None else rows
-        rows = rows if data.weights is None else rows[data.weights[rows] > 0]
-        if len(rows) == 0:
-            raise InputError("A fold has no training row with a weight above zero.")
-        self.data, self.settings, self.rows = data, settings, rows
-        self.weights = None if data.weights is None else data.weights[rows]
-        factors = settings.factors(data.X.shape[1])
-        self.scaled = scale(
-            data.X,
-            rows,
-            self.weights,
-            np.isfinite(factors),
-            centre=settings.fit_intercept,
-            standardize=settings.standardize,
-        )
-        self.factors = np.nan_to_num(factors[self.scaled.columns], posinf=1.0)
-        self.n_observations = count_observations(self.weights, len(rows))
+    The others stay in the matrix with a weight of zero, so that all folds can read one X.
+    """
 
-    def tasks(self) -> list["Task | Fit"]:
-        """What is to be solved for each model, or its answer if these rows lack its class."""
-        targets = (self.data.target(model)[self.rows] for model in range(self.data.n_models))
-        return [
-            self._one_sided(y[0])
-            if self.data.classes is not None and np.ptp(y) == 0
+    def __init__(
+        self, data: Data, settings: Settings, rows: Indices, scaled: Standardised, factors: Floats
+    ) -> None:
+        self.data, self.settings, self.scaled, self.factors = data, settings, scaled, factors
+        own = None if data.weights is None else data.weights[rows]
+        self.n_observations = count_observations(own, len(rows))
+        is_whole = own is None and np.array_equal(rows, np.arange(len(data.y)))
+        self.weights = None if is_whole else _shares(data, rows)
+        is_used = scaled.gains > 0
+        self.n_features = int(np.count_nonzero(is_used))
+        self.free = np.flatnonzero(is_used & (factors == 0))
+        self.matrix = scaled.matrix
+        if not isinstance(settings.solver, WorkingSet):  # the others read every column at each pass
+            self.matrix = as_matrix(scaled.matrix.array)  # type: ignore[assignment]
+        # What is to be solved for each model, or its answer if these rows lack its class.
+        self.tasks: list[Task | Fit] = [
+            self._one_sided(y[rows[0]])
+            if data.classes is not None and np.ptp(y[rows]) == 0
             else Task(self, y)
-            for y in targets
+            for y in map(data.target, range(data.n_models))
         ]
 
     def _one_sided(self, sign: float) -> Fit:
@@ -85,13 +80,43 @@ class Training:
         return Fit(np.empty(0, np.int64), np.empty(0), intercept, 0.0)
 
 
+def make_trainings(
+    data: Data, settings: Settings, parts: Sequence[Indices | None]
+) -> list[Training]:
+    """A training for each set of rows, where None stands for all. They share two passes over X."""
+    chosen = [np.arange(len(data.y)) if rows is None else rows for rows in parts]
+    if data.weights is not None:
+        chosen = [rows[data.weights[rows] > 0] for rows in chosen]
+    if any(len(rows) == 0 for rows in chosen):
+        raise InputError("A fold has no training row with a weight above zero.")
+    factors = settings.factors(data.X.shape[1])
+    allowed, shares = np.isfinite(factors), np.array([_shares(data, rows) for rows in chosen])
+    flags = {"centre": settings.fit_intercept, "scale": settings.standardize}
+    views, factors = (
+        standardise(data.matrix, shares, allowed, **flags),
+        np.where(allowed, factors, 1),
+    )
+    trainings = [Training(data, settings, *own, factors) for own in zip(chosen, views, strict=True)]
+    tasks = [task for training in trainings for task in training.tasks if isinstance(task, Task)]
+    share_null_products([task.problem.smooth for task in tasks])
+    return trainings
+
+
+def _shares(data: Data, rows: Indices) -> Floats:
+    """For each of all rows its share of the weight of the chosen ones, which may repeat."""
+    weights = None if data.weights is None else data.weights[rows] / data.weights[rows].max()
+    shares = np.bincount(rows, weights, len(data.y))
+    return shares / shares.sum()
+
+
 class Task:
     """One target on the standardised rows."""
 
     def __init__(self, training: Training, y: Floats) -> None:
-        self.training, self.settings = training, training.settings
+        self.settings, self.scaled, self.free = training.settings, training.scaled, training.free
+        self.n_observations, self.n_features = training.n_observations, training.n_features
         self.problem = Problem(
-            training.scaled.matrix,
+            training.matrix,
             y,
             self.settings.loss,
             self.settings.penalty,
@@ -101,7 +126,6 @@ class Task:
             penalty_factor=training.factors,
             positive=self.settings.positive,
         )
-        self.free = np.flatnonzero(training.factors == 0)
 
     @functools.cached_property
     def null_coefficients(self) -> Floats:
@@ -112,9 +136,11 @@ class Task:
     @functools.cached_property
     def null_pull(self) -> float:
         """maxⱼ |∇ⱼf|/factorⱼ over the penalised features, at the null model."""
-        f, factors = self.problem.smooth, self.training.factors
-        z = f.design.times(self.null_coefficients)
-        gradient = f.gradient(z + f.best_intercept(z))[: f.d]
+        f, factors = self.problem.smooth, self.problem.regulariser.factors
+        gradient = f.null_gradient[: f.d]
+        if len(self.free):
+            z = f.design.times(self.null_coefficients)
+            gradient = f.gradient(z + f.best_intercept(z))[: f.d]
         pull = -gradient if self.settings.positive else np.abs(gradient)
         matters = (factors > 0) & (pull * f.root_steps[: f.d] > 1e-9 * f.gradient_scale)
         return float(np.max(pull[matters] / factors[matters], initial=0.0))
@@ -131,31 +157,41 @@ class Task:
         curvature = float(self.problem.smooth.lipschitz[: self.problem.n_features].max())
         return 10 * curvature / (unit.weight * (unit.smoothness or 1.0))
 
-    def solve(self, alpha: float, x0: Floats | None) -> Answer:
-        """Minimise at one λ, from x0 or from the null model."""
-        problem = self.problem.replace(penalty=self.settings.penalty_at(alpha))
-        x0 = self.null_coefficients if x0 is None and len(self.free) else x0
-        return as_answer(self.settings.solver.solve(problem, x0))
+    @property
+    def start(self) -> Floats | None:
+        """Where a solve begins, if that is not zero."""
+        return self.null_coefficients if len(self.free) else None
+
+    def subset_search(self) -> SubsetSearch:
+        """The search for at most k features."""
+        solver = self.settings.solver
+        return SubsetSearch(self.problem, solver, self.null_coefficients, self.null_pull)
 
     def standardised(self, coefficients: Floats) -> Floats:
         """Coefficients in the data's units, as the solver sees them."""
-        return coefficients[self.training.scaled.columns] * self.training.scaled.scales
+        gains = self.scaled.gains
+        return np.divide(coefficients, gains, out=np.zeros(len(gains)), where=gains > 0)
 
-    def report(self, answer: Answer) -> Fit:
-        """A solver's answer in the data's units."""
-        f, scaled, used = self.problem.smooth, self.training.scaled, np.flatnonzero(answer.x != 0)
-        z = f.design.times(answer.x) + answer.intercept
-        separates = answer.status == Status.DIVERGED and f.loss.falls_forever(f.y, z)
-        damping = _cautious_scale(f, z, self.training.n_observations) if separates else 1.0
-        values = damping * answer.x[used] / scaled.scales[used]
+    def report(self, result: Result) -> Fit:
+        """A solver's result in the data's units."""
+        f, used, centres = self.problem.smooth, result.support, self.scaled.centres
+        damping, loss, separates = 1.0, result.loss, False
+        if result.status == Status.DIVERGED:
+            z = f.design.times(result.x) + result.intercept
+            if separates := f.falls_forever(z):
+                damping = _cautious_scale(f, z, self.n_observations)
+                loss = f.value(damping * z)
+        assert loss is not None
+        values = result.x[used] * self.scaled.gains[used]
+        intercept = result.intercept - (0.0 if centres is None else float(centres[used] @ values))
         return Fit(
-            support=scaled.columns[used],
-            values=values,
-            intercept=damping * answer.intercept - float(scaled.centres[used] @ values),
-            loss=f.value(damping * z),
-            optimality=answer.optimality,
-            passes=answer.passes,
-            shortfall="" if separates or answer.status == Status.CONVERGED else answer.message,
+            support=used,
+            values=damping * values if separates else values,
+            intercept=damping * intercept,
+            loss=loss,
+            optimality=result.optimality,
+            passes=result.passes,
+            shortfall="" if separates or result.status == Status.CONVERGED else result.message,
             separates=separates,
         )
 

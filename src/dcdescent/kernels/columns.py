@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
-from dcdescent.kernels.compiling import inlined, kernel
+from dcdescent.kernels.compiling import inlined, kernel, subroutine
 
 
 class Columns(NamedTuple):
@@ -19,8 +19,8 @@ class Columns(NamedTuple):
     dense: bool
 
 
-def _read_only(array: NDArray) -> NDArray:
-    # Guards the caller's data, and gives writable and read-only input one compiled type.
+def read_only(array: NDArray) -> NDArray:
+    """A view that guards the caller's data, and gives all input one compiled type."""
     view = array.view()
     view.flags.writeable = False
     return view
@@ -30,8 +30,8 @@ def dense_columns(transposed: Floats) -> Columns:
     """View the rows of a C-ordered array as columns."""
     n_columns, n_rows = transposed.shape
     starts = np.arange(n_columns + 1, dtype=np.int64) * n_rows
-    no_rows = _read_only(np.empty(0, np.uint32))
-    return Columns(_read_only(transposed.reshape(-1)), no_rows, starts, n_rows, True)
+    no_rows = read_only(np.empty(0, np.uint32))
+    return Columns(read_only(transposed.reshape(-1)), no_rows, starts, n_rows, True)
 
 
 def sparse_columns(values: Floats, rows: NDArray, starts: NDArray, n_rows: int) -> Columns:
@@ -39,10 +39,10 @@ def sparse_columns(values: Floats, rows: NDArray, starts: NDArray, n_rows: int) 
     rows = np.ascontiguousarray(rows)
     unsigned = rows.view(np.uint32) if rows.dtype == np.int32 else np.asarray(rows, np.uint32)
     values = np.ascontiguousarray(values, dtype=np.float64)
-    return Columns(_read_only(values), _read_only(unsigned), starts.astype(np.int64), n_rows, False)
+    return Columns(read_only(values), read_only(unsigned), starts.astype(np.int64), n_rows, False)
 
 
-@inlined
+@subroutine
 def dot(a: Floats, b: Floats) -> float:
     """⟨a, b⟩ over the length of a."""
     total = 0.0
@@ -51,7 +51,7 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@inlined
+@subroutine
 def add_scaled(scale: float, a: Floats, out: Floats) -> None:
     """out += scale·a, over the length of a."""
     for i in range(a.size):
@@ -64,7 +64,7 @@ def _four_columns(A: Columns, four: tuple[int, ...]) -> tuple[Floats, Floats, Fl
     return a, b, A.values[A.starts[four[2]] :], A.values[A.starts[four[3]] :]
 
 
-@inlined
+@subroutine
 def dot_four(A: Columns, four: tuple[int, ...], r: Floats, out: Floats) -> None:
     """⟨aⱼ, r⟩ for four dense columns: four streams keep the memory busier than one."""
     a, b, c, d = _four_columns(A, four)
@@ -74,7 +74,7 @@ def dot_four(A: Columns, four: tuple[int, ...], r: Floats, out: Floats) -> None:
     out[0], out[1], out[2], out[3] = ra, rb, rc, rd
 
 
-@inlined
+@subroutine
 def add_four(A: Columns, four: tuple[int, ...], x: Floats, out: Floats) -> None:
     """out += Σⱼ xⱼ·aⱼ over four dense columns."""
     a, b, c, d = _four_columns(A, four)
@@ -83,7 +83,23 @@ def add_four(A: Columns, four: tuple[int, ...], x: Floats, out: Floats) -> None:
         out[i] += xa * a[i] + xb * b[i] + xc * c[i] + xd * d[i]
 
 
-@inlined
+@subroutine
+def copy(source: Floats, out: Floats) -> None:
+    """Write `source` to the start of `out`."""
+    for i in range(source.size):
+        out[i] = source[i]
+
+
+@subroutine
+def total(a: Floats) -> float:
+    """Σᵢ aᵢ."""
+    result = 0.0
+    for i in range(a.size):
+        result += a[i]
+    return result
+
+
+@subroutine
 def fill(out: Floats, value: float) -> None:
     """out[:] = value."""
     for i in range(out.size):
@@ -164,48 +180,3 @@ def combine_columns(A: Columns, start: int, x: Floats, out: Floats) -> None:
         else:
             add_column(A, start + j, x[j], out)
             j += 1
-
-
-@kernel
-def summarise_columns(
-    A: Columns, start: int, stop: int, weights: Floats, r: Floats, squares: Floats, dots: Floats
-) -> None:
-    """Σᵢ wᵢ·aᵢⱼ² and ⟨aⱼ, r⟩ for start ≤ j < stop, in one reading of the matrix."""
-    for j in range(start, stop):
-        first, last = span(A, j)
-        square = product = 0.0
-        if A.dense:
-            column = A.values[first:last]
-            for i in range(column.size):
-                square += weights[i] * column[i] * column[i]
-                product += r[i] * column[i]
-        else:
-            for k in range(first, last):
-                square += weights[A.rows[k]] * A.values[k] * A.values[k]
-                product += r[A.rows[k]] * A.values[k]
-        squares[j], dots[j] = square, product
-
-
-@kernel
-def summarise_rows(T: Columns, weights: Floats, r: Floats, squares: Floats, dots: Floats) -> None:
-    """`summarise_columns` for the matrix whose transpose is T, adding to the outputs."""
-    n, done = T.starts.size - 1, 0
-    while T.dense and done + 4 <= n:  # four rows a turn, to write the outputs less often
-        a = T.values[T.starts[done] :]
-        b = T.values[T.starts[done + 1] :]
-        c = T.values[T.starts[done + 2] :]
-        d = T.values[T.starts[done + 3] :]
-        wa, wb, wc, wd = weights[done], weights[done + 1], weights[done + 2], weights[done + 3]
-        ra, rb, rc, rd = r[done], r[done + 1], r[done + 2], r[done + 3]
-        for j in range(T.n_rows):
-            aj, bj, cj, dj = a[j], b[j], c[j], d[j]
-            squares[j] += wa * aj * aj + wb * bj * bj + wc * cj * cj + wd * dj * dj
-            dots[j] += ra * aj + rb * bj + rc * cj + rd * dj
-        done += 4
-    for i in range(done, n):
-        first, last = span(T, i)
-        weight, factor = weights[i], r[i]
-        for k in range(first, last):
-            column, value = k - first if T.dense else np.uint64(T.rows[k]), T.values[k]
-            squares[column] += weight * value * value
-            dots[column] += factor * value

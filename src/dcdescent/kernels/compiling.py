@@ -5,6 +5,7 @@ each function is cached under a name that holds a digest of all the code it reac
 """
 
 import contextlib
+import functools
 import hashlib
 import pickle
 import threading
@@ -19,6 +20,9 @@ import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 
 # Every fast-math flag but those that assume NaN and infinity away.
 _OPTIONS: dict[str, Any] = {
@@ -58,14 +62,85 @@ def kernel(function: Callable[..., Any]) -> Any:
     be defined above it, for the digest to see it.
     """
     stamped = _stamped(function)
-    settings = {**_OPTIONS, "nogil": True, "_nrt": False}
+    settings = {**_OPTIONS, "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
     return _cached(numba.njit(**settings)(stamped), stamped)
 
 
 def inlined(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile a function that other compiled code calls."""
-    settings = {**_OPTIONS, "forceinline": True, "_nrt": False, **options}
-    return numba.njit(**settings)(_stamped(function))
+    """Compile a short function that other compiled code calls."""
+    return _part(function, _InlinedPart, **{"forceinline": True, **options})
+
+
+def subroutine(function: Callable[..., Any], **options: Any) -> Any:
+    """Like `inlined`, for a function with loops of its own, which is optimised only once."""
+    return _part(function, _Subroutine, forceinline=False, **options)
+
+
+def _part(function: Callable[..., Any], pipeline: type, **options: Any) -> Any:
+    settings = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    settings |= {"nopython": True, **options}
+    return _Part(_stamped(function), targetoptions=settings, pipeline_class=pipeline)
+
+
+class _Part(CPUDispatcher):
+    """A function for compiled callers. A call from Python gets a compilation of its own."""
+
+    @functools.cached_property
+    def _whole(self) -> Any:
+        kept = {name: self.targetoptions[name] for name in _OPTIONS}
+        return numba.njit(**kept)(self.py_func)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._whole(*arguments)
+
+    def get_call_template(self, kinds: Any, keywords: Any) -> Any:
+        # numba would compile it again for each constant that a caller passes.
+        return super().get_call_template(tuple(map(numba.types.unliteral, kinds)), keywords)
+
+    def add_overload(self, result: Any) -> None:
+        self.overloads[tuple(result.signature.args)] = result
+
+
+class _Unoptimised(JITCodeLibrary):
+    """Code that is only ever linked into a kernel, and gets optimised there.
+
+    numba would optimise it, and make machine code of it, again for each caller up the chain.
+    """
+
+    never_inlined = False
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions if self.never_inlined else ():
+            if not function.is_declaration and function.name.startswith("_ZN"):
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _InlinedPart(Compiler):
+    never_inlined = False
+
+    def __init__(self, typing: Any, target: Any, _: Any, *arguments: Any) -> None:
+        library = _Unoptimised(target.codegen(), "part")
+        library.never_inlined = self.never_inlined
+        super().__init__(typing, target, library, *arguments)
+
+    def _compile_core(self) -> Any:
+        self.state.flags.no_compile = True  # there is no machine code to look an address up in
+        result = super()._compile_core()
+        key = object()
+        result.target_context.insert_user_function(key, result.fndesc, [result.library])
+        return result._replace(entry_point=key)
+
+
+class _Subroutine(_InlinedPart):
+    never_inlined = True
 
 
 def c_function(function: Callable[..., Any], signature: Any) -> Any:

@@ -1,13 +1,15 @@
-"""Sharing a large kernel between threads.
+"""Sharing work between threads.
 
 The count follows BLAS's, so OMP_NUM_THREADS, threadpoolctl and joblib's workers govern both.
 """
 
+import contextlib
 import functools
 import itertools
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -16,25 +18,96 @@ from dcdescent._types import Indices
 
 _WORK_WORTH_A_THREAD = 500_000  # matrix entries
 
+T = TypeVar("T")
+
+
+class _Allowance(threading.local):
+    count: int | None = None  # the threads that this one may keep busy, if not BLAS's number
+
+
+class _SingleBlas:
+    """Holds BLAS at one thread while anyone asks for that. Its setting is the whole process's."""
+
+    def __init__(self) -> None:
+        self.lock, self.holders = threading.Lock(), 0
+        self.before: list[int] = []
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if self.holders == 0:
+                self.before = [blas.num_threads for blas in _blas_libraries()]
+                self._set([1] * len(self.before))
+            self.holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.holders -= 1
+            if self.holders == 0:
+                self._set(self.before)
+
+    def usual_count(self) -> int:
+        with self.lock:
+            counts = self.before if self.holders else [b.num_threads for b in _blas_libraries()]
+        return min(counts, default=1)
+
+    def _set(self, counts: list[int]) -> None:
+        for blas, before, count in zip(_blas_libraries(), self.before, counts, strict=True):
+            if before > 1:
+                blas.set_num_threads(count)
+
+
+_ALLOWED, _SINGLE_BLAS = _Allowance(), _SingleBlas()
+
 
 @functools.cache
 def _blas_libraries() -> list[Any]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
+def thread_count() -> int:
+    """How many threads this one may keep busy."""
+    return _ALLOWED.count or _SINGLE_BLAS.usual_count()
+
+
+@contextlib.contextmanager
+def own_threads(count: int | None = None) -> Iterator[None]:
+    """Leave threading to `each`, whose results do not depend on the count, as BLAS's do."""
+    before, _ALLOWED.count = _ALLOWED.count, count or thread_count()
+    try:
+        with _SINGLE_BLAS:
+            yield
+    finally:
+        _ALLOWED.count = before
+
+
+def each(task: Callable[[Any], T], items: Sequence[Any], work: float = np.inf) -> list[T]:
+    """task(item) for every item, in as many threads as this many matrix entries are worth."""
+    count = int(min(work / _WORK_WORTH_A_THREAD, len(items)))
+    count = min(count, thread_count()) if count > 1 else 1
+    if count == 1:
+        return [task(item) for item in items]
+    errors = np.geterr()
+
+    def run(item: Any) -> T:
+        _ALLOWED.count = 1
+        with np.errstate(**errors):
+            return task(item)
+
+    pool = ThreadPoolExecutor(count)
+    try:
+        with _SINGLE_BLAS:
+            return list(pool.map(run, items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
 def share(task: Callable[[int, int], object], offsets: Indices) -> None:
     """Run task(start, stop) over all items, item i costing offsets[i + 1] − offsets[i]."""
-    n_items = len(offsets) - 1
-    n_threads = min(int(offsets[-1] - offsets[0]) // _WORK_WORTH_A_THREAD, n_items)
-    if n_threads > 1:
-        n_threads = min(n_threads, min((blas.num_threads for blas in _blas_libraries()), default=1))
-    if n_threads <= 1:
+    n_items, work = len(offsets) - 1, int(offsets[-1] - offsets[0])
+    count = min(work // _WORK_WORTH_A_THREAD, n_items)
+    if count <= 1:
         task(0, n_items)
         return
-    targets = np.linspace(offsets[0], offsets[-1], n_threads + 1)[1:-1].astype(np.int64)
-    first, *others = itertools.pairwise([0, *np.searchsorted(offsets, targets).tolist(), n_items])
-    with ThreadPoolExecutor(len(others)) as pool:
-        futures = [pool.submit(task, start, stop) for start, stop in others]
-        task(*first)
-        for future in futures:
-            future.result()
+    targets = np.linspace(offsets[0], offsets[-1], min(count, thread_count()) + 1)[1:-1]
+    cuts = np.searchsorted(offsets, targets.astype(np.int64)).tolist()
+    each(lambda part: task(*part), list(itertools.pairwise([0, *cuts, n_items])))

@@ -19,6 +19,7 @@ from dcdescent.objective._optimality import has_no_minimiser as has_no_minimiser
 from dcdescent.objective._optimality import measure as measure
 from dcdescent.objective._optimality import violations as violations
 from dcdescent.objective._regulariser import Regulariser as Regulariser
+from dcdescent.objective._sharing import share_null_products as share_null_products
 from dcdescent.objective._smooth import Smooth as Smooth
 from dcdescent.objective._smooth_check import check_smooth as check_smooth
 from dcdescent.objective._user_smooth import UserBlocks as UserBlocks

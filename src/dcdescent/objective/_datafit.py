@@ -8,9 +8,9 @@ import numpy as np
 
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
-from dcdescent.kernels.design import Design
 from dcdescent.kernels.routines import NO_WEIGHTS, NewtonLoss, newton_routine
 from dcdescent.losses import Loss, evaluate
+from dcdescent.matrices import Matrix
 
 
 class Datafit:
@@ -20,7 +20,7 @@ class Datafit:
     """
 
     def __init__(
-        self, design: Design, y: Floats, weights: Floats | None, loss: Loss, fit_intercept: bool
+        self, design: Matrix, y: Floats, weights: Floats | None, loss: Loss, fit_intercept: bool
     ) -> None:
         self.design, self.loss, self.fit_intercept = design, loss, fit_intercept
         self.n, self.d, self.n_outputs = design.n_rows, design.n_columns, 1
@@ -126,6 +126,11 @@ class Datafit:
             return self.null_gradient
         slopes = self.slopes(z) / self.n
         return self.extend(self.design.transposed_times(slopes), slopes.sum())
+
+    def falls_forever(self, z: Floats) -> bool:
+        return self.loss.is_classification and self.loss.falls_forever(
+            self.y[self.counted], z[self.counted]
+        )
 
     def for_newton(self) -> NewtonLoss:
         """The loss for one run of the working-set solver."""

@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from dcdescent._checks import as_vector, check_count, check_number
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
+from dcdescent.penalties import Penalty
 from dcdescent.problem import Problem
 from dcdescent.solvers._checkpoint import Checkpoint, restore, saved_iterate
 from dcdescent.solvers._iterating import GeneratorRun
 from dcdescent.solvers._loop import Callback, Limits, Loop
-from dcdescent.solvers._result import Result
+from dcdescent.solvers._result import Result, Status
 from dcdescent.solvers._run import Run
 
 
@@ -66,6 +67,20 @@ class Solver(Limits, ABC):
         run = self._start(problem, starting_point(problem, x0))
         return Loop(run, self, callback).finish(started)
 
+    def path(
+        self, problem: Problem, penalties: Iterable[Penalty], x0: ArrayLike | None = None
+    ) -> Iterator[Result]:
+        """Solve the problem under each of the penalties in turn, each from the last answer.
+
+        The budgets are each solve's own. Ctrl-C is raised: the results so far have been yielded.
+        """
+        for penalty in penalties:
+            result = self.solve(problem.replace(penalty=penalty), x0)
+            if result.status == Status.INTERRUPTED:
+                raise KeyboardInterrupt
+            x0 = result.x.copy()
+            yield result
+
     def resume(
         self, problem: Problem, checkpoint: Checkpoint, callback: Callback | None = None
     ) -> Result:
@@ -90,33 +105,6 @@ class Solver(Limits, ABC):
     def _start(self, problem: Problem, x: Floats) -> Run:
         """Set a run up at x."""
         return GeneratorRun(type(self).__name__, self.iterate, problem, x, self.seed)
-
-    def _follow(self, problem: Problem, x: Floats, previous: Run) -> Run:
-        """Like `_start`, with what an earlier run has computed free to use."""
-        return self._start(problem, x)
-
-
-class WarmStarts:
-    """Solves related problems in turn, each from the last answer and with what it computed.
-
-    The problems should come from one another by `Problem.replace`. Use one object for each thread.
-    """
-
-    def __init__(self, solver: Solver) -> None:
-        self.solver = solver
-        self._run: Run | None = None
-
-    def solve(self, problem: Problem, x0: ArrayLike | None = None) -> Result:
-        """Minimise from x0, or else from the last answer."""
-        started, previous = time.perf_counter(), self._run
-        if previous is None:
-            self._run = self.solver._start(problem, starting_point(problem, x0))
-        else:
-            last = previous.iterate()
-            if x0 is not None or previous.f is not problem.smooth:
-                last = starting_point(problem, last[: previous.f.d] if x0 is None else x0)
-            self._run = self.solver._follow(problem, last, previous)
-        return Loop(self._run, self.solver, None).finish(started)
 
 
 def starting_point(problem: Problem, x0: ArrayLike | None) -> Floats:

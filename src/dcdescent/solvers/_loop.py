@@ -17,6 +17,7 @@ from dcdescent.solvers._run import Run
 
 Callback = Callable[[Progress], object]
 _TRACED = [field.name for field in dataclasses.fields(Trace)]
+OVERFLOW_AT_START = "The objective overflows at the starting point. Rescale x0 or X."
 _STUCK = " Rounding allows no better: raise tol, or centre and scale the data."
 _NO_MINIMISER = (
     "The classes are separable and the penalty is level there, so no minimiser exists: the "
@@ -59,7 +60,7 @@ class Loop:
         """Run to the end."""
         first = self._measure()
         if not first.is_finite:
-            raise InputError("The objective overflows at the starting point. Rescale x0 or X.")
+            raise InputError(OVERFLOW_AT_START)
         setup_seconds, compiled = time.perf_counter() - setup_started, time.perf_counter() - clock()
         try:
             status = self._assess(first)
@@ -163,26 +164,48 @@ class Loop:
         return self.callback(Progress(**point, checkpoint=checkpoint))
 
     def _result(self, status: Status, setup_seconds: float) -> Result:
-        point = self.latest
-        reached = f"optimality {point['optimality']:.2g} after {point['passes']} passes"
-        if self.overflowed:
-            message = (
-                f"The iterates overflowed; this is the last finite one measured, with {reached}. "
-                "Rescale the data, or check the loss's curvature bounds."
-            )
-        elif status in (Status.CONVERGED, Status.INTERRUPTED):
-            message = f"{status.capitalize()} with {reached}."
-        elif self.run.has_ended:
-            message = f"The solver ended by itself with {reached}."
-        else:
-            advice = _STUCK if self.run.is_stuck else f" Raise {status} or tol to converge."
-            advice = advice if self.limits.tol > 0 else ""
-            message = f"Stopped at {status} with {reached}.{advice}"
-        x = self.run.f.extend(point["x"], point["intercept"])
-        if status != Status.INTERRUPTED and has_no_minimiser(self.run.problem, x):
-            status = Status.DIVERGED if status == Status.CONVERGED else status
-            message = f"Stopped with {reached}. {_NO_MINIMISER}"
-        trace = Trace(**{name: np.array(values) for name, values in self.trace.items()})
-        return Result(
-            **point, status=status, message=message, setup_seconds=setup_seconds, trace=trace
+        point, run = self.latest, self.run
+        x = run.f.extend(point["x"], point["intercept"])
+        status, message = verdict(
+            status,
+            self.limits,
+            point["optimality"],
+            point["passes"],
+            is_stuck=run.is_stuck,
+            has_no_minimiser=status != Status.INTERRUPTED and has_no_minimiser(run.problem, x),
+            overflowed=self.overflowed,
+            has_ended=run.has_ended,
         )
+        trace = Trace(**{name: np.array(values) for name, values in self.trace.items()})
+        loss = point["objective"] - run.regulariser.value(x)
+        ending = {"status": status, "message": message, "setup_seconds": setup_seconds}
+        return Result(**point, **ending, trace=trace, loss=loss)  # type: ignore[arg-type]
+
+
+def verdict(
+    status: Status,
+    limits: Limits,
+    optimality: float,
+    passes: int,
+    *,
+    is_stuck: bool,
+    has_no_minimiser: bool,
+    overflowed: bool = False,
+    has_ended: bool = False,
+) -> tuple[Status, str]:
+    """A solve's final status, and the message that explains it."""
+    reached = f"optimality {optimality:.2g} after {passes} passes"
+    if has_no_minimiser:
+        status = Status.DIVERGED if status == Status.CONVERGED else status
+        return status, f"Stopped with {reached}. {_NO_MINIMISER}"
+    if overflowed:
+        return status, (
+            f"The iterates overflowed; this is the last finite one measured, with {reached}. "
+            "Rescale the data, or check the loss's curvature bounds."
+        )
+    if status in (Status.CONVERGED, Status.INTERRUPTED):
+        return status, f"{status.capitalize()} with {reached}."
+    if has_ended:
+        return status, f"The solver ended by itself with {reached}."
+    advice = _STUCK if is_stuck else f" Raise {status} or tol to converge."
+    return status, f"Stopped at {status} with {reached}.{advice if limits.tol > 0 else ''}"

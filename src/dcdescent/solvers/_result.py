@@ -1,5 +1,6 @@
 """What a solve reports, as it goes and at its end."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -60,3 +61,9 @@ class Result(Point):
     message: str
     setup_seconds: float  # constants, and loading or compiling kernels
     trace: Trace = field(repr=False)
+    loss: float | None = None  # f, the objective without its penalty. Older pickles lack it
+
+    @functools.cached_property
+    def support(self) -> Indices:
+        """The features in use."""
+        return np.flatnonzero((self.x != 0).reshape(len(self.x), -1).any(axis=1))

@@ -19,14 +19,14 @@ from dcdescent.datasets._files.spelling import listing, tidy
 from dcdescent.datasets._files.table import Matrix, Table, Wanted
 from dcdescent.datasets._files.text import unpacked
 from dcdescent.errors import InputError
-from dcdescent.kernels.intake import as_matrix
+from dcdescent.matrices import as_array
 
 _SCIPY_KEYS = {"format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets"}
 
 
 def matrix_of(X: Any, names: Any = None) -> Matrix:
     limits.require_width(X.shape[-1] if sparse.issparse(X) else 0)
-    X = as_matrix(X)
+    X = as_array(X)
     limits.require_width(X.shape[1])
     matrix = Matrix(X.tocsc() if sparse.issparse(X) else X, rows=np.arange(1, X.shape[0] + 1))
     if names is not None:

@@ -1,5 +1,6 @@
-"""A working-set solver, in three nested loops.
+"""The working-set solver: one engine for single fits, paths, folds and refits.
 
-`growth` picks a pool of columns from a full gradient. `newton` takes proximal Newton steps on the
-pool's non-zeros and worst violators. `model` minimises each step's quadratic model.
+`path` picks a pool of columns for the next few penalties. `pool` has `compiled` solve them there,
+and `screening` checks their answers on all columns in one pass. `solver` advances several paths
+together, so that they share that pass. `thresholds` holds every tuned number.
 """

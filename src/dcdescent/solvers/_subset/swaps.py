@@ -4,42 +4,35 @@ With H the Hessian and S the support, the tableau holds H_SS⁻¹ and B = H_SS�
 gain of every addition, removal and swap follows in O(1), and a move is a rank-one update.
 """
 
-from typing import Any
-
 import numpy as np
-import scipy.sparse
 from scipy.linalg.lapack import dpstrf
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.columns import add_scaled
 from dcdescent.kernels.compiling import kernel
-from dcdescent.kernels.design import Design
+from dcdescent.matrices import Matrix
 
 _DEPENDENT = 1e-9  # the share of a column's variance below which the support already spans it
-_BATCH = 16  # sparse columns that are written out at a time
+_BATCH = 2**21  # entries of columns that are written out at a time
 EMPTY = -1
 
 
 class Curvature:
     """H = Σᵢ Dᵢ·(aᵢ − ā)(aᵢ − ā)ᵀ + diag(ridge), a row at a time. ā is 0 without an intercept."""
 
-    def __init__(self, matrix: Any, weights: Floats, ridge: Floats, centred: bool) -> None:
-        self.design, self.weights, self.ridge = Design(matrix), weights, ridge
-        squares, sums = self.design.summarise(weights, weights)
-        self.means = sums / weights.sum() * centred
-        self.diagonal = squares - self.means * sums + ridge
+    def __init__(self, matrix: Matrix, weights: Floats, ridge: Floats, centred: bool) -> None:
+        self.matrix, self.weights, self.ridge = matrix, weights, ridge
+        (means,), (variances,), _ = matrix.moments(weights[None] / weights.sum())
+        self.means = means * centred
+        self.diagonal = weights.sum() * (variances + (means - self.means) ** 2) + ridge
 
     def rows(self, columns: Indices) -> Floats:
         """H[columns, :]."""
-        matrix = self.design.matrix
-        if scipy.sparse.issparse(matrix):
-            out = np.empty((len(columns), matrix.shape[1]))
-            for first in range(0, len(columns), _BATCH):
-                some = columns[first : first + _BATCH]
-                band = matrix[:, some].toarray(order="C") - self.means[some]
-                out[first : first + _BATCH] = (matrix.T @ (band * self.weights[:, None])).T
-        else:
-            out = ((matrix[:, columns].T - self.means[columns, None]) * self.weights) @ matrix
+        out, count = np.empty((len(columns), len(self.means))), _BATCH // len(self.weights) + 8
+        for first in range(0, len(columns), count):
+            some = columns[first : first + count]
+            band = (self.matrix.fetch(some) - self.means[some, None]) * self.weights
+            out[first : first + count] = self.matrix.transposed_times(band)
         out[np.arange(len(columns)), columns] += self.ridge[columns]
         return out
 

@@ -1,13 +1,15 @@
 """Unpenalised fits on a few columns."""
 
+import dataclasses
+
 import numpy as np
 
 from dcdescent._types import Floats, Indices
-from dcdescent.estimators._answer import Answer
-from dcdescent.estimators._following.follower import Follower
 from dcdescent.penalties import NoPenalty
 from dcdescent.problem import Problem
-from dcdescent.solvers import Solver, Status, WorkingSet
+from dcdescent.solvers._base import Solver
+from dcdescent.solvers._result import Result, Status
+from dcdescent.solvers._working_set.solver import WorkingSet
 
 _TIGHT = 1e-9  # a few columns are cheap, and λ_max needs the digits
 _ROUGH = 1e-4  # enough to tell which of two supports is better
@@ -16,12 +18,12 @@ _MOST_PASSES = 50
 
 def refit(
     problem: Problem, columns: Indices, x0: Floats, limits: Solver, rough: bool = False
-) -> Answer:
+) -> Result:
     """Minimise the loss and the ridge term over some columns, the others being zero."""
     f, terms = problem.smooth, problem.regulariser
     is_empty = len(columns) == 0
     part = Problem(
-        np.zeros((f.n, 1)) if is_empty else f.design.matrix[:, columns],
+        np.zeros((f.n, 1)) if is_empty else f.design.take(columns),
         f.y,
         f.loss,
         NoPenalty(),
@@ -34,8 +36,8 @@ def refit(
     tol = _ROUGH if rough else min(_TIGHT, limits.tol)
     passes = min(limits.max_passes, _MOST_PASSES)
     solver = WorkingSet(tol=tol, max_passes=passes, max_seconds=limits.max_seconds)
-    answer = Follower(part, solver, np.zeros(1) if is_empty else x0[columns]).solve(NoPenalty())
+    (result,) = solver.path(part, [part.penalty], x0[columns] if x0[columns].any() else None)
     x = np.zeros(f.d)
-    x[columns] = answer.x[: len(columns)]
-    is_enough = answer.status != Status.DIVERGED and answer.optimality <= limits.tol
-    return answer._replace(x=x, status=Status.CONVERGED if is_enough else answer.status)
+    x[columns] = result.x[: len(columns)]
+    is_enough = result.status != Status.DIVERGED and result.optimality <= limits.tol
+    return dataclasses.replace(result, x=x, status=Status.CONVERGED if is_enough else result.status)

@@ -7,21 +7,32 @@ import scipy.sparse
 
 from dcdescent._checks import as_real_array
 from dcdescent.errors import InputError
-from dcdescent.kernels.columns import Columns, span, sparse_columns
-from dcdescent.kernels.compiling import kernel
+from dcdescent.matrices._base import Matrix
+from dcdescent.matrices._dense import Dense
+from dcdescent.matrices._sparse import Sparse
 
 _LONGEST_SIDE = 2**31 - 1
+READ_IN_PLACE = (np.float32, np.int8, np.uint8, np.int16, np.uint16, np.int32, np.bool_)
 
 
-def as_matrix(X: Any) -> Any:
-    """Return X as float64: contiguous, or CSR or CSC with sorted indices and no duplicates.
+def as_matrix(X: Any) -> Matrix:
+    """X behind the interface that solvers use."""
+    if isinstance(X, Matrix):
+        return X
+    X = as_array(X, READ_IN_PLACE)
+    return Sparse(X) if scipy.sparse.issparse(X) else Dense(X)
+
+
+def as_array(X: Any, kept_types: tuple[type, ...] = ()) -> Any:
+    """X contiguous, or CSR or CSC with sorted indices and no duplicates, as float64 or as it is.
 
     It is copied only where it is not that already. Its values are not looked at.
     """
     if hasattr(X, "sparse") and hasattr(X, "columns"):  # a DataFrame of sparse columns
         X = X.sparse.to_coo() if all(kind.fill_value == 0 for kind in X.dtypes) else X
     if not scipy.sparse.issparse(X):
-        X = as_real_array("X", X)
+        is_kept = isinstance(X, np.ndarray) and X.dtype in kept_types and not np.ma.is_masked(X)
+        X = np.asarray(X) if is_kept else as_real_array("X", X)
     if X.ndim != 2 or 0 in X.shape:
         raise InputError(f"X must be a matrix with a row and a column, but has shape {X.shape}.")
     if max(X.shape) > _LONGEST_SIDE:
@@ -29,11 +40,6 @@ def as_matrix(X: Any) -> Any:
     if scipy.sparse.issparse(X):
         return _as_compressed(X)
     return X if X.flags.forc and X.flags.aligned else np.array(X, order="F")
-
-
-def stored_columns(X: Any) -> Columns:
-    """The columns of a CSC matrix, or those of a CSR matrix's transpose."""
-    return sparse_columns(X.data, X.indices, X.indptr, X.shape[X.format == "csr"])
 
 
 def _as_compressed(X: Any) -> Any:
@@ -55,7 +61,7 @@ def _as_compressed(X: Any) -> Any:
     used = X.indptr[-1]
     kind = scipy.sparse.csr_array if X.format == "csr" else scipy.sparse.csc_array
     X = kind((as_real_array("X", X.data[:used]), X.indices[:used], X.indptr), shape=X.shape)
-    if not _rows_increase(stored_columns(X)):
+    if not X.has_canonical_format:
         X = X.copy()
         X.sum_duplicates()
     return X
@@ -80,16 +86,3 @@ def _require_within(indices: np.ndarray, length: int) -> None:
 def _require(condition: object, fault: str) -> None:
     if not condition:
         raise InputError(f"X is a malformed sparse matrix: {fault}.")
-
-
-@kernel
-def _rows_increase(A: Columns) -> bool:
-    # Counting over the whole array vectorises; a fall is allowed only where a column starts.
-    falls = 0
-    for k in range(A.rows.size - 1):
-        falls += A.rows[k + 1] <= A.rows[k]
-    for j in range(A.starts.size - 1):
-        first, last = span(A, j)
-        if 0 < first < last:
-            falls -= A.rows[first] <= A.rows[first - np.uint64(1)]
-    return falls == 0

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdescent._types import Floats, Indices
-from dcdescent.estimators._answer import Answer, as_answer
-from dcdescent.estimators._refitting import refit
-from dcdescent.estimators._swaps import Curvature, Tableau
-from dcdescent.estimators._training import Task
+from dcdescent.matrices import as_matrix
 from dcdescent.objective import Datafit
 from dcdescent.penalties import NoPenalty, TopK
-from dcdescent.solvers import Status
-from dcdescent.solvers._base import WarmStarts
+from dcdescent.problem import Problem
+from dcdescent.solvers._base import Solver
+from dcdescent.solvers._result import Result, Status
+from dcdescent.solvers._subset.refitting import refit
+from dcdescent.solvers._subset.swaps import Curvature, Tableau
 
 # The continuation has only to find good candidates: more steps or digits end in no better model.
 _LAMBDAS = (0.07, 0.18)  # as shares of λ_max
@@ -30,28 +30,34 @@ _MOST_ROUNDS = 50
 
 
 class _Found(NamedTuple):
-    answer: Answer
+    answer: Result
     tableau: Tableau | None  # an exact model over all columns serves the next k too
 
 
 class SubsetSearch:
-    """Searches one task, for one k or for rising k. Unpenalised features do not count."""
+    """Searches one problem, for one k or for rising k. Unpenalised features do not count.
 
-    def __init__(self, task: Task) -> None:
-        self.task, self.solver = task, task.settings.solver
-        self.solver.resolve(task.problem)
-        self.problem = task.problem.replace(penalty=NoPenalty())
-        self.f, self.factors = self.problem.smooth, task.training.factors
-        self.is_free, self.positive = self.factors == 0, task.settings.positive
-        lower, upper = self.f.loss.curvature_bounds
-        self.model_is_exact = lower == upper and not self.positive
+    `null` is the best model of the unpenalised features, and `pull` the λ at which another enters.
+    """
+
+    def __init__(self, problem: Problem, solver: Solver, null: Floats, pull: float) -> None:
+        solver.resolve(problem)
+        self.solver, self.null, self.pull = solver, null, pull
+        self.problem = problem.replace(penalty=NoPenalty())
+        self.f, terms = problem.smooth, problem.regulariser
+        self.ridge, self.positive = terms.l2 * terms.factors, terms.positive
+        self.usable = np.flatnonzero(self.f.squares > 0)
+        self.is_free = (terms.factors == 0) & (self.f.squares > 0)
+        self.free = np.flatnonzero(self.is_free)
+        self.n_penalised = len(self.usable) - len(self.free)
+        self.model_is_exact = self.f.is_quadratic and not self.positive
         self.negligible = 1e-12 * self.f.value(np.full(self.f.n, self.f.null_intercept))
 
-    def best(self, k: int, start: Floats | None = None) -> Answer:
+    def best(self, k: int, start: Floats | None = None) -> Result:
         """Search afresh, and from a start if there is one."""
         return self._search(k, [*([] if start is None else [start]), *self._starts(k)]).answer
 
-    def path(self, ks: Indices) -> Iterator[Answer]:
+    def path(self, ks: Indices) -> Iterator[Result]:
         """Search for each of these rising k, mostly from the answer before it."""
         found, restarted = None, 0
         for k in ks.tolist():
@@ -64,10 +70,10 @@ class SubsetSearch:
             yield found.answer
 
     def _search(self, k: int, starts: list[Floats | Tableau]) -> _Found:
-        if k >= np.count_nonzero(~self.is_free):
-            return _Found(self._refit(np.zeros(self.f.d), np.arange(self.f.d)), None)
+        if k >= self.n_penalised:
+            return _Found(self._refit(np.zeros(self.f.d), self.usable), None)
         if k == 0:
-            return _Found(self._refit(self.task.null_coefficients), None)
+            return _Found(self._refit(self.null), None)
         best = self._search_from(starts[0], k)
         for start in starts[1:]:
             found = self._search_from(start, k)
@@ -90,36 +96,35 @@ class SubsetSearch:
 
     def _starts(self, k: int) -> Iterator[Floats]:
         """The continuation's answer. On tiny data also those of forward and backward selection."""
-        if not 0 < k < np.count_nonzero(~self.is_free):
+        if not 0 < k < self.n_penalised:
             return
         yield self._largest(self._continuation(k), _SURPLUS * k)
-        if self.f.n * self.f.d <= _TINY:
-            yield self.task.null_coefficients
-            if self.f.d < self.task.training.n_observations:
+        n = np.count_nonzero(self.f.row_weights)
+        if n * len(self.usable) <= _TINY:
+            yield self.null
+            if len(self.usable) < n:
                 yield self.full
 
     @functools.cached_property
     def full(self) -> Floats:
         """Roughly the model with all features."""
-        return self._refit(np.zeros(self.f.d), np.arange(self.f.d), rough=True).x
+        return self._refit(np.zeros(self.f.d), self.usable, rough=True).x
 
     def _continuation(self, k: int) -> Floats:
         """Raise λ in the largest-k penalty, from a model with many features to one with about k."""
         rough = dataclasses.replace(self.solver, tol=_ROUGH_TOL)
-        solves, x = WarmStarts(rough), self.task.null_coefficients
-        for share in _LAMBDAS:
-            penalty = TopK(share * self.task.null_pull, k)
-            x = as_answer(solves.solve(self.problem.replace(penalty=penalty), x)).x
+        penalties, x = [TopK(share * self.pull, k) for share in _LAMBDAS], self.null
+        for result in rough.path(self.problem, penalties, x if x.any() else None):
+            x = result.x
             if np.count_nonzero(x[~self.is_free]) <= k:
                 break
         return x
 
-    def _is_better(self, answer: Answer, other: Answer) -> bool:
+    def _is_better(self, answer: Result, other: Result) -> bool:
         # Separating models have no minimum to compare, only the losses at which they stopped.
         if other.status == Status.DIVERGED:
             return False
-        new, old = (self.problem.objective(a.x, a.intercept) for a in (answer, other))
-        return new < old * (1 - 1e-9) - self.negligible
+        return answer.objective < other.objective * (1 - 1e-9) - self.negligible
 
     def _largest(self, x: Floats, k: int) -> Floats:
         """x with only its k largest penalised entries."""
@@ -128,14 +133,14 @@ class SubsetSearch:
         x[used[np.argsort(-sizes)[k:]]] = 0.0
         return x
 
-    def _refit(self, x: Floats, columns: Indices | None = None, rough: bool = False) -> Answer:
+    def _refit(self, x: Floats, columns: Indices | None = None, rough: bool = False) -> Result:
         columns = np.flatnonzero((x != 0) | self.is_free) if columns is None else columns
         return refit(self.problem, columns, x, self.solver, rough)
 
     def _is_small(self, k: int) -> bool:
-        return (k + len(self.task.free)) * self.f.d <= _LARGEST_TABLEAU
+        return (k + len(self.free)) * self.f.d <= _LARGEST_TABLEAU
 
-    def _improve(self, current: Answer, k: int) -> Answer | None:
+    def _improve(self, current: Result, k: int) -> Result | None:
         """The first of the model's proposals that lowers the true objective."""
         columns, x = self._candidates(current, k), current.x
         tableau = self._tableau(x, columns)
@@ -149,7 +154,7 @@ class SubsetSearch:
             staying = support[support != columns[tableau.members[slots[i]]]]
             tried += [np.union1d(staying, columns[entrants[i]])] if is_near[i] else []
         if self._descend(tableau, k):
-            tried.insert(0, np.union1d(columns[tableau.coefficients() != 0], self.task.free))
+            tried.insert(0, np.union1d(columns[tableau.coefficients() != 0], self.free))
         seen = {support.tobytes()}
         for proposal in tried:
             if proposal.tobytes() not in seen and np.count_nonzero(~self.is_free[proposal]) <= k:
@@ -159,7 +164,7 @@ class SubsetSearch:
                     return answer
         return None
 
-    def _candidates(self, current: Answer, k: int) -> Indices:
+    def _candidates(self, current: Result, k: int) -> Indices:
         """All columns, or as many of the steepest as a tableau can hold."""
         f = self.f
         if self._is_small(k):
@@ -167,14 +172,14 @@ class SubsetSearch:
         gradient = f.gradient(f.design.times(current.x) + current.intercept)
         scores = ((-gradient if self.positive else np.abs(gradient)) * f.root_steps)[: f.d]
         scores[(current.x != 0) | self.is_free] = np.inf
-        height = k + len(self.task.free)
+        height = k + len(self.free)
         return np.sort(np.argsort(-scores)[: max(_LARGEST_TABLEAU // height, 2 * height)])
 
     def _tableau(self, x: Floats, columns: Indices) -> Tableau:
-        f, ridge = self.f, self.task.settings.l2 * self.factors
+        f, ridge = self.f, self.ridge
         z = f.design.times(x)
         z += f.best_intercept(z)
-        matrix = f.design.matrix if len(columns) == f.d else f.design.matrix[:, columns]
+        matrix = f.design if len(columns) == f.d else as_matrix(f.design.take(columns))
         H = Curvature(matrix, _model_weights(f, z), ridge[columns], f.fit_intercept)
         gradient = f.gradient(z)[: f.d] + ridge * x
         return Tableau(H, x[columns], gradient[columns], self.is_free[columns], self.positive)
@@ -210,5 +215,6 @@ def _model_weights(f: Datafit, z: Floats) -> Floats:
     slopes = f.slopes(z)
     work = float(slopes @ (z - f.y))
     is_curved = lower < upper and work > 0
-    typical = float(slopes @ (slopes / f.row_weights)) / work if is_curved else f.curvature
+    plain = np.divide(slopes, f.row_weights, out=np.zeros(f.n), where=f.row_weights > 0)
+    typical = float(slopes @ plain) / work if is_curved else f.curvature
     return typical * f.row_weights / f.n

@@ -1,0 +1,11 @@
+"""The only place that knows a matrix's layout, type or residence.
+
+These names serve the solvers and estimators. They are not for users, and may change.
+"""
+
+from dcdescent.matrices._base import Matrix as Matrix
+from dcdescent.matrices._intake import READ_IN_PLACE as READ_IN_PLACE
+from dcdescent.matrices._intake import as_array as as_array
+from dcdescent.matrices._intake import as_matrix as as_matrix
+from dcdescent.matrices._scaled import Scaled as Scaled
+from dcdescent.matrices._store import ColumnStore as ColumnStore

@@ -1,0 +1,154 @@
+"""An array or memory map of any real type, in either order, read in place."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.blas import dger
+
+from dcdescent._types import Floats, Indices
+from dcdescent.kernels.columns import Columns, combine_columns, dense_columns, read_only
+from dcdescent.kernels.compiling import kernel
+from dcdescent.kernels.moments import sum_columns, sum_rows
+from dcdescent.kernels.threads import each
+from dcdescent.matrices._base import Matrix
+
+_TILE = 2**16  # entries that stay in the cache between their conversion and their product
+_BAND = 64  # rows of a row-major matrix that are transposed at a time
+
+
+class Dense(Matrix):
+    """values − 1·centresᵀ, for contiguous values."""
+
+    def __init__(
+        self, values: NDArray, centres: Floats | None = None, is_far: bool = False
+    ) -> None:
+        super().__init__(values.shape, values.size)
+        self.values, self.centres = read_only(values), centres
+        self.by_column = bool(values.flags.f_contiguous)
+        self.is_plain = values.dtype == np.float64 and centres is None
+        self.is_far = is_far
+        if values.dtype == np.float32:
+            self.rounding = 2.5e-7
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Dense, (self.values, self.centres, self.is_far)  # the rest can be made again
+
+    def centred(self, centres: Floats, is_far: bool) -> Matrix:
+        total = centres if self.centres is None else self.centres + centres
+        return Dense(self.values, total, is_far or self.is_far)
+
+    @property
+    def resident(self) -> Columns | None:
+        if self.is_plain and self.by_column:
+            return dense_columns(self.values.T)
+        return vars(self).get("columns")
+
+    @property
+    def array(self) -> Any:
+        return self.values if self.centres is None else super().array
+
+    def fetch(
+        self, columns: Indices, out: Floats | None = None, slots: Indices | None = None
+    ) -> Floats:
+        out = np.empty((len(columns), self.n_rows)) if out is None else out
+        slots = np.arange(len(columns)) if slots is None else slots
+        centres = np.zeros(len(columns)) if self.centres is None else self.centres[columns]
+        copy, source = (
+            (_copy_columns, self.values.T) if self.by_column else (_copy_rows, self.values)
+        )
+        height = max(2**20 // max(len(columns), 1), 4 * _BAND)
+
+        def write(top: int) -> None:
+            copy(source, columns, centres, top, min(top + height, self.n_rows), slots, out)
+
+        each(write, range(0, self.n_rows, height), len(columns) * self.n_rows)
+        return out
+
+    def take(self, columns: Indices, rows: Indices | None = None) -> Any:
+        if rows is None:
+            return super().take(columns)
+        if len(columns) == self.n_columns and (columns[1:] > columns[:-1]).all():
+            taken = self.values.T.take(rows, axis=1).T if self.by_column else self.values[rows]
+        elif self.by_column:
+            taken = self.values.T[np.ix_(columns, rows)].T
+        else:
+            taken = self.values[np.ix_(rows, columns)]
+        taken = taken.astype(np.float64, copy=False)
+        return taken if self.centres is None else np.subtract(taken, self.centres[columns], taken)
+
+    def chunks(self, n_vectors: int) -> list[tuple[int, int]]:
+        narrowest = max(2**19 // self.n_rows, 16) if self.by_column else 1024
+        widest = max(2**18 // n_vectors, 1024)
+        return self._cut(min(max(self.n_columns // 8, narrowest, 2**21 // self.n_rows), widest))
+
+    def products(self, R: Floats, start: int, stop: int) -> Floats:
+        chunk = self.values[:, start:stop]
+        centres = None if self.centres is None else self.centres[start:stop]
+        if self.is_far:
+            return self._tiled_products(R, chunk, centres)
+        out = R @ chunk if chunk.dtype == np.float64 else self._tiled_products(R, chunk, None)
+        if centres is not None:
+            dger(-1.0, centres, R.sum(axis=1), a=out.T, overwrite_a=True)
+        return out
+
+    def _tiled_products(self, R: Floats, chunk: NDArray, centres: Floats | None) -> Floats:
+        out = np.zeros((len(R), chunk.shape[1]))
+        height = min(self.n_rows, 2048 if self.by_column else max(_TILE // chunk.shape[1], 128))
+        width = max(_TILE // height, 32)
+        room = np.empty(height * width)
+        for left in range(0, chunk.shape[1], width):
+            for top in range(0, self.n_rows, height):
+                source = chunk[top : top + height, left : left + width]
+                tile = room[: source.size].reshape(
+                    source.shape, order="F" if self.by_column else "C"
+                )
+                np.copyto(tile, source)
+                if centres is not None:
+                    tile -= centres[left : left + width]
+                out[:, left : left + width] += R[:, top : top + height] @ tile
+        return out
+
+    def sums(self, shares: Floats, r: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
+        origin = self.values[np.argmax(shares), start:stop].astype(np.float64)
+        out = np.zeros((3, stop - start))
+        if self.by_column:
+            sum_columns(self.values.T, start, shares, r, origin, out)
+        else:
+            sum_rows(self.values, start, shares, r, origin, out)
+        return origin if self.centres is None else origin - self.centres[start:stop], out
+
+    def transposed_times(self, r: Floats) -> Floats:
+        return r @ self.values if self.is_plain else super().transposed_times(r)
+
+    def times(self, x: Floats) -> Floats:
+        n_used, resident = np.count_nonzero(x != 0), self.resident
+        if self.is_plain and (2 if resident else 16) * n_used > self.n_columns:
+            return self.values @ x
+        if resident is None or n_used == 0:
+            return super().times(x)
+        out = np.zeros(self.n_rows)
+        combine_columns(resident, 0, x, out)
+        return out
+
+
+@kernel
+def _copy_columns(
+    T: NDArray, columns: Indices, centres: Floats, top: int, end: int, slots: Indices, out: Floats
+) -> None:
+    for j in range(columns.size):
+        source, target, centre = T[columns[j], top:], out[slots[j], top:end], centres[j]
+        for i in range(target.size):
+            target[i] = source[i] - centre
+
+
+@kernel
+def _copy_rows(
+    X: NDArray, columns: Indices, centres: Floats, top: int, end: int, slots: Indices, out: Floats
+) -> None:
+    for band in range(top, end, _BAND):
+        rows = X[band : min(band + _BAND, end)]
+        for j in range(columns.size):
+            target, column, centre = out[slots[j], band:], np.uint64(columns[j]), centres[j]
+            for i in range(rows.shape[0]):
+                target[i] = rows[i, column] - centre

@@ -1,0 +1,159 @@
+"""Newton's step on the non-zeros, by a Cholesky factor that gains and loses a row as they do.
+
+Along a path few change at a time, so that an exact step costs about as much as one sweep.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dcdescent._types import Floats
+from dcdescent.kernels.columns import add_scaled, dot
+from dcdescent.kernels.compiling import subroutine
+from dcdescent.solvers._working_set import thresholds as limits
+from dcdescent.solvers._working_set.compiled.penalty import apply, is_kinked, ridge_of
+from dcdescent.solvers._working_set.compiled.state import H_DERIVATIVE, Factor, Work
+
+_NUDGE = 1e-7
+_JITTER = 1e-11  # keeps a support that is larger than the rank factorable
+
+
+@subroutine
+def _forward(R: Floats, y: Floats) -> None:
+    """y ← R⁻ᵀ·y, four rows of R at a time."""
+    size, j = y.size, 0
+    while j + 4 <= size:
+        a, b, c, d = R[j, j:], R[j + 1, j:], R[j + 2, j:], R[j + 3, j:]
+        rest = y[j:]
+        ya = rest[0] / a[0]
+        yb = (rest[1] - ya * a[1]) / b[1]
+        yc = (rest[2] - ya * a[2] - yb * b[2]) / c[2]
+        yd = (rest[3] - ya * a[3] - yb * b[3] - yc * c[3]) / d[3]
+        rest[0], rest[1], rest[2], rest[3] = ya, yb, yc, yd
+        for i in range(np.uint64(4), np.uint64(rest.size)):
+            rest[i] -= ya * a[i] + yb * b[i] + yc * c[i] + yd * d[i]
+        j += 4
+    while j < size:
+        y[j] /= R[j, j]
+        add_scaled(-y[j], R[j, j + 1 : size], y[j + 1 :])
+        j += 1
+
+
+@subroutine
+def _add(w: Work, s: Any, j: int, added: float, fallback: float) -> None:
+    """Make j a member, with `added` on its diagonal, or `fallback` if that is not convex."""
+    F, m, row = w.factor, s.n_members, w.hessian.gram[0, j]
+    y, members, R = F.scratch[0, :m], F.members, F.R
+    for i in range(m):
+        y[i] = row[members[i]]
+    _forward(R, y)
+    left, least = row[j] - dot(y, y), _JITTER * row[j]
+    if added < fallback and left + added < 1e-4 * row[j]:
+        added = fallback
+    if left + added > -1e3 * least:
+        for i in range(m):
+            R[i, m] = y[i]
+        R[m, m] = math.sqrt(max(left + added, 0.0) + least)
+        members[m], F.added[j], s.n_members = j, added, m + 1
+
+
+@subroutine
+def _delete(F: Factor, s: Any, gone: int) -> None:
+    """Remove one member: rotate its row into the rows below, and close the gap."""
+    R, members, m = F.R, F.members, s.n_members - 1
+    F.added[members[gone]], s.n_members = np.nan, m
+    spare = F.scratch[0]
+    for i in range(gone + 1):
+        row = R[i, gone : m + 1]
+        for c in range(np.uint64(m - gone)):
+            row[c] = row[c + np.uint64(1)]
+    for c in range(gone, m):
+        spare[c], members[c] = R[gone, c], members[c + 1]
+    for j in range(gone, m):
+        below, rest, target = R[j + 1, j + 1 :], spare[j:m], R[j, j:]
+        length = math.sqrt(below[0] * below[0] + rest[0] * rest[0])
+        cosine, sine = below[0] / length, rest[0] / length
+        for c in range(rest.size):
+            a, b = below[c], rest[c]
+            target[c], rest[c] = cosine * a + sine * b, cosine * b - sine * a
+
+
+@subroutine
+def follow_support(w: Work, s: Any, allowance: float) -> bool:
+    """Make the members those that can move, unless that costs more than `allowance`."""
+    pool, F, u, k = w.pool, w.factor, w.model.u, s.k
+    wanted, fallbacks, added = pool.scratch[1], pool.scratch[2], F.added
+    is_curved = w.terms.addresses[H_DERIVATIVE] != 0 and not s.is_cautious
+    if is_curved:
+        for j in range(k):
+            wanted[j] = u[j] * (1 + _NUDGE)
+        apply(w, s, H_DERIVATIVE, wanted, pool.own_factors, wanted, k)
+    size = n_kept = 0
+    for j in range(k):
+        bend, fallbacks[j] = 0.0, ridge_of(pool, s, j)
+        if is_curved and u[j] != 0.0:
+            bend = (s.weight * wanted[j] - pool.v[j]) / (_NUDGE * u[j])
+            bend = min(bend, 1e6 * abs(w.hessian.diagonal[j]) + fallbacks[j])  # a jump in h′
+        wanted[j] = fallbacks[j] - bend
+        if is_curved and s.curvature and u[j] != 0.0:  # ψ′/x is far tighter than φ″
+            fallbacks[j] -= pool.v[j] / u[j]
+        if u[j] == 0.0 and is_kinked(pool, s, j):
+            wanted[j] = np.nan
+        else:
+            size += 1
+            if abs(wanted[j] - added[j]) <= 1e-3 * abs(wanted[j]) + 1e-6 * fallbacks[j]:
+                wanted[j], n_kept = added[j], n_kept + 1
+    solve = limits.FACTOR_PRODUCT * size * size / 2
+    updating, starting = (size + s.n_members - 2 * n_kept) * solve, size * solve / 3
+    if size == 0 or min(updating, starting) > allowance:
+        return False
+    s.work += min(updating, starting) + 2 * solve
+    for place in range(s.n_members - 1, -1, -1):  # deleting the last costs nothing
+        if starting < updating or wanted[F.members[place]] != added[F.members[place]]:
+            if place == s.n_members - 1:
+                added[F.members[place]], s.n_members = np.nan, place
+            else:
+                _delete(F, s, place)
+    for is_bent in range(2):  # those that may not be convex go last
+        for j in range(k):
+            is_new = added[j] != added[j] and wanted[j] == wanted[j]
+            if is_new and (wanted[j] < fallbacks[j]) == is_bent:
+                _add(w, s, j, wanted[j], fallbacks[j])
+    return True
+
+
+@subroutine
+def descend_in_orthant(w: Work, s: Any, out: Floats) -> None:
+    """Newton's step from u on the members. One that reaches a kink stays, and the others go on."""
+    pool, F, model = w.pool, w.factor, w.model
+    R, members, slopes = F.R, F.members, F.scratch[1]
+    for j in range(s.k):
+        u = out[j] = model.u[j]
+        kink = math.copysign(s.threshold * pool.own_factors[j], u)
+        slopes[j] = model.linear[j] + model.image[j] + kink + ridge_of(pool, s, j) * u - pool.v[j]
+    remaining = 1.0
+    while s.n_members:
+        m = s.n_members
+        step = F.scratch[2, :m]
+        for i in range(m):
+            step[i] = remaining * slopes[members[i]]
+        _forward(R, step)
+        length, blocker = 1.0, -1
+        for i in range(m - 1, -1, -1):
+            step[i] = (step[i] - dot(step[i + 1 :], R[i, i + 1 :])) / R[i, i]
+            x = out[members[i]]
+            is_sooner = step[i] * x > 0.0 and abs(x) < length * abs(step[i])
+            if is_sooner and is_kinked(pool, s, members[i]):
+                length, blocker = x / step[i], i
+        for i in range(m - 1, -1, -1):
+            j = members[i]
+            moved = out[j] - length * step[i]
+            if is_kinked(pool, s, j) and (i == blocker or moved * out[j] <= 0.0):
+                moved = 0.0
+                _delete(F, s, i)
+            out[j] = moved
+        if blocker < 0:
+            return
+        remaining *= 1.0 - length
+        s.work += 2 * limits.FACTOR_PRODUCT * m * m

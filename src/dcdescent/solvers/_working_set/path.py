@@ -1,0 +1,209 @@
+"""A path: which penalties each round takes, and when one of them is done."""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from dcdescent._types import Floats
+from dcdescent.errors import InputError
+from dcdescent.kernels.compiling import clock
+from dcdescent.kernels.threads import own_threads
+from dcdescent.objective import Datafit, Regulariser
+from dcdescent.penalties import Penalty
+from dcdescent.problem import Problem
+from dcdescent.solvers._loop import OVERFLOW_AT_START, Limits, verdict
+from dcdescent.solvers._result import Result, Status, Trace
+from dcdescent.solvers._working_set import thresholds as limits
+from dcdescent.solvers._working_set.frame import Frame, frames
+from dcdescent.solvers._working_set.pool import Goal, Point, has_closed_prox
+from dcdescent.solvers._working_set.rounds import Checked, Rounds, Stores, take_round
+from dcdescent.solvers._working_set.screening import is_screenable
+
+_READ_AHEAD = 64  # penalties
+
+
+def as_point(f: Datafit, x: Floats) -> Point:
+    """From a solver's vector, which ends with the intercepts."""
+    size = f.n_outputs * f.d
+    ids = np.flatnonzero(x[:size] != 0)
+    return Point(ids, x[ids], x[size:] if f.fit_intercept else np.zeros(f.n_outputs))
+
+
+def check_suits(problem: Problem) -> None:
+    """The engine needs columns, and solves a group by formulas for the usual φ."""
+    regulariser = problem.regulariser
+    if not isinstance(problem.smooth, Datafit):
+        raise InputError("WorkingSet needs a linear model. For a Smooth f, use RPCD or ACPDC.")
+    if regulariser.groups is not None and not has_closed_prox(regulariser.scalar_penalty):
+        raise InputError(
+            f"WorkingSet cannot put {type(regulariser.scalar_penalty).__name__}, which has a prox "
+            "of its own, on groups or several outputs. Use RPCD or ACPDC."
+        )
+
+
+class Attempts:
+    """The passes over one penalty."""
+
+    def __init__(self) -> None:
+        self.last: Checked | None = None
+        self.passes = self.idle = 0  # idle ones in a row lowered neither F nor the optimality
+        self.seconds = 0.0
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether rounding keeps further passes from gaining anything."""
+        return self.idle >= limits.IDLE_PASSES
+
+    def goal(self, rounds: Rounds, tol: float, seconds: float, later: float = math.inf) -> Goal:
+        """What the next pass aims at. A pool that may lack columns is worth about a pass."""
+        enough = 0.1 * self.last.optimality if self.last and not rounds.is_complete else 0.0
+        tol = 0.9 * max(tol, limits.ROUNDING)
+        return Goal(tol, enough, 1.5 * rounds.pass_cost, seconds, later)
+
+    def note(self, checked: Checked) -> None:
+        """Count a pass."""
+        before, self.last = self.last, checked
+        self.passes += 1
+        if before is not None:
+            gain = before.objective - checked.objective
+            is_level = gain <= limits.ROUNDING * abs(before.objective)
+            is_idle = is_level and checked.optimality > 0.9 * before.optimality
+            self.idle = self.idle + 1 if is_idle else 0
+
+
+class Path:
+    """One problem under a sequence of penalties, each solved from the last answer."""
+
+    def __init__(
+        self, problem: Problem, penalties: Iterable[Penalty], start: Floats, settings: Limits
+    ) -> None:
+        self.problem, self.f, self.settings = problem, problem.smooth, settings
+        self.unread = self._regularisers(penalties)
+        self.waiting = collections.deque(itertools.islice(self.unread, _READ_AHEAD))
+        self.point, self.attempts = as_point(self.f, start), Attempts()
+        self.rounds: Rounds | None = None
+        self.size = limits.LARGEST_BATCH
+        self.setup_seconds = 0.0
+        self.frame: Frame
+
+    def plan(self) -> Rounds:
+        """Choose the next round's penalties and pool."""
+        head, budget = self.waiting[0], self.settings.max_seconds
+        if self.rounds is None or self.rounds.screen.groups is not head.groups:
+            self.rounds = Rounds(self.f, self.frame, head, self.point, len(self.waiting) > 1)
+        rounds, budget = self.rounds, math.inf if budget is None else budget
+        self.is_looking = not (rounds.has_scores or rounds.takes_all or rounds.is_complete)
+        self.is_looking |= self.settings.max_passes == 0 or budget == 0
+        if self.is_looking:
+            rounds.plan([head], Goal(math.inf))
+            return rounds
+        self.size = min(self.size, rounds.largest_batch(head))
+        batch = [head]
+        for following in itertools.islice(self.waiting, 1, self.size):
+            is_alike = type(following.scalar_penalty) is type(head.scalar_penalty)
+            if not (is_alike and following.groups is head.groups and is_screenable(following)):
+                break
+            batch.append(following)
+        if len(batch) > 2 and len(self.waiting) - len(batch) in (1, 2) and self.size > 8:
+            batch = batch[: len(batch) // 2 + 1]  # two even batches need smaller pools
+        left = budget - self.attempts.seconds
+        goal = self.attempts.goal(rounds, self.settings.tol, left, budget)
+        rounds.plan(batch, goal if len(batch) == 1 else goal._replace(enough=0.0))
+        return rounds
+
+    def collect(self, seconds: float) -> list[Result]:
+        """Keep the leading answers of the round that pass, or that have spent their budget."""
+        assert self.rounds is not None
+        rounds, results = self.rounds, []
+        for checked in rounds.checked():
+            attempts, self.point = self.attempts, checked.point
+            if not math.isfinite(checked.objective + checked.optimality):
+                raise InputError(OVERFLOW_AT_START)
+            if self.is_looking:
+                attempts.last, self.setup_seconds = checked, self.setup_seconds + seconds
+            else:
+                attempts.note(checked)
+                attempts.seconds += seconds / len(rounds.batch)
+            if (status := self._status(checked)) is None:
+                break
+            results.append(self._result(checked, status))
+            self.waiting.popleft()
+            self.attempts = Attempts()
+        else:
+            self.size *= 2
+            self.waiting.extend(itertools.islice(self.unread, len(results)))
+            return results
+        self.waiting.extend(itertools.islice(self.unread, len(results)))
+        if len(results) + 1 < len(rounds.batch):  # the answers beyond this one are dropped
+            rounds.restart = self.point
+            rounds.generosity = min(1.3 * rounds.generosity, 3.0)
+            self.size = max(len(results) + 1, self.size // 2 * (self.attempts.passes == 1))
+        elif self.is_looking and self.attempts.last and self.attempts.last.optimality > 0.2:
+            self.size = 1  # a cold start needs several pools
+        return results
+
+    def _status(self, checked: Checked) -> Status | None:
+        settings, attempts = self.settings, self.attempts
+        if settings.tol > 0 and checked.optimality <= settings.tol:
+            return Status.CONVERGED
+        if attempts.passes >= settings.max_passes or attempts.is_stuck:
+            return Status.MAX_PASSES
+        if settings.max_seconds is not None and attempts.seconds >= settings.max_seconds:
+            return Status.MAX_SECONDS
+        return None
+
+    def _result(self, checked: Checked, status: Status) -> Result:
+        f, attempts, (ids, values, intercepts) = self.f, self.attempts, checked.point
+        x: Any = np.zeros(f.n_outputs * f.d)
+        x[ids] = values
+        status, message = verdict(
+            status,
+            self.settings,
+            checked.optimality,
+            attempts.passes,
+            is_stuck=attempts.is_stuck,
+            has_no_minimiser=checked.has_no_minimiser,
+        )
+        figures = attempts.seconds, checked.objective, checked.optimality, checked.subgradient_norm
+        counts, numbers = np.array([[attempts.passes], [len(ids)]]), np.array(figures)[:, None]
+        trace = Trace(counts[0], numbers[0], numbers[1], numbers[2], numbers[3], counts[1])
+        intercept: Any = float(intercepts[0]) if f.n_outputs == 1 else intercepts
+        x = x if f.n_outputs == 1 else x.reshape(f.d, -1)
+        setup, self.setup_seconds = self.setup_seconds, 0.0
+        ending = status, message, setup, trace, checked.loss
+        result = Result(x, intercept, attempts.passes, *figures, len(ids), *ending)  # type: ignore[arg-type]
+        vars(result)["support"] = (
+            np.sort(ids) if f.n_outputs == 1 else np.unique(ids // f.n_outputs)
+        )
+        return result
+
+    def _regularisers(self, penalties: Iterable[Penalty]) -> Iterator[Regulariser]:
+        last, kinds = self.problem.regulariser, set()
+        for penalty in penalties:
+            if (kind := (type(penalty), type(getattr(penalty, "penalty", None)))) not in kinds:
+                check_suits(self.problem.replace(penalty=penalty))
+                kinds.add(kind)
+            last = last.with_penalty(penalty)
+            yield last
+
+
+def advance_together(paths: Sequence[Path]) -> Iterator[tuple[int, Result]]:
+    """Each path's results in order, with its place. Emptying a path's `waiting` ends it."""
+    stores, n_penalties = Stores(), max(len(path.waiting) for path in paths)
+    started = clock()
+    with own_threads():
+        for path, frame in zip(paths, frames([p.f for p in paths], n_penalties), strict=True):
+            path.frame, path.setup_seconds = frame, clock() - started
+    while going := [place for place, path in enumerate(paths) if path.waiting]:
+        with own_threads(), np.errstate(all="ignore"):
+            started = clock()
+            take_round([paths[place].plan() for place in going], stores)
+            seconds = (clock() - started) / len(going)
+        for place in going:
+            with np.errstate(all="ignore"):
+                results = paths[place].collect(seconds)
+            yield from ((place, result) for result in results)

@@ -1,0 +1,44 @@
+"""The engine's tuned numbers, each under the benchmark that set it.
+
+All choices rest on counted work, whose unit is about a nanosecond. None reads a clock, the free
+memory or the number of threads, so that answers repeat.
+"""
+
+# Costs, from profiles of benchmarks/paths.py.
+DENSE_ENTRY = 0.15  # read from the cache
+FAR_ENTRY = 0.3  # read from memory
+CACHED_ENTRIES = 2_000_000
+SPARSE_ENTRY = 1.0
+GRAM_PRODUCT = 0.05  # one multiplication of a dense Gram matrix
+FACTOR_PRODUCT = 0.12  # one of a triangular solve
+LOSS_ROW = 6.0
+TRIFLE = 10_000.0  # work that is never worth sparing: tiny problems take exact steps
+WORK_BETWEEN_PAUSES = 1e8  # at which the clock and Ctrl-C are looked at
+
+# Pools and batches: the wide rows of benchmarks/paths.py, and benchmarks/peers.py.
+SMALLEST_POOL = 60  # columns beside those in use
+POOL_SHARE = 0.1  # of all columns, which costs about a quarter of what their check does
+LARGEST_SPARE_POOL = 2000
+WHOLE_POOL_ENTRIES = 50_000  # a smaller matrix is its own pool
+BATCH = 16  # penalties for each pass over a matrix in memory
+LARGEST_BATCH = 40
+BATCH_ENTRIES = 8_000_000  # of residuals
+FEWEST_NEWCOMERS = 20  # columns that a step may take from the pool
+
+# Gram matrices: the tall rows of benchmarks/paths.py.
+LARGEST_GRAM = 6000  # columns
+PATH_HORIZON = 20.0  # models that a Gram matrix is expected to serve on a path
+SINGLE_HORIZON = 3.0
+STALE = 0.4  # the relative change in the rows' curvatures that always renews a Hessian
+HARDLY_STALE = 0.02  # and the one below which it is kept while steps gain well
+COMPRESSED_COLUMNS = 2000  # the most for which least squares drops its rows
+COMPRESSED_COLUMNS_A_PENALTY = 40  # and the most that each penalty of a path pays for
+
+# Giving up: tests/solvers/test_working_set.py.
+MOST_STEPS = 60  # between two checks of all columns
+MOST_MOVES = 30  # steps of a path before z is computed afresh
+MOST_EPOCHS = 300  # for one model
+IDLE_STEPS = 5  # that improve nothing before rounding is blamed
+IDLE_PASSES = 3
+ROUNDING = 1e-14
+LEAST_DAMPING = 1e-12
