@@ -1,6 +1,7 @@
 """Time and peak memory of reading a file, and of one with ten times its rows.
 
     python benchmarks/reading.py [--rows 20000] [--formats csv libsvm]
+    python benchmarks/reading.py --rows 100000 --formats csv quoted.csv
 
 Each reading runs in a new process, after a small file has loaded the libraries. The peer is the
 usual bare reader of the format, which checks and encodes nothing. Linux only, for the memory.
@@ -16,7 +17,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from common import describe_machine, print_row
+from pyarrow import csv
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
@@ -25,6 +28,7 @@ from dcdescent import datasets
 N_COLUMNS = 50
 PEERS = {
     "csv": pd.read_csv,
+    "quoted.csv": pd.read_csv,
     "csv.gz": pd.read_csv,
     "libsvm": load_svmlight_file,
     "npz": lambda path: dict(np.load(path)),
@@ -45,8 +49,12 @@ def write(path: Path, kind: str, n: int) -> Path:
         np.savez(path, X=X, y=y)
     else:
         frame = pd.DataFrame(X).add_prefix("x").assign(site=rng.choice(list("ABC"), n), y=y)
-        writers = {"parquet": frame.to_parquet, "xlsx": frame.to_excel}
-        writers.get(kind, frame.to_csv)(path, index=False)
+        if "csv" in kind:  # pandas takes minutes to write a million rows
+            options = csv.WriteOptions(quoting_style="needed" if "quoted" in kind else "none")
+            with pa.output_stream(path) as file:
+                csv.write_csv(pa.Table.from_pandas(frame), file, options)
+        else:
+            (frame.to_parquet if kind == "parquet" else frame.to_excel)(path, index=False)
     return path
 
 

@@ -30,11 +30,6 @@ def frame(tmp_path):
     return frame
 
 
-@pytest.fixture
-def no_plots(monkeypatch):
-    monkeypatch.setattr("dcdescent.pipelines._modelling.report.write_plots", lambda *_: [])
-
-
 def succeeded(done):
     assert done.code == 0, done.err
     return done

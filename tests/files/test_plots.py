@@ -67,3 +67,23 @@ def test_a_name_in_another_script_gets_a_font_that_has_it(search, installed_font
         warnings.filterwarnings("error", "Glyph .* missing")
         ax.figure.draw_without_rendering()
     assert len(ax.get_legend().get_texts()[0].get_fontfamily()) == 2
+
+
+@pytest.mark.parametrize("has_font", [False, True])
+def test_the_command_standardises_and_warns_once_of_boxes(
+    dcdescent, saved, monkeypatch, request, has_font
+):
+    name, drawn = PRIVATE if has_font else "\U00016a41", []
+    if has_font:
+        request.getfixturevalue("installed_font")
+    else:
+        manager = font_manager.fontManager
+        bundled = [font for font in manager.ttflist if "mpl-data" in font.fname]
+        monkeypatch.setattr(manager, "ttflist", bundled)
+        monkeypatch.setattr(font_manager, "findSystemFonts", list)
+    monkeypatch.setattr("dcdescent.tracking.log_model", lambda *_: None)
+    monkeypatch.setattr("dcdescent.estimators.plot_path", lambda *a: drawn.append(plot_path(*a)))
+    saved(f"y,{name}\n" + "".join(f"{i % 4},{i % 4 * 1000}\n" for i in range(20)))
+    done = dcdescent("pipeline=fit", "dataset=file", "dataset.path=data.csv")
+    assert done.code == 0 and done.err.count("No installed font") == (not has_font)
+    assert drawn[0].lines[0].get_ydata()[-1] == pytest.approx(np.std(range(4)), rel=0.05)

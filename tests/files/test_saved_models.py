@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.linear_model import LogisticRegression
 
-from dcdescent import InputError, datasets
+from dcdescent import InputError
 from dcdescent.models import Model, load_model
 
 FORMAT_1 = Path(__file__).with_name("model_format_1.json")
@@ -16,13 +16,8 @@ FORMAT_1 = Path(__file__).with_name("model_format_1.json")
 TRAINING = "y,dose,site\n3,1,A\n15,2,B\n27,3,C\n9,4,A\n27,8,B\n21,0,C\n5,2,A\n7,3,A\n"
 
 
-def fitted(path, kind=LinearRegression, **options):
-    data = datasets.file(path, **options)
-    return Model.from_estimator(kind().fit(data.X, data.y), data)
-
-
 @pytest.fixture
-def model(saved):
+def model(saved, fitted):
     return fitted(saved(TRAINING, "training.csv"))
 
 
@@ -71,7 +66,7 @@ def test_new_rows_that_do_not_suit_the_model(model, saved, content, words):
         model.predict(saved(content))
 
 
-def test_gaps_are_treated_as_in_training(saved):
+def test_gaps_are_treated_as_in_training(saved, fitted):
     training, new = saved(TRAINING, "training.csv"), saved("dose,site\n,A\n100,D\n1,B\n")
     # The median dose is 2.5, and a quarter of the rows each had B and C.
     assert fitted(training, missing="fill").predict(new) == pytest.approx([6, 208.5, 13])
@@ -79,19 +74,19 @@ def test_gaps_are_treated_as_in_training(saved):
     assert dropped == pytest.approx([np.nan, np.nan, 13], nan_ok=True)
 
 
-def test_one_column_with_decimal_commas(saved):
+def test_one_column_with_decimal_commas(saved, fitted):
     model = fitted(saved("y,dose\n2,1\n4,2\n8,4\n", "training.csv"))
     assert model.predict(saved("dose\n1,5\n2,25\n")) == pytest.approx([3, 4.5])
 
 
-def test_levels_that_are_numbers_match_however_they_are_stored(saved):
+def test_levels_that_are_numbers_match_however_they_are_stored(saved, fitted):
     model = fitted(saved("y,zone\n5,1\n7,2\n1,3\n", "training.csv"), categorical="zone")
     assert model.predict(saved("zone\n3.0\n1.0\n")) == pytest.approx([1, 5])
     assert model.predict(pd.DataFrame({"zone": [2.0, 3.0]})) == pytest.approx([7, 1])
 
 
 @pytest.mark.parametrize("base", [0, 1])
-def test_libsvm_is_read_with_the_training_files_base(saved, notes, base):
+def test_libsvm_is_read_with_the_training_files_base(saved, fitted, notes, base):
     a, b, c, d = range(base, base + 4)
     model = fitted(saved(f"0\n1 {a}:1\n10 {b}:1\n100 {c}:1\n", "training"))
     assert model.selected_features == [f"feature {j}" for j in (a, b, c)]

@@ -8,6 +8,7 @@ from pyarrow import csv
 from dcdescent.datasets._files.cells import USUAL_GAPS
 from dcdescent.datasets._files.grid import Grid
 
+_CACHED_BYTES = 1 << 20  # Arrow goes through this much once for each column
 _WIDEST = 5000  # beyond it a block has so few lines that Arrow's cost for each column prevails
 
 
@@ -25,19 +26,19 @@ def add_regular_block(grid: Grid, block: str, separator: str, first_line: int) -
     is_plain, mark = grid.cells.is_plain, grid.cells.decimal.mark
     if mark is None and "0x" in block.lower():  # which Arrow takes for an integer
         return 0
-    columns = _parse(data, separator, is_plain, mark)
-    if columns is None:
+    table = _parse(data, separator, is_plain, mark)
+    is_stored = (
+        table is not None and len(table) == n_lines and _store_numbers(table, is_plain, grid)
+    )
+    if not is_stored:
         is_plain = np.zeros_like(is_plain)
-        columns = _parse(data, separator, is_plain, mark)
-    if columns is None or len(columns[0]) != n_lines or _has_blank_row(columns):
+        table = _parse(data, separator, is_plain, mark)
+    if table is None or len(table) != n_lines or _has_blank_row(table):
         return 0
-    rows = slice(grid.n_rows, grid.n_rows + n_lines)
-    for j in np.flatnonzero(is_plain).tolist():
-        grid.cells.numbers[rows, j] = columns[j].to_numpy(zero_copy_only=False)
     if (others := np.flatnonzero(~is_plain)).size:
         by_rows = np.arange(n_lines * len(others)).reshape(len(others), n_lines).T.ravel()
-        cells = pa.concat_arrays([columns[j] for j in others]).take(by_rows)
-        grid.cells.read(cells, grid.n_rows, others)
+        cells = pa.concat_arrays([chunk for j in others for chunk in table[int(j)].chunks])
+        grid.cells.read(cells.take(by_rows), grid.n_rows, others)
     grid.count_rows(first_line + np.arange(n_lines))
     return int(n_lines)
 
@@ -58,16 +59,14 @@ def _splits_plainly(block: str, separator: str) -> bool:
     return pc.match_substring_regex(text, rf"^(?:{cell}[\n{mark}])*{cell}$")[0].as_py()
 
 
-def _parse(
-    data: bytes, separator: str, is_plain: np.ndarray, mark: str | None
-) -> list[pa.Array] | None:
+def _parse(data: bytes, separator: str, is_plain: np.ndarray, mark: str | None) -> pa.Table | None:
     """Numbers for the plain columns and text for the others, or None if the block is otherwise."""
     number = pa.float64() if mark else pa.int64()  # the first mark must come before the vote
     types = {str(j): number if plain else pa.large_string() for j, plain in enumerate(is_plain)}
     try:
-        table = csv.read_csv(
+        return csv.read_csv(
             pa.BufferReader(data),
-            csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(data) + 1),
+            csv.ReadOptions(column_names=list(types), use_threads=False, block_size=_CACHED_BYTES),
             csv.ParseOptions(delimiter=separator),
             csv.ConvertOptions(
                 column_types=types, null_values=USUAL_GAPS, decimal_point=mark or "."
@@ -75,18 +74,27 @@ def _parse(
         )
     except pa.ArrowInvalid:
         return None
-    columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
-    numbers = (column for column in columns if column.type == pa.float64())
-    is_finite = all(pc.all(pc.is_finite(column), min_count=0).as_py() for column in numbers)
-    return columns if is_finite else None
 
 
-def _has_blank_row(columns: list[pa.Array]) -> bool:
-    is_blank = np.ones(len(columns[0]), dtype=bool)
-    for column in columns:
+def _store_numbers(table: pa.Table, is_plain: np.ndarray, grid: Grid) -> bool:
+    """False if a cell was a word such as inf, which Arrow takes for a number."""
+    columns, start = np.flatnonzero(is_plain), grid.n_rows
+    for batch in table.select(columns.tolist()).to_batches() if columns.size else ():
+        values = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
+        n_odd = values.size - np.count_nonzero(np.isfinite(values))
+        if n_odd and n_odd != sum(column.null_count for column in batch.columns):
+            return False
+        grid.cells.numbers[start : start + len(values), columns] = values
+        start += len(values)
+    return True
+
+
+def _has_blank_row(table: pa.Table) -> bool:
+    is_blank = np.ones(len(table), dtype=bool)
+    for column in table.itercolumns():
         is_text = column.type == pa.large_string()
         blank = pc.equal(pc.utf8_trim_whitespace(column), "") if is_text else column.is_null()
-        is_blank &= blank.to_numpy(zero_copy_only=False)
+        is_blank &= blank.to_numpy()
         if not is_blank.any():
             return False
     return True

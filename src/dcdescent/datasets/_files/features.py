@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -89,7 +90,7 @@ def _level_codes(table: Table, j: int, column: Column, learnt: Preprocessing) ->
     for key in (folded, loosely):
         if len(alike := {key(level): code for code, level in enumerate(levels)}) == len(levels):
             known = {word: alike[key(word)] for word in distinct if key(word) in alike} | known
-    codes = np.array([known.get(word, -1) for word in words])
+    codes = np.fromiter(map(known.get, words, repeat(-1)), np.intp, len(words))
     if new := sorted(distinct - known.keys() - {""}):
         i = int(np.argmax((codes < 0) & (words != "")))
         others = [word for word in new if word != words[i]]

@@ -73,7 +73,9 @@ def _header_position(top: list[Row], keys: set[str], row_noun: str) -> int:
     at = first_wide(at for at, count in enumerate(matches) if count == most)
     if most and at:
         data, is_data = first_data(at), _is_data(top, at)
-        if data is not None and not is_data and not any(map(_is_number, top[at][1])):
+        cells = top[at][1]
+        are_names = 2 * len(set(cells)) > len(cells) and not any(map(_is_number, cells))
+        if data is not None and are_names and not is_data:
             raise doubt(
                 f"{row_noun} {top[at][0]} looks like the header, but {row_noun} {top[data][0]} "
                 "above it holds data.",

@@ -13,6 +13,7 @@ from dcdescent.datasets._files import checks, columns
 from dcdescent.datasets._files.advice import Doubts, Way, doubt, with_advice
 from dcdescent.datasets._files.columns import MissingWords
 from dcdescent.datasets._files.features import features_of
+from dcdescent.datasets._files.median import median
 from dcdescent.datasets._files.options import DataFile
 from dcdescent.datasets._files.preprocessing import Column, Preprocessing
 from dcdescent.datasets._files.reading import naming, read
@@ -112,18 +113,7 @@ def _width(content: Table | Matrix, described: tuple[Column, ...] | None) -> int
 def _matrix_fills(content: Table | Matrix, missing: MissingWords) -> tuple[float, ...]:
     if isinstance(content, Table) or sparse.issparse(content.X):
         return ()
-    return tuple(_median(x[np.isfinite(x) & ~np.isin(x, missing.numbers)]) for x in content.X.T)
-
-
-def _median(values: np.ndarray) -> float:
-    """Reorders the values. np.median costs ten times this, on short columns and on long."""
-    if not values.size:
-        return 0.0
-    middle = len(values) // 2
-    values.partition(middle)
-    return float(
-        values[middle] if len(values) % 2 else values[:middle].max() / 2 + values[middle] / 2
-    )
+    return tuple(median(x[np.isfinite(x) & ~np.isin(x, missing.numbers)]) for x in content.X.T)
 
 
 def _labels(
@@ -236,9 +226,10 @@ def _text_column(
 
 def _numeric_column(table: Table, j: int, missing: MissingWords, is_declared: bool) -> Column:
     name, values = table.names[j], columns.as_numbers(table, j, missing)
-    present = values[~np.isnan(values)]
+    is_gap = np.isnan(values)
+    present = values[~is_gap] if is_gap.any() else values
     if not present.size:
         raise doubt(f"column '{name}' has no values.", Way("ignore", (name,), "leaves it out"))
     if not is_declared:
         checks.check_not_identifier(table, j, present)
-    return Column(name, (_median(present),))
+    return Column(name, (median(present),))

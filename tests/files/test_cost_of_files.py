@@ -1,0 +1,144 @@
+"""Long text read in blocks, millions of empty columns, and running out of memory."""
+
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+from dcdescent import InputError, datasets, estimators
+from dcdescent.datasets import _memory
+from dcdescent.datasets._files import delimited, grid
+from dcdescent.models import load_model
+
+ODD_LINES = [
+    "",
+    ",,,",
+    "1,,NA,u",
+    "1, 2 ,+3e2, v",
+    '"1","2.5",3,"u"',
+    '1,2,3,"u\n\n""v"", w"',
+    '1,"1,234.5",−3,u',
+    "1,2,3,u,",
+    "1,nan,-,NA",
+    "1,inf,3,u",
+    "1,0x1F,3,u",
+    "1,2",
+    '1,2,3,"u"v',
+]
+
+
+def outcome(path, **options):
+    try:
+        data = datasets.file(path, missing="fill", **options)
+    except InputError as error:
+        return str(error)
+    return data.feature_names, data.X.tolist(), data.y.tolist()
+
+
+@pytest.mark.parametrize("line", ODD_LINES)
+@pytest.mark.parametrize("fraction", ["", ".25"])
+def test_blocks_read_what_single_rows_read(saved, monkeypatch, line, fraction):
+    lines = [f"{i % 7},{i * i}{fraction},{-i % 5},{'uv'[i % 2]}" for i in range(60)]
+    path = saved("\n".join(["y,a,b,c", *lines[:40], line, *lines[40:], "1,2.5,3,u"]))
+    expected, taken = [outcome(path), outcome(path, skip_rows=[30])], []
+    monkeypatch.setattr(grid, "_TOP_ROWS", 8)
+    monkeypatch.setattr(grid, "_BATCH_CELLS", 32)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 50)
+    add = delimited.add_regular_block
+    monkeypatch.setattr(
+        delimited, "add_regular_block", lambda *a: taken.append(add(*a)) or taken[-1]
+    )
+    assert [outcome(path), outcome(path, skip_rows=[30])] == expected
+    assert sum(taken) > 40
+
+
+def test_the_medians_of_long_columns(tmp_path):
+    rng, n = np.random.default_rng(0), 50_001
+    # The second defeats a sample of every fifth value.
+    X = np.column_stack([rng.normal(size=n), np.arange(n) % 5 + rng.random(n), np.arange(n) % 2])
+    X[-1] = np.nan
+    np.savez(tmp_path / "data.npz", X=X, y=np.arange(n))
+    filled = datasets.file(tmp_path / "data.npz", missing="fill").X[-1]
+    assert filled.tolist() == np.median(X[:-1], axis=0).tolist()
+
+
+@pytest.mark.parametrize("penalty", [("penalty=l1",), ("penalty=top_k", "penalty.k=2")])
+def test_a_fit_never_sees_empty_columns(saved, dcdescent, monkeypatch, penalty):
+    rng, widths = np.random.default_rng(0), set()
+    X = rng.standard_normal((30, 3)).round(2)
+    saved("".join(f"{3 * a - 2 * c:.2f} 5:{a} 70000:{b} 2000000:{c}\n" for a, b, c in X), "train")
+    for kind in (estimators.DCRegressor, estimators.DCRegressorCV):
+
+        def fit(self, X, y, fit=kind.fit):
+            widths.add(X.shape[1])
+            return fit(self, X, y)
+
+        monkeypatch.setattr(kind, "fit", fit)
+    done = dcdescent("pipeline=fit", "dataset=file", "dataset.path=train", "output=model", *penalty)
+    model = load_model("model")
+    assert widths == {3} and "2,000,000 features" in done.out
+    assert model.selected_features == ["feature 5", "feature 2000000"]
+    assert model.predict("train") == pytest.approx(3 * X[:, 0] - 2 * X[:, 2], abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError(),
+        ImportError("libx.so: failed to map segment from shared object"),
+        RuntimeError("can't start new thread"),
+    ],
+)
+def test_running_out_of_memory_gives_one_line(dcdescent, monkeypatch, error):
+    def fail(*arguments):
+        raise error
+
+    monkeypatch.setattr(estimators.DCRegressorCV, "fit", fail)
+    done = dcdescent("pipeline=fit", "dataset=diabetes")
+    assert done.code == 1 and done.err.splitlines()[-1].startswith("Error: Out of memory")
+
+
+@pytest.fixture
+def large(saved):
+    """A file that announces 1.6 GB."""
+    return saved("%%MatrixMarket matrix array real general\n10000 10000\n")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
+def test_the_limit_on_addresses_counts(large):
+    process = psutil.Process()
+    usual = process.rlimit(psutil.RLIMIT_AS)
+    process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 10**9, usual[1]))
+    try:
+        with pytest.raises(InputError, match=r"1\.6 GB of memory, and (1\.0|0\.\d) GB is free"):
+            datasets.file(large)
+    finally:
+        process.rlimit(psutil.RLIMIT_AS, usual)
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "limit", "used"),
+    [
+        ("0::/job/step", "job", "memory.max", "anon"),
+        ("4:memory:/job/step", "memory/job", "memory.limit_in_bytes", "total_rss"),
+    ],
+)
+def test_a_cgroup_counts_with_what_it_already_holds(
+    tmp_path, saved, large, monkeypatch, notes, line, folder, limit, used
+):
+    (tmp_path / folder / "step").mkdir(parents=True)
+    saved("max\n", f"{folder}/step/{limit}")
+    saved("1000000000\n", f"{folder}/{limit}")
+    saved(f"file 5\n{used} 700000000\n", f"{folder}/memory.stat")
+    monkeypatch.setattr(_memory, "_OWN_CGROUPS", saved(f"1:cpu:/\n{line}\n", "cgroup"))
+    monkeypatch.setattr(_memory, "_CGROUP_ROOT", tmp_path)
+    with pytest.raises(InputError, match=r"and 0\.3 GB is free"):
+        datasets.file(large)
+    with datasets.memory_watch():
+        saved(f"{used} 990000000\n", f"{folder}/memory.stat")
+        deadline = time.monotonic() + 30
+        while "Nearly out of memory" not in notes.text:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
