@@ -30,6 +30,7 @@ GENES_IN_ROWS = {
     "R's names": GENES.to_csv().replace("TCGA-", "TCGA."),
     "pandas' index first": GENES.reset_index().to_csv(),
     "GCT": "#1.2\n3\t8\n" + GENES.assign(about="a gene")[["about", *SAMPLES]].to_csv(sep="\t"),
+    "names last": GENES.reset_index()[[*SAMPLES, "gene"]].to_csv(index=False),
     "decimal commas": GENES.to_csv(sep=";", decimal=","),
     "parquet": GENES.reset_index().to_parquet(),
 }
@@ -56,6 +57,18 @@ def test_a_fault_is_named_by_sample_and_feature(saved, sheet):
     path = saved(GENES.astype(object).replace(X.iloc[2, 1], "low").to_csv())
     with pytest.raises(InputError, match="sample 'TCGA-02', row 'G2': 'low'"):
         datasets.file(path, "level", transpose=True, target_path=sheet)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("Total" + ",1" * 8, "line 5 looks like a row of totals"),
+        (",mg" * 8, "line 5 has values but no name"),
+    ],
+)
+def test_a_row_that_is_no_feature_needs_a_decision(saved, sheet, line, words):
+    with pytest.raises(InputError, match=f"(?s){words}.*This takes"):
+        datasets.file(saved(GENES.to_csv() + line), "level", transpose=True, target_path=sheet)
 
 
 def test_new_samples_may_lie_either_way(saved, sheet, fitted):

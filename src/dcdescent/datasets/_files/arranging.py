@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from dcdescent.datasets._files import limits
+from dcdescent.datasets._files import checks, limits
 from dcdescent.datasets._files.options import RepeatedRule
 from dcdescent.datasets._files.spelling import listing, means_missing
 from dcdescent.datasets._files.table import ROW_NAMES, Matrix, Table, Wanted, is_among
@@ -17,15 +17,18 @@ logger = logging.getLogger(__name__)
 
 def transposed(table: Table, ignored: tuple[str, ...], wanted: Wanted) -> Table:
     """Each row becomes a column, named by its first cell. The headings become row names."""
+    checks.check_no_totals(table)
     key = _naming_column(table)
+    unnamed: tuple[str, ...] = ()
     if key is None:
         names = [f"x{i + 1}" for i in range(len(table.rows))]
     else:
         logger.info("Each row is a feature, named by the column '%s'.", table.names[key])
-        names = [name or f"x{i + 1}" for i, name in enumerate(table.spelled(key))]
-    is_ignored = is_among(table.names, ignored)
-    first = 0 if key is None else key + 1
-    samples = [j for j in range(first, len(table.names)) if table.names[j] and not is_ignored[j]]
+        cells = table.spelled(key)
+        names = [name or table.row_place(i) for i, name in enumerate(cells)]
+        unnamed = tuple(table.row_place(i) for i in np.flatnonzero(cells == "").tolist())
+    is_sample = ~is_among(table.names, (*ignored, "", ROW_NAMES))
+    samples = [j for j in np.flatnonzero(is_sample).tolist() if j != key]
     notes = {j for j in samples if _is_all_text(table, j)}
     if 0 < 2 * len(notes) < len(samples):
         about = listing(table.names[j] for j in sorted(notes))
@@ -48,6 +51,7 @@ def transposed(table: Table, ignored: tuple[str, ...], wanted: Wanted) -> Table:
         words,
         has_row_names=True,
         is_transposed=True,
+        unnamed=unnamed,
         names=[ROW_NAMES, *names],
         rows=np.array(samples) + 1,
         row_noun="column",
@@ -60,14 +64,18 @@ def transposed(table: Table, ignored: tuple[str, ...], wanted: Wanted) -> Table:
 
 def _naming_column(table: Table) -> int | None:
     first = table.numbers[:, 0]
-    if len(table.names) > 1 and (np.diff(first) == 1).all() and _is_all_text(table, 1):
-        return 1  # after the index that pandas writes
-    if table.names[0] == ROW_NAMES or 2 * np.isnan(first).sum() > len(first):
+    has_row_names = table.names[0] == ROW_NAMES
+    if 2 * np.isnan(first).sum() > len(first) and 0 in table.words:
         return 0
     # Genes also have numbers for names. Those are whole, and seldom repeated.
     is_whole = not (first[~np.isnan(first)] % 1).any()
     is_varied = 2 * len(np.unique(first)) > len(first)
-    return 0 if is_whole and is_varied and not table.layout.headerless_width else None
+    is_index = has_row_names and (np.diff(first) == 1).all()  # as pandas writes it
+    texts = [j for j in sorted(table.words) if _is_all_text(table, j)]
+    if texts and (is_index or not is_whole or texts == [len(table.names) - 1]):
+        return texts[0]
+    is_named = is_whole and is_varied and not table.layout.headerless_width
+    return 0 if has_row_names or is_named else None
 
 
 def _is_all_text(table: Table, j: int) -> bool:

@@ -17,10 +17,13 @@ def add_regular_block(grid: Grid, block: str, separator: str, first_line: int) -
 
     In a regular block each line is one row of the table's width, and none is blank or skipped.
     """
-    if not 1 < len(grid.names) <= _WIDEST or not _splits_plainly(block, separator):
+    if not 1 < len(grid.names) <= _WIDEST or not _is_plain_separator(separator, block):
         return 0
     data = block.encode()
-    n_lines = np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")) + (block[-1] != "\n")
+    codes = np.frombuffer(data, np.uint8)
+    if '"' in block and not _has_plain_quotes(codes, separator):
+        return 0
+    n_lines = np.count_nonzero(codes == ord("\n")) + (block[-1] != "\n")
     if any(first_line <= number < first_line + n_lines for number in grid.skipped):
         return 0
     is_plain, mark = grid.cells.is_plain, grid.cells.decimal.mark
@@ -43,20 +46,22 @@ def add_regular_block(grid: Grid, block: str, separator: str, first_line: int) -
     return int(n_lines)
 
 
-def _splits_plainly(block: str, separator: str) -> bool:
-    """Whether Arrow's cells are those of Python's `csv`, which is stricter about quotes."""
-    if not separator.isascii() or separator in '"\n\r':
+def _is_plain_separator(separator: str, block: str) -> bool:
+    """Arrow splits at one byte, and knows no runs of spaces."""
+    if separator != " ":
+        return separator.isascii() and separator not in '"\n\r'
+    has_run = any(run in block for run in ("  ", "\t", " \n", "\n "))
+    return not has_run and " " not in (block[0], block[-1])
+
+
+def _has_plain_quotes(codes: np.ndarray, separator: str) -> bool:
+    """Whether quotes only enclose whole cells, each on one line. Arrow would let others pass."""
+    quotes = np.flatnonzero(codes == ord('"'))
+    if len(quotes) % 2 or (quotes.searchsorted(np.flatnonzero(codes == ord("\n"))) % 2).any():
         return False
-    if separator == " ":
-        has_run = any(run in block for run in ("  ", "\t", " \n", "\n "))
-        if has_run or " " in (block[0], block[-1]):
-            return False
-    if '"' not in block:
-        return True
-    mark = rf"\x{ord(separator):02x}"
-    cell = rf'(?:"(?:[^"\n]|"")*"|[^"\n{mark}]*)'
-    text = pa.array([block], pa.large_string())
-    return pc.match_substring_regex(text, rf"^(?:{cell}[\n{mark}])*{cell}$")[0].as_py()
+    # Clipping makes a quote at either end its own neighbour, and "" within a cell is two pairs.
+    outside = codes.take(np.concatenate([quotes[::2] - 1, quotes[1::2] + 1]), mode="clip")
+    return bool(np.isin(outside, list(f'{separator}\n"'.encode())).all())
 
 
 def _parse(data: bytes, separator: str, is_plain: np.ndarray, mark: str | None) -> pa.Table | None:

@@ -148,4 +148,6 @@ def _doubt_of_stray_words(
         ways = [as_gaps, ignoring, as_text] if len(stray) <= 3 else [ignoring, as_gaps, as_text]
     others = f" The column also has {listing(stray[1:], 3)}." if stray[1:] else ""
     finding = f"{table.place(rows[0], j)}: {listing(stray[:1])} is not a finite number.{others}"
-    return doubt(finding, *ways, skipping)
+    # A numeric target is not turned into classes on our advice.
+    is_safe = is_feature or has_few_values or next(filter(None, ways)) is not as_text
+    return doubt(finding, *ways, skipping, has_default=is_safe)

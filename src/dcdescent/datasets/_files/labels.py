@@ -30,7 +30,9 @@ def join_labels(content: Table | Matrix, source: DataFile, wanted: Wanted) -> No
     try:
         labels = _read_labels(source, wanted, len(content.rows), candidates)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from error
+        # The keys that a doubt offers would apply to the other file.
+        reason = error.doubts[0].finding if isinstance(error, DoubtError) else error
+        raise InputError(f"{name}: {reason}") from error
     keys = (
         np.flatnonzero(~is_among(labels.names, wanted.roles)).tolist() if labels.names[1:] else []
     )

@@ -19,7 +19,7 @@ _NUMBERS = {
 _AMOUNT = re.compile(
     r"(?P<open>\()?(?P<sign>[-+−])?(?P<before>[A-Z]{0,2}[$¢-¥₠-⃀] ?|[A-Z]{3} )?"
     r"(?P<number>[-+−]?[.,]?\d(?:[\d.,'’ ]*\d)?)"
-    r"(?P<after> ?[^\d\s()+.,-][^\d()]{0,7})?(?(open)\))"
+    r"(?P<after> ?[^\d\s()+.,-][^\d()-]{0,7})?(?(open)\)|(?P<minus>-)?)"
 )
 _NOT_AVAILABLE = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", "?"])
 # Among words these may mean something, such as a garage of the kind "none".
@@ -57,11 +57,11 @@ def to_number(word: str, decimal: str) -> float:
 
 
 def split_amount(word: str) -> tuple[str, str] | None:
-    """The number and the unit of 9.6%, $1,234 or 5 kg. In accounts, brackets are a minus."""
+    """The number and the unit of 9.6%, $1,234 or 5 kg. In accounts, (5) and 5- are −5."""
     if not (parts := _AMOUNT.fullmatch(word)):
         return None
     unit = (parts["before"] or "").strip() + (parts["after"] or "").strip()
-    return ("-" if parts["open"] else parts["sign"] or "") + parts["number"], unit
+    return ("-" if parts["open"] or parts["minus"] else parts["sign"] or "") + parts["number"], unit
 
 
 def spell(value: object) -> str:

@@ -65,7 +65,9 @@ def read_r_data(source: DataFile, wanted: Wanted) -> Table | Matrix:
         name = matrix_key(tables) if chosen is None else chosen
     except InputError:
         if not tables:
-            raise InputError("it holds no data frame or matrix.") from None
+            raise InputError(
+                "it holds no data frame or dense matrix. Write a sparse one with Matrix::writeMM."
+            ) from None
         raise InputError(f"it holds {listing(tables)}. dataset.sheet names one.") from None
     found = objects.pop(name)
     content: Table | Matrix

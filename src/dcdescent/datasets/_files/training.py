@@ -42,11 +42,12 @@ def _load(source: DataFile) -> FileDataset:
     missing = MissingWords(tuple(source.missing_values), tuple(source.not_missing))
     content = read(source, _wanted(source))
     roles = find_roles(content, source)
+    units = _drop_units(content, source, missing)
     if isinstance(content, Table):
         checks.check_no_units(content)
         checks.check_no_totals(content)
     role_names = {role: table.names[j] for role, (table, j) in roles.items()}
-    doubts, units = Doubts(), _drop_units(content, source, missing)
+    doubts = Doubts()
     labels = has_label = np.empty(0)
     with doubts.noted():
         labels, has_label = _labels(*roles.pop("target"), source, missing)
@@ -185,7 +186,7 @@ def _describe(
             if isinstance(content, Matrix):
                 described.append(Column(name, (0.0,)))
             elif name in content.unnamed and j not in categorical | numeric:
-                raise _doubt_of_no_name(content, name)
+                raise _doubt_of_no_name(name)
             elif j not in numeric and columns.holds_words(content, j, missing):
                 described.append(_text_column(content, j, source, missing, j in categorical))
             else:
@@ -198,11 +199,11 @@ def _describe(
     return tuple(described)
 
 
-def _doubt_of_no_name(table: Table, name: str) -> InputError:
+def _doubt_of_no_name(name: str) -> InputError:
     return doubt(
-        f"{name} has values but no name. If the header is another {table.row_noun}, give it as in "
+        f"{name} has values but no name. If the header is elsewhere, give it as in "
         "dataset.header=2, or dataset.header=false if there is none.",
-        Way("ignore", (name,), "leaves out the column"),
+        Way("ignore", (name,), "leaves it out"),
         Way("numeric", (name,), "keeps it"),
     )
 
