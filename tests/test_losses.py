@@ -1,4 +1,4 @@
-"""One set of properties, over every loss that the package exports."""
+"""One set of properties, over every pointwise loss that the package exports."""
 
 import dataclasses
 import inspect
@@ -11,17 +11,28 @@ from dcdescent import losses
 from dcdescent.errors import InputError
 from dcdescent.losses import evaluate
 
-CLASSES = [cls for cls in map(vars(losses).get, losses.__all__) if not inspect.isabstract(cls)]
+EXPORTED = [cls for cls in map(vars(losses).get, losses.__all__) if not inspect.isabstract(cls)]
+CLASSES = [cls for cls in EXPORTED if issubclass(cls, losses.Loss)]
 PARAMETERS = [(cls, field.name) for cls in CLASSES for field in dataclasses.fields(cls)]
-LOSSES = [cls() for cls in CLASSES] + [cls(**{name: 1.7}) for cls, name in PARAMETERS]
+LOSSES = [cls() for cls in CLASSES] + [
+    cls(**{name: 0.8 if name == "quantile" else 1.7}) for cls, name in PARAMETERS
+]
+LOSSES += [losses.Tweedie(power) for power in (1, 2, 3)]
 
 every_loss = pytest.mark.parametrize("loss", LOSSES, ids=repr)
+
+
+def has_log_link(loss):
+    return hasattr(loss, "power")
 
 
 def draw(loss, size=2001):
     """Targets, and predictions whose distance from them spans many scales."""
     rng = np.random.default_rng(0)
     y = rng.choice([-1.0, 1.0], size) if loss.is_classification else rng.normal(size=size)
+    if has_log_link(loss):
+        y = np.exp(y / 2) * (rng.random(size) > (0.2 if loss.power < 2 else 0))
+        return y, rng.uniform(-1.5, 1.5, size)
     gaps = rng.normal(size=size) * 10 ** rng.uniform(-4, 1.5, size)
     return y, y * rng.integers(2, size=size) + gaps
 
@@ -48,6 +59,10 @@ def test_the_curvature_is_the_slope_of_the_derivative(loss):
 def test_the_curvature_bounds_hold_and_are_tight(loss):
     slopes = slope_of(loss.derivative, *draw(loss))
     lower, upper = loss.curvature_bounds
+    if has_log_link(loss):
+        assert upper == np.inf
+        assert (slopes.min() >= 0) == (lower == 0)
+        return
     assert lower - 1e-6 * upper <= slopes.min() <= lower + 0.01 * upper
     assert 0.99 * upper <= slopes.max() <= upper * (1 + 1e-6)
 
@@ -56,7 +71,12 @@ def test_the_curvature_bounds_hold_and_are_tight(loss):
 def test_a_loss_is_never_negative_and_vanishes_on_a_perfect_prediction(loss):
     y, z = draw(loss)
     assert evaluate(loss.value, y, z).min() >= 0
-    assert evaluate(loss.value, y, 1e3 * y if loss.is_classification else y).max() < 1e-100
+    perfect, least = 1e3 * y if loss.is_classification else y, 1e-100
+    if has_log_link(loss):
+        perfect, least = np.log(y + 1e-300), 1e-13
+    if isinstance(loss, losses.Quantile):  # the smoothing lifts the kink
+        least = loss.delta / 4 * (1 + 1e-12)
+    assert evaluate(loss.value, y, perfect).max() < least
 
 
 @every_loss
@@ -65,7 +85,9 @@ def test_the_compiled_loop_is_the_method_times_the_weight(loss, name):
     method, (y, z) = getattr(loss, name), draw(loss, 67)
     weights = np.linspace(0, 3, len(y))
     expected = weights * [method(*pair) for pair in zip(y, z, strict=True)]
-    np.testing.assert_allclose(evaluate(method, y, z, weights), expected, rtol=1e-13)
+    np.testing.assert_allclose(
+        evaluate(method, y, z, weights), expected, rtol=1e-13, atol=1e-14 * has_log_link(loss)
+    )
 
 
 @every_loss

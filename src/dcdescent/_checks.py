@@ -73,3 +73,26 @@ def as_vector(
         where = int(np.argmin(vector))
         raise InputError(f"{name} must not be negative: {name}[{where}] is {vector[where]:g}.")
     return vector.copy()
+
+
+def as_columns(name: str, values: ArrayLike, length: int, of: str) -> Floats:
+    """Like `as_vector`, but two or more columns stay a matrix."""
+    array = as_real_array(name, values)
+    if array.ndim != 2 or array.shape[1] < 2 or len(array) != length:
+        return as_vector(name, array, length, of)
+    if not np.isfinite(array).all():
+        i, j = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"{name} has NaN or infinite values: {name}[{i}, {j}] is {array[i, j]}.")
+    return array.copy()
+
+
+def as_coefficients(name: str, values: ArrayLike, d: int, n_outputs: int) -> Floats:
+    """A private flat copy of d coefficients, or of d x K for K outputs."""
+    if n_outputs == 1:
+        return as_vector(name, values, d, "columns")
+    array = as_real_array(name, values)
+    if array.shape != (d, n_outputs):
+        raise InputError(
+            f"{name} has shape {array.shape}, but X has {d} columns and y {n_outputs} outputs."
+        )
+    return as_columns(name, array, d, "columns").ravel()

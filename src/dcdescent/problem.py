@@ -8,13 +8,20 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcdescent._checks import as_vector, check_count, check_flag, check_number
+from dcdescent._checks import (
+    as_coefficients,
+    as_columns,
+    as_vector,
+    check_count,
+    check_flag,
+    check_number,
+)
 from dcdescent._moved import problem_arguments
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.kernels.proximal import proximal_point
-from dcdescent.losses import Loss
-from dcdescent.matrices import as_matrix
+from dcdescent.losses import BaseLoss
+from dcdescent.matrices import Matrix, as_matrix
 from dcdescent.objective import (
     Blocks,
     Datafit,
@@ -44,23 +51,25 @@ class Problem:
         X: A dense or SciPy sparse matrix. It is never changed or densified. Float64 data is used
             in place, so do not change it while the problem is in use.
         y: The target. For a classification loss any two values, the larger being the positive one.
+            Several columns are several targets; for `Cox` they are time, event and stratum.
         loss: ℓ.
         penalty: φ − h.
         n_blocks: The number of contiguous, near-equal blocks of columns: 1000 unless given, and
             never more than there are columns. Under a `Grouped` penalty they are made of groups.
         blocks: Instead of `n_blocks`, the blocks' bounds: [0, 3, 10] is columns 0:3 and 3:10.
-        fit_intercept: Whether to fit b, which is never penalised.
+        fit_intercept: Whether to fit b, which is never penalised. `Cox` has none.
         sample_weight: w, non-negative.
         l2: The weight of a ridge term.
         penalty_factor: For each column, a non-negative factor on its penalty and its ridge term.
         positive: Whether x must be non-negative.
+        offset: A known term of each row's prediction, such as the logarithm of an exposure.
     """
 
     def __init__(
         self,
         X: Any,
         y: ArrayLike,
-        loss: Loss,
+        loss: BaseLoss,
         penalty: Penalty,
         *,
         n_blocks: int | None = None,
@@ -70,19 +79,22 @@ class Problem:
         l2: float = 0.0,
         penalty_factor: ArrayLike | None = None,
         positive: bool = False,
+        offset: ArrayLike | None = None,
     ) -> None:
         _check_loss(loss)
         _check_penalty(penalty)
         check_flag("fit_intercept", fit_intercept)
         design = as_matrix(X)
         n = design.n_rows
-        self._target = as_vector("y", y, n, "rows")
+        self._target = as_columns("y", y, n, "rows")
+        self._offset = None if offset is None else as_columns("offset", offset, n, "rows")
+        self._wants_intercept = bool(fit_intercept)
         self._sample_weight = None
         if sample_weight is not None:
             self._sample_weight = as_vector(
                 "sample_weight", sample_weight, n, "rows", non_negative=True
             )
-        self.smooth = Datafit(design, self._target, self._sample_weight, loss, bool(fit_intercept))
+        self.smooth = self._new_datafit(design, loss)
         self._set_terms(penalty, n_blocks, blocks, l2, penalty_factor, positive)
 
     @classmethod
@@ -221,43 +233,45 @@ class Problem:
         """Whether b is fitted."""
         return self.smooth.fit_intercept
 
-    def objective(self, x: ArrayLike, intercept: float = 0.0) -> float:
-        """F(x, intercept)."""
+    def objective(self, x: ArrayLike, intercept: Any = 0.0) -> float:
+        """F(x, intercept). For K outputs, x is d x K and the intercept one number or K."""
         x = self._coefficients(x)
         return self.smooth.value(self._predict(x, intercept)) + self.regulariser.value(x)
 
-    def gradient(self, x: ArrayLike, intercept: float = 0.0) -> Floats:
+    def gradient(self, x: ArrayLike, intercept: Any = 0.0) -> Floats:
         """∇ₓf(x, intercept): of the loss term alone, without the penalty and the ridge term."""
         x = self._coefficients(x)
-        return self.smooth.gradient(self._predict(x, intercept))[: len(x)].copy()
+        return self._shaped(self.smooth.gradient(self._predict(x, intercept))[: len(x)].copy())
 
-    def h_subgradient(self, x: ArrayLike, intercept: float = 0.0) -> Floats:
+    def h_subgradient(self, x: ArrayLike, intercept: Any = 0.0) -> Floats:
         """v ∈ ∂h(x). Where there is a choice, it is the one that `optimality` is measured with."""
-        x = self._coefficients(x)
-        return self.regulariser.subgradient(x, lambda: self.gradient(x, intercept))
+        flat = self._coefficients(x)
+        return self._shaped(
+            self.regulariser.subgradient(flat, lambda: self.gradient(x, intercept).ravel())
+        )
 
     def prox(self, x: ArrayLike, step: float) -> Floats:
         """argminᵤ φ(u) + ‖u − x‖²/(2·step), where φ includes the ridge term and `positive`."""
         check_number("step", step, at_least=0)
         x = self._coefficients(x)
         steps = np.full(len(x), float(step))
-        return proximal_point(self.regulariser.convex, x, np.zeros(len(x)), steps)
+        return self._shaped(proximal_point(self.regulariser.convex, x, np.zeros(len(x)), steps))
 
-    def best_intercept(self, x: ArrayLike) -> float:
+    def best_intercept(self, x: ArrayLike) -> Any:
         """The b that minimises F(x, b). 0 if none is fitted."""
         x, f = self._coefficients(x), self.smooth
-        return f.best_intercept(f.design.times(x)) if f.fit_intercept else 0.0
+        return f.best_intercept(f.predict(x)) if f.fit_intercept else 0.0
 
-    def replace(self, *, loss: Loss | None = None, penalty: Penalty | None = None) -> "Problem":
+    def replace(self, *, loss: BaseLoss | None = None, penalty: Penalty | None = None) -> "Problem":
         """The problem with another loss or penalty. The two share their data and constants."""
         other, f = copy.copy(self), self.smooth
         if loss is not None and loss != self.loss:
             if not self.is_linear_model:
                 raise InputError("This problem has no loss to replace. Call from_smooth again.")
             _check_loss(loss)
-            other.smooth = Datafit(
-                f.design, self._target, self._sample_weight, loss, f.fit_intercept
-            )
+            other.smooth = self._new_datafit(f.design, loss)
+            if other.smooth.n_outputs != f.n_outputs:
+                raise InputError(f"{loss} has another number of outputs. Make a new Problem.")
         if penalty is not None:
             _check_penalty(penalty)
             other.regulariser = self.regulariser.with_penalty(penalty)
@@ -269,6 +283,10 @@ class Problem:
         other.partition = blocks
         return other
 
+    def _new_datafit(self, design: Matrix, loss: BaseLoss) -> Datafit:
+        y, weights = self._target, self._sample_weight
+        return Datafit(design, y, weights, loss, self._wants_intercept, self._offset)
+
     def _new_partition(self) -> Blocks:
         f, grouping = self.smooth, self.regulariser.grouping
         if self._bounds is None:
@@ -278,12 +296,19 @@ class Problem:
         return LinearBlocks(f, layout) if self.is_linear_model else UserBlocks(f, layout)
 
     def _coefficients(self, x: ArrayLike) -> Floats:
-        return as_vector("x", x, self.n_features, "columns")
+        return as_coefficients("x", x, self.n_features, self.smooth.n_outputs)
 
-    def _predict(self, x: Floats, intercept: float) -> Floats:
-        check_number("intercept", intercept)
+    def _shaped(self, x: Floats) -> Floats:
+        return x if self.smooth.n_outputs == 1 else x.reshape(self.n_features, -1)
+
+    def _predict(self, x: Floats, intercept: Any) -> Floats:
+        f = self.smooth
+        if np.ndim(intercept) == 0 or f.n_outputs == 1:
+            check_number("intercept", intercept)
+        else:
+            intercept = as_vector("intercept", intercept, f.n_outputs, "outputs to predict")
         if self.is_linear_model:
-            return self.smooth.design.times(x) + intercept
+            return f.shifted(f.predict(x), intercept)
         if intercept:
             raise InputError("A problem from a Smooth has no intercept.")
         return x
@@ -303,7 +328,7 @@ class Problem:
 def _check_loss(loss: object) -> None:
     if isinstance(loss, Smooth):
         raise InputError("A Smooth needs no data: use Problem.from_smooth(f, penalty).")
-    if not isinstance(loss, Loss):
+    if not isinstance(loss, BaseLoss):
         raise InputError(f"loss must be an object such as losses.Squared(), not {loss!r}.")
     _check_fields(loss)
 
@@ -316,7 +341,7 @@ def _check_penalty(penalty: object) -> None:
     check_separable_prox(penalty)
 
 
-def _check_fields(term: Loss | Penalty) -> None:
+def _check_fields(term: BaseLoss | Penalty) -> None:
     # Compiled code is looked up by equality, which sees only a dataclass's own fields.
     has_hidden_state = vars(term).keys() - {field.name for field in dataclasses.fields(term)}
     if has_hidden_state and "__dataclass_fields__" not in vars(type(term)):

@@ -38,7 +38,7 @@ def make_problem(**changes):
         ("y", spoilt(Y, np.nan)),
         ("y", spoilt(Y, -np.inf)),
         ("y", Y[:-1]),
-        ("y", np.column_stack([Y, Y])),
+        ("y", np.ones((len(Y), 2, 2))),
         ("sample_weight", spoilt(WEIGHTS, -1)),
         ("sample_weight", spoilt(WEIGHTS, np.nan)),
         ("sample_weight", WEIGHTS[:-1]),

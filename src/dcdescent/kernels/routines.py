@@ -5,6 +5,7 @@ Each call covers a whole vector or block, so the loop vectorises and the call co
 """
 
 import collections
+import ctypes
 import functools
 from collections.abc import Callable, Sequence
 from numbers import Real
@@ -34,6 +35,7 @@ NO_WEIGHTS = np.empty(0)
 _to_tuple: Any = unsafe.to_fixed_tuple
 
 DAMPING, SAFE_CURVATURE, VALUE = range(3)  # the `scalars` of a Newton routine
+_NewtonFunction = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 8, ctypes.c_int64, ctypes.c_int64)
 
 # The templates below are compiled with these names bound to the methods at hand.
 _method: Any = None
@@ -149,6 +151,23 @@ def newton_routine(value: Any, derivative: Any, curvature: Any) -> Routine:
     return _routine(_newton_template, value, derivative, curvature)
 
 
+def own_newton_routine(function: Callable[..., None], numbers: Sequence[float]) -> Routine:
+    """Compile a function that takes the arguments of a `newton_routine`, arrays as pointers."""
+    return Routine(_compile_plain(function).address, np.array([*numbers, 0], dtype=np.float64))
+
+
+def run_newton_loss(
+    loss: NewtonLoss, z: Floats, expected: Floats | None = None, floor: float = 0.0
+) -> tuple[float, Floats, Floats]:
+    """Call a Newton routine from Python, which compiles nothing: f, the slopes, the curvatures."""
+    z, n = np.ascontiguousarray(z, dtype=np.float64), len(loss.shares)
+    slopes, curvatures, scalars = np.empty(len(z)), np.empty(len(z)), np.array([floor, 1.0, 0.0])
+    expected = np.zeros(len(z)) if expected is None else expected
+    arrays = loss.routine.numbers, loss.data, loss.shares, z, expected, slopes, curvatures, scalars
+    _NewtonFunction(loss.routine.address)(*[a.ctypes.data for a in arrays], n, len(z) // n)
+    return float(scalars[VALUE]), slopes, curvatures
+
+
 def elementwise_routine(method: Any) -> Routine:
     """Compile outⱼ = scaleⱼ·method(xⱼ), for `map_elements`."""
     return _routine(_elementwise_template, method)
@@ -198,10 +217,18 @@ def _compile(template: Any, functions: tuple[Any, ...], names: tuple[str, ...]) 
     bound = dict(zip(("_method", "_second", "_third"), map(inlined, functions), strict=False))
     bound |= {"_Self": fields, "_N_NUMBERS": len(names) + 1}
     bound["_HAS_OWN_CURVATURES"] = functions[-1].__name__ == "newton_curvatures"
+    return c_function(with_globals(template, globals() | bound), _signature(template))
+
+
+@functools.cache
+def _compile_plain(function: Any) -> Any:
+    return c_function(function, _signature(function))
+
+
+def _signature(function: Any) -> Any:
     pointer = types.CPointer(types.float64)
-    arguments = [kind for name, kind in template.__annotations__.items() if name != "return"]
-    signature = types.void(*(types.int64 if kind is int else pointer for kind in arguments))
-    return c_function(with_globals(template, globals() | bound), signature)
+    arguments = [kind for name, kind in function.__annotations__.items() if name != "return"]
+    return types.void(*(types.int64 if kind is int else pointer for kind in arguments))
 
 
 def _call(typing_context: Any, address: Any, arguments: Any) -> Any:

@@ -1,25 +1,36 @@
-"""What a loss provides."""
+"""A pointwise loss: the easy way to write one."""
 
+import contextlib
 import functools
-from abc import ABC, abstractmethod
+import math
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from dcdescent._types import Floats
-from dcdescent.kernels.routines import NO_WEIGHTS, Routine, loss_routine, map_loss
+from dcdescent.errors import InputError
+from dcdescent.kernels.routines import (
+    NO_WEIGHTS,
+    NewtonLoss,
+    Routine,
+    loss_routine,
+    map_loss,
+    newton_routine,
+    run_newton_loss,
+)
+from dcdescent.losses._bound import BaseLoss, BoundLoss
 
 
 @dataclass(frozen=True)
-class Loss(ABC):
+class Loss(BaseLoss):
     """A pointwise function ℓ(y, z) of a target y and a prediction z.
 
     Subclasses are frozen dataclasses. numba compiles `value`, `derivative` and `curvature`: they
-    take two floats, and may read numbers from `self` but not call its methods.
+    take two floats, and may read numbers from `self` but not call its methods. If
+    `is_classification` is set, y is −1 or +1.
     """
-
-    is_classification: ClassVar[bool] = False  # if so, y is −1 or +1
 
     @abstractmethod
     def value(self, y: float, z: float) -> float:
@@ -32,11 +43,6 @@ class Loss(ABC):
     @abstractmethod
     def curvature(self, y: float, z: float) -> float:
         """ℓ″ = ∂²ℓ/∂z², from either side where it jumps."""
-
-    @property
-    @abstractmethod
-    def curvature_bounds(self) -> tuple[float, float]:
-        """The least and the greatest ℓ″. A negative least one makes the loss nonconvex."""
 
     def newton_curvatures(
         self, y: Floats, z: Floats, expected_slopes: Floats, damping: float
@@ -51,6 +57,98 @@ class Loss(ABC):
     def falls_forever(self, y: Floats, z: Floats) -> bool:
         """Whether scaling the predictions up lowers the loss without end."""
         return False
+
+    def bind(self, y: Floats, weights: Floats | None = None) -> "BoundPointwise":
+        return BoundPointwise(self, y, weights)
+
+
+class BoundPointwise(BoundLoss):
+    """f = Σᵢ wᵢ·Σₒ ℓ(yᵢₒ, zᵢₒ) / Σᵢ wᵢ. Its `y` lies output by output, as predictions do."""
+
+    loss: Loss
+
+    def __init__(self, loss: Loss, y: Floats, weights: Floats | None) -> None:
+        super().__init__(loss, len(y), weights)
+        if loss.is_classification:
+            y = self._as_signs(y)
+        self.y, self.n_outputs = np.ravel(y.T).astype(np.float64, copy=False), y.size // self.n
+
+    @property
+    def target_size(self) -> float:
+        return float(np.abs(self.counted_part(self.y)).max())
+
+    def for_newton(self) -> NewtonLoss:
+        return NewtonLoss(_newton_routine(self.loss), self.y, self.shares)
+
+    def deviance(self, z: Floats) -> float:
+        return 2 * self.value(z)
+
+    def falls_forever(self, direction: Floats) -> bool:
+        y, direction = self.counted_part(self.y), self.counted_part(direction)
+        return any(map(self.loss.falls_forever, y, direction))
+
+    def check_intercept(self) -> None:
+        if self.loss.is_classification and np.ptp(self.y[self.counted]) == 0:
+            raise self._only_one_class(self._last_class)
+
+    def best_intercepts(self, z: Floats) -> Floats:
+        pairs = zip(self.y.reshape(-1, self.n), z.reshape(-1, self.n), strict=True)
+        return np.array([self._best_intercept(*pair) for pair in pairs])
+
+    def _best_intercept(self, y: Floats, z: Floats) -> float:
+        """Newton's method inside a bracket."""
+        loss = NewtonLoss(_newton_routine(self.loss), y, self.row_weights)
+        b, reach = 0.0, 1.0
+        if not self.loss.is_classification:
+            residuals = (y - z)[self.counted]
+            b = float(np.partition(residuals, len(residuals) // 2)[len(residuals) // 2])
+            reach = float(np.ptp(residuals)) or 1.0
+        low, high = -math.inf, math.inf
+        for _ in range(200):
+            _, slopes, curvatures = run_newton_loss(loss, z + b)
+            slope = float(slopes.sum())
+            if not abs(slope) > 1e-14 * np.abs(slopes).sum():
+                break
+            if _has_own_curvatures(self.loss):  # they are ℓ″ once the slopes are as expected
+                curvatures = run_newton_loss(loss, z + b, slopes)[2]
+            low, high = (low, b) if slope > 0 else (b, high)
+            following = b - slope / max(float(curvatures.sum()), abs(slope) / reach)
+            if following != b and not low < following < high:
+                following = 0.5 * (low + high)
+            if following in (low, high):
+                break
+            b, reach = following, 2 * reach
+        return b
+
+    def _as_signs(self, y: Floats) -> Floats:
+        self.require_one_column(y)
+        seen = y[self.counted]
+        low, high = seen.min(), seen.max()
+        if ((seen != low) & (seen != high)).any():
+            raise InputError(
+                f"The {self.name} loss needs two classes, but y has {len(np.unique(seen))} "
+                "distinct values. For more classes use the multinomial loss, and for a regression "
+                "target the squared or Huber loss."
+            )
+        self._last_class = float(high)
+        if low < high:
+            return np.where(y == high, 1.0, -1.0)
+        if high not in (-1, 0, 1):
+            raise self._only_one_class(high)
+        return np.where((y == high) == (high == 1), 1.0, -1.0)
+
+
+def _has_own_curvatures(loss: Loss) -> bool:
+    return type(loss).newton_curvatures is not Loss.newton_curvatures
+
+
+@functools.lru_cache(maxsize=256)
+def _newton_routine(loss: Loss) -> Routine:
+    if _has_own_curvatures(loss):
+        # An override that only NumPy can run is left out: it changes the speed, not the answer.
+        with contextlib.suppress(InputError):
+            return newton_routine(loss.value, loss.derivative, loss.newton_curvatures)
+    return newton_routine(loss.value, loss.derivative, loss.curvature)
 
 
 def evaluate(method: Any, y: Floats, z: Floats, weights: Floats = NO_WEIGHTS) -> Floats:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from dcdescent._types import Floats
 from dcdescent.kernels.elementary import exp_of_negative, log1p_of_fraction, sigmoid_of_negative
 from dcdescent.losses._base import Loss
@@ -31,3 +33,7 @@ class Logistic(Loss):
 
     def falls_forever(self, y: Floats, z: Floats) -> bool:
         return bool((y * z > 0).all())
+
+    def inverse_link(self, z: Floats) -> Floats:
+        """The probability of y = +1."""
+        return np.exp(-np.logaddexp(0.0, -z))

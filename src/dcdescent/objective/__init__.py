@@ -11,6 +11,7 @@ from dcdescent.objective._blocks import Layout as Layout
 from dcdescent.objective._blocks import as_bounds as as_bounds
 from dcdescent.objective._datafit import Datafit as Datafit
 from dcdescent.objective._datafit import reciprocal as reciprocal
+from dcdescent.objective._datafit import split as split
 from dcdescent.objective._groups import Groups as Groups
 from dcdescent.objective._linear_blocks import LinearBlocks as LinearBlocks
 from dcdescent.objective._optimality import Measurement as Measurement

@@ -1,16 +1,19 @@
 """The blocks of a linear model, whose constants come from the norms of its columns."""
 
+import itertools
 import math
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
+from dcdescent.kernels.called_blocks import Caller
 from dcdescent.kernels.columns import Columns, dense_columns, sparse_columns
 from dcdescent.kernels.pointwise_blocks import LossTerm
 from dcdescent.kernels.spectral import block_norms
-from dcdescent.losses import compiled
+from dcdescent.losses import Cox, Loss, compiled
 from dcdescent.objective._blocks import Blocks, KernelRunner, Layout
 from dcdescent.objective._datafit import Datafit
 
@@ -42,12 +45,20 @@ class LinearBlocks(Blocks):
 
     def for_kernels(self) -> KernelRunner:
         f, (columns, owners) = self.f, self._arranged_matrix()
+        if f.n_outputs > 1 or not isinstance(f.loss, Loss):
+
+            def differentiate(z: Floats, start: int, stop: int, slopes: Floats) -> None:
+                np.divide(f.slopes(z), f.n, out=slopes)
+
+            return Caller(columns, f.n_outputs, differentiate, is_partial=False)
         derivative, scratch = compiled(f.loss, type(f.loss).derivative), np.empty((4, f.n))
         term = LossTerm(columns, owners, f.y, f.weights, derivative, scratch)
         return lambda kernel, *arguments: kernel(term, *arguments)
 
     def _block_constants(self) -> Floats:
         f, order = self.f, self.layout.order
+        if isinstance(f.loss, Cox):
+            return self._cox_constants(self.layout.bounds)
         if "norms" not in self._of_matrix:
             columns, squares = self._arranged_matrix()[0], f.squares
             squares = squares if order is None else squares[order]
@@ -58,6 +69,8 @@ class LinearBlocks(Blocks):
     def _joint_constants(self) -> Floats:
         """L and the intercept's constant both grow by the cosine between the columns and ones."""
         f = self.f
+        if isinstance(f.loss, Cox):
+            return np.repeat(self._cox_constants(np.array([0, f.d])), f.d)
         if "norm" not in self._of_matrix:
             whole = np.array([0, f.d])
             self._of_matrix["norm"] = block_norms(f.design.columns, whole, f.weights, f.squares)[0]
@@ -67,6 +80,20 @@ class LinearBlocks(Blocks):
             growth += math.sqrt(sums @ sums / (norm * f.n))
         widths = [f.d * f.n_outputs, f.fit_intercept * f.n_outputs]
         return np.repeat(np.array([norm / f.n, 1.0]) * f.curvature * growth, widths)
+
+    def _cox_constants(self, bounds: Indices) -> Floats:
+        """Each death adds a covariance of rows to the Hessian: at most the largest ‖row‖²."""
+        A, counted = self._arranged_matrix()[0], self.f.row_weights > 0
+        if A.dense:
+            table = A.values.reshape(-1, A.n_rows)
+            parts = (table[start:stop] for start, stop in itertools.pairwise(bounds))
+            largest = [np.einsum("ji,ji->i", part, part)[counted].max() for part in parts]
+        else:
+            entries = np.square(A.values) * counted[A.rows], A.rows.copy(), A.starts[bounds]
+            squares = scipy.sparse.csr_array(entries, shape=(len(bounds) - 1, A.n_rows))
+            squares.sum_duplicates()
+            largest = squares.max(axis=1).toarray()
+        return self.f.curvature * np.ravel(largest)  # the curvature is the deaths' share
 
     def _arranged_matrix(self) -> tuple[Columns, NDArray[np.uint32]]:
         """The columns block by block, which is a copy if groups are scattered, and their owners."""

@@ -84,10 +84,16 @@ def measure(problem: Objective, x: Floats, s: float = 1.0) -> Measurement:
 
 
 def has_no_minimiser(problem: Objective, x: Floats) -> bool:
-    """Whether the loss falls for ever along the ray through x, while the penalty stays level."""
+    """Whether the loss falls for ever as x or one coefficient grows, at a level penalty."""
     f, penalty = problem.smooth, problem.regulariser.value
-    if not isinstance(f, Datafit):
+    if not isinstance(f, Datafit) or not f.bound.can_fall_forever:
         return False
-    if not f.loss.is_classification or penalty(2 * x) > penalty(x) * (1 + 1e-12):
-        return False
-    return f.loss.falls_forever(f.y[f.counted], f.predict(x)[f.counted])
+    level = penalty(x) * (1 + 1e-12)
+    if penalty(2 * x) <= level and f.falls_forever(f.predict(x)):
+        return True
+    for j in f.runaway_columns(x):
+        further = x.copy()
+        further[j] *= 2
+        if penalty(further) <= level:
+            return True
+    return False

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcdescent._checks import as_vector, check_count, check_number
+from dcdescent._checks import as_coefficients, check_count, check_number
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.penalties import Penalty
@@ -113,9 +113,9 @@ def starting_point(problem: Problem, x0: ArrayLike | None) -> Floats:
         raise InputError(f"solve takes a dcdescent.Problem, not {type(problem).__name__}.")
     f = problem.smooth
     if x0 is None:
-        return f.extend(np.zeros(f.d), f.null_intercept)
-    x = as_vector("x0", x0, f.d, "columns")
-    x[f.steps[: f.d] == 0] = 0.0
+        return f.extend(np.zeros(f.d * f.n_outputs), f.null_intercept)
+    x = as_coefficients("x0", x0, f.d, f.n_outputs)
+    x[f.steps[: len(x)] == 0] = 0.0
     if problem.regulariser.positive:
         np.maximum(x, 0.0, out=x)
-    return f.extend(x, f.best_intercept(f.design.times(x))) if f.fit_intercept else x
+    return f.extend(x, f.best_intercept(f.predict(x))) if f.fit_intercept else x

@@ -9,6 +9,7 @@ import numpy as np
 from dcdescent._checks import as_real_array
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
+from dcdescent.objective import split
 from dcdescent.problem import Problem
 from dcdescent.solvers._run import Run
 
@@ -33,7 +34,7 @@ class GeneratorRun(Run):
 
     def step(self, deadline: float) -> None:
         if self._points is None:
-            start = self.state.x[: self.regulariser.n_coefficients].copy()
+            start = split(self.f, self.state.x)[0].copy()
             self._points = self._iterate(self.problem, start)
             if not isinstance(self._points, Iterator):
                 raise InputError(f"{self.name} must yield x after each pass, not return it.")
@@ -43,14 +44,15 @@ class GeneratorRun(Run):
             self.has_ended = True
 
     def _checked(self, point: Any) -> Floats:
-        f, size = self.f, self.regulariser.n_coefficients
+        f, shape = self.f, split(self.f, self.state.x)[0].shape
         is_pair = isinstance(point, tuple) and len(point) == 2 and np.ndim(point[0]) > 0
         coefficients, intercept = point if is_pair else (point, None)
         x = as_real_array(f"What {self.name} yields", coefficients).copy()
-        if x.shape != (size,):
+        if x.shape != shape:
+            wanted = f"a vector of {f.d}" if f.n_outputs == 1 else f"{f.d} x {f.n_outputs}"
             found = "None" if coefficients is None else f"the shape {x.shape}"
             raise InputError(
-                f"{self.name} must yield x, a vector of {size} numbers, or the pair "
+                f"{self.name} must yield x, {wanted} numbers, or the pair "
                 f"(x, intercept). It gave {found}."
             )
         if self.regulariser.positive and (x < 0).any():
@@ -60,7 +62,7 @@ class GeneratorRun(Run):
         if not f.fit_intercept:
             if np.any(intercept):
                 raise InputError(f"{self.name} yielded an intercept, but the problem has none.")
-            return x
+            return x.ravel()
         if intercept is None:
             intercept = self.problem.best_intercept(x) if np.isfinite(x).all() else f.null_intercept
         intercept = as_real_array(f"The intercept from {self.name}", intercept)

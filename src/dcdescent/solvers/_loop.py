@@ -10,7 +10,7 @@ import numpy as np
 
 from dcdescent.errors import InputError
 from dcdescent.kernels.compiling import clock
-from dcdescent.objective import Measurement, has_no_minimiser
+from dcdescent.objective import Measurement, has_no_minimiser, split
 from dcdescent.solvers._checkpoint import pack
 from dcdescent.solvers._result import Progress, Result, Status, Trace
 from dcdescent.solvers._run import Run
@@ -20,7 +20,7 @@ _TRACED = [field.name for field in dataclasses.fields(Trace)]
 OVERFLOW_AT_START = "The objective overflows at the starting point. Rescale x0 or X."
 _STUCK = " Rounding allows no better: raise tol, or centre and scale the data."
 _NO_MINIMISER = (
-    "The classes are separable and the penalty is level there, so no minimiser exists: the "
+    "and the penalty is level there, so no minimiser exists: the "
     "coefficients would grow without end. Add a ridge term (l2), or penalise more."
 )
 
@@ -131,12 +131,12 @@ class Loop:
         with np.errstate(all="ignore"):
             point = self.run.measure()
         if point.is_finite:
-            d = self.run.f.d
+            x, intercept = split(self.run.f, point.x)
             self.latest = {
                 **point._asdict(),
-                "x": point.x[:d],
-                "intercept": float(point.x[d]) if self.run.f.fit_intercept else 0.0,
-                "nnz": int(np.count_nonzero(point.x[:d] != 0)),
+                "x": x,
+                "intercept": intercept,
+                "nnz": int(np.count_nonzero(x != 0)),
                 "passes": self.tally.passes,
             }
         return point
@@ -165,7 +165,7 @@ class Loop:
 
     def _result(self, status: Status, setup_seconds: float) -> Result:
         point, run = self.latest, self.run
-        x = run.f.extend(point["x"], point["intercept"])
+        x = run.f.extend(point["x"].ravel(), point["intercept"])
         status, message = verdict(
             status,
             self.limits,
@@ -173,6 +173,7 @@ class Loop:
             point["passes"],
             is_stuck=run.is_stuck,
             has_no_minimiser=status != Status.INTERRUPTED and has_no_minimiser(run.problem, x),
+            loss=run.problem.loss,
             overflowed=self.overflowed,
             has_ended=run.has_ended,
         )
@@ -190,6 +191,7 @@ def verdict(
     *,
     is_stuck: bool,
     has_no_minimiser: bool,
+    loss: Any,
     overflowed: bool = False,
     has_ended: bool = False,
 ) -> tuple[Status, str]:
@@ -197,7 +199,7 @@ def verdict(
     reached = f"optimality {optimality:.2g} after {passes} passes"
     if has_no_minimiser:
         status = Status.DIVERGED if status == Status.CONVERGED else status
-        return status, f"Stopped with {reached}. {_NO_MINIMISER}"
+        return status, f"Stopped with {reached}. {loss.why_unbounded} {_NO_MINIMISER}"
     if overflowed:
         return status, (
             f"The iterates overflowed; this is the last finite one measured, with {reached}. "

@@ -14,7 +14,7 @@ from dcdescent.kernels.proximal import proximal_point
 from dcdescent.objective import reciprocal
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._paper.descent import PlainState
+from dcdescent.solvers._paper.descent import PaperRun, PlainState
 from dcdescent.solvers._run import Run
 
 
@@ -30,7 +30,7 @@ class PDCA(Solver):
         return _PDCARun(self, problem, x)
 
 
-class _PDCARun(Run):
+class _PDCARun(PaperRun):
     def __init__(self, solver: PDCA, problem: Problem, x: Floats) -> None:
         super().__init__(problem, solver.seed)
         self.steps = reciprocal(problem.partition.joint_lipschitz)

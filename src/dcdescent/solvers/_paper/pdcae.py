@@ -18,7 +18,7 @@ from dcdescent.kernels.proximal import proximal_point
 from dcdescent.objective import reciprocal
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._paper.descent import PlainState
+from dcdescent.solvers._paper.descent import PaperRun, PlainState
 from dcdescent.solvers._run import Run
 
 
@@ -53,7 +53,7 @@ class _State(PlainState):
     steps_done: int = 0
 
 
-class _PDCAeRun(Run):
+class _PDCAeRun(PaperRun):
     def __init__(self, solver: PDCAe, problem: Problem, x: Floats) -> None:
         super().__init__(problem, solver.seed)
         self.restart_every, blocks = solver.restart_every, problem.partition

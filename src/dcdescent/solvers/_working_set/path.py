@@ -167,6 +167,7 @@ class Path:
             attempts.passes,
             is_stuck=attempts.is_stuck,
             has_no_minimiser=checked.has_no_minimiser,
+            loss=f.loss,
         )
         figures = attempts.seconds, checked.objective, checked.optimality, checked.subgradient_norm
         counts, numbers = np.array([[attempts.passes], [len(ids)]]), np.array(figures)[:, None]

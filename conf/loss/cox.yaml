@@ -1,0 +1,2 @@
+_target_: dcdescent.losses.Cox
+ties: efron # or breslow

@@ -1,0 +1,2 @@
+_target_: dcdescent.losses.Tweedie
+power: 1.5 # the variance is the mean to this power

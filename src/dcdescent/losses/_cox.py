@@ -1,0 +1,185 @@
+"""Proportional hazards."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from dcdescent._types import Floats
+from dcdescent.errors import InputError
+from dcdescent.kernels import risk_sets
+from dcdescent.kernels.routines import NewtonLoss, own_newton_routine, run_newton_loss
+from dcdescent.losses._bound import BaseLoss, BoundLoss
+
+
+@dataclass(frozen=True)
+class Cox(BaseLoss):
+    """Minus the log partial likelihood, over the number of rows. There is no intercept.
+
+    y has the columns (time, event) or (time, event, stratum). The event is 1, or 0 if the row is
+    censored. `ties` is "efron" or "breslow". Weights enter as in R's `coxph`, scaled to mean one.
+    """
+
+    has_intercept: ClassVar[bool] = False
+    why_unbounded: ClassVar[str] = "The features order the deaths perfectly,"
+    ties: str = "efron"
+
+    def __post_init__(self) -> None:
+        if self.ties not in ("efron", "breslow"):
+            raise InputError(f"Cox's ties must be 'efron' or 'breslow', not {self.ties!r}.")
+
+    @property
+    def curvature_bounds(self) -> tuple[float, float]:
+        """One row can be in every risk set, so no bound holds for all n."""
+        return 0.0, math.inf
+
+    def bind(self, y: Floats, weights: Floats | None = None) -> "BoundCox":
+        return BoundCox(self, y, weights)
+
+    def inverse_link(self, z: Floats) -> Floats:
+        """The relative hazard eᶻ, which stays finite."""
+        return np.exp(np.minimum(z, 709.0))
+
+    def held_out(self, y: Floats, training: Floats, test: Floats) -> Callable[[Floats], float]:
+        """Half the deviance of all rows less that of the training rows, over the test weight."""
+        whole, part = self.bind(y, training + test), self.bind(y, training)
+        ratio = float(training.sum() / test.sum())
+        return lambda z: ((1 + ratio) * whole.deviance(z) - ratio * part.deviance(z)) / 2
+
+
+class BaselineHazard(NamedTuple):
+    """One stratum's cumulative hazard H₀ at z = 0, which steps at the ascending `times`."""
+
+    times: Floats
+    log_cumulative: Floats
+
+    def survival(self, z: Floats, times: Floats) -> Floats:
+        """exp(−H₀(t)·eᶻ), with a row for each prediction and a column for each time."""
+        steps = np.append(-np.inf, self.log_cumulative)
+        logs = np.add.outer(z, steps[np.searchsorted(self.times, times, side="right")])
+        return np.exp(-np.exp(np.minimum(logs, 700.0)))
+
+
+class BoundCox(BoundLoss):
+    """The rows, sorted into the segments of `kernels.risk_sets`. `y` stays as it was given."""
+
+    def __init__(self, loss: Cox, y: Floats, weights: Floats | None) -> None:
+        super().__init__(loss, len(y), weights)
+        rows = np.flatnonzero(self.row_weights)
+        _check_target(y, rows)
+        self.y, self._n_counted = y, len(rows)
+        self._strata = y[:, 2] if y.shape[1] == 3 else np.zeros(self.n)
+        rows = rows[np.lexsort((y[rows, 1], -y[rows, 0], self._strata[rows]))]
+        # Those censored before their stratum's first death are in no risk set.
+        dead, stratum = y[rows, 1] == 1, np.cumsum(_changes(self._strata[rows])) - 1
+        last_deaths = np.full(stratum[-1] + 1, -1)
+        np.maximum.at(last_deaths, stratum[dead], np.flatnonzero(dead))
+        self._rows = rows = rows[np.arange(len(rows)) <= last_deaths[stratum]]
+
+        dead, opens = y[rows, 1] == 1, _changes(self._strata[rows])
+        self._starts = np.flatnonzero(opens | (_changes(y[rows, 0]) & np.roll(dead, 1)))
+        self._opens, self._dead = opens[self._starts], dead
+        self._counts = counts = np.add.reduceat(dead.astype(np.int64), self._starts)
+        self._stops = np.append(self._starts[1:], len(rows))
+        self._first_terms = np.cumsum(counts) - counts
+        row_weights = self.row_weights[rows] * (self._n_counted / self.n)
+        dying = np.repeat(np.add.reduceat(row_weights * dead, self._starts), counts)
+        n_tied = np.repeat(counts, counts)
+        self._means, tied_shares = dying / n_tied, np.ones(len(dying))
+        if loss.ties == "efron":
+            tied_shares -= (np.arange(len(dying)) - np.repeat(self._first_terms, counts)) / n_tied
+        self._least_value = float(self._means @ np.log(tied_shares * dying)) / self._n_counted
+        self._table = np.zeros((risk_sets.N_FIELDS, len(rows) + 1))
+        for field, values in {
+            risk_sets.ROW: rows,
+            risk_sets.WEIGHT: row_weights,
+            risk_sets.START: np.append(self._starts, len(rows)),
+            risk_sets.FIRST_DEATH: self._stops - counts,
+            risk_sets.OPENS_STRATUM: self._opens,
+            risk_sets.MEAN_WEIGHT: self._means,
+            risk_sets.TIED_SHARE: tied_shares,
+        }.items():
+            self._table[field, : len(values)] = values
+
+    @property
+    def event_share(self) -> float:
+        """The deaths' share of the weight. Times maxᵢ ‖aᵢ‖², it bounds f's Hessian in x."""
+        return float(self._means.sum()) / self._n_counted
+
+    @property
+    def can_fall_forever(self) -> bool:
+        return True
+
+    def for_newton(self) -> NewtonLoss:
+        """The routine holds the weights already, and takes only their scale from the shares."""
+        sizes = len(self._rows), len(self._starts), len(self._means)
+        routine = own_newton_routine(risk_sets.partial_likelihood, sizes)
+        return NewtonLoss(routine, self._table.flatten(), self.shares)
+
+    def curvature_scale(self, null_z: Floats) -> float:
+        """The mean of the expected numbers of deaths, which lie just above the Newton weights."""
+        return self.event_share
+
+    def deviance(self, z: Floats) -> float:
+        return 2 * (self.value(z) - self._least_value)
+
+    def best_intercepts(self, z: Floats) -> Floats:
+        return np.zeros(1)
+
+    def falls_forever(self, direction: Floats) -> bool:
+        """Whether each death has the top score of its risk set, and some row there a lower one."""
+        scores, falls = direction[self._rows], False
+        highest = np.maximum.reduceat(scores, self._starts)
+        lowest_death = np.minimum.reduceat(np.where(self._dead, scores, np.inf), self._starts)
+        for part in self._segments_by_stratum():
+            if (lowest_death[part] < np.maximum.accumulate(highest[part])).any():
+                return False
+            falls |= np.ptp(scores[self._starts[part.start] : self._stops[part.stop - 1]]) > 0
+        return bool(falls)
+
+    def baseline_hazards(self, z: Floats) -> dict[float, BaselineHazard]:
+        """Breslow's or Efron's estimate for each stratum, which is 0.0 if y names none."""
+        loss = self.for_newton()
+        run_newton_loss(loss, z.reshape(self.n))
+        table = loss.data.reshape(self._table.shape)
+        terms = self._means * table[risk_sets.RISK_SUM, : len(self._means)]
+        steps = np.log(np.add.reduceat(terms, self._first_terms))
+        steps -= table[risk_sets.SHIFT, : len(steps)]
+        deaths, empty = self._rows[self._stops - 1], BaselineHazard(np.empty(0), np.empty(0))
+        hazards = dict.fromkeys(np.unique(self._strata[self.counted]).tolist(), empty)
+        for part in self._segments_by_stratum():
+            hazards[float(self._strata[deaths[part.start]])] = BaselineHazard(
+                self.y[deaths[part][::-1], 0], np.logaddexp.accumulate(steps[part][::-1])
+            )
+        return hazards
+
+    def _segments_by_stratum(self) -> list[slice]:
+        bounds = np.append(np.flatnonzero(self._opens), len(self._opens))
+        return list(itertools.starmap(slice, itertools.pairwise(bounds)))
+
+
+def _changes(values: Floats) -> np.ndarray:
+    """Whether each value differs from the one before. The first does."""
+    return np.append(True, values[1:] != values[:-1])
+
+
+def _check_target(y: Floats, rows: np.ndarray) -> None:
+    if y.ndim != 2 or y.shape[1] not in (2, 3):
+        raise InputError(
+            "The Cox loss needs y with the columns (time, event) or (time, event, stratum), "
+            f"but y has shape {y.shape}."
+        )
+    events = y[rows, 1]
+    if ((events != 0) & (events != 1)).any():
+        codes = np.unique(events)
+        advice = "If 2 is the event, subtract 1." if set(codes) <= {1, 2} else "Time comes first."
+        listed = ", ".join(f"{code:g}" for code in codes[:4]) + ", …" * (len(codes) > 4)
+        raise InputError(
+            "The event, which is y's second column, must be 1, or 0 for a censored row, but it "
+            f"holds {listed}. {advice}"
+        )
+    if not events.any():
+        raise InputError("The Cox loss needs at least one event, but every row is censored.")
