@@ -345,8 +345,44 @@ def test_the_block_constants_of_cox_bound_its_hessian(form):
     assert np.linalg.norm(differences(problem.gradient, np.ones(3)), 2) < problem.lipschitz
 
 
-def test_a_feature_that_orders_the_deaths_is_named():
-    A, y = np.column_stack([X, SURVIVAL[:, 1]]), SURVIVAL
-    result = solvers.PDCAe(tol=1e-3).solve(Problem(A, y, losses.Cox(), penalties.MCP(0.01)))
+@pytest.mark.parametrize(
+    ("solver", "loss", "y", "column", "words"),
+    [
+        (solvers.PDCAe(tol=1e-3), losses.Cox(), SURVIVAL, SURVIVAL[:, 1], "order the deaths"),
+        (solvers.WorkingSet(), losses.Cox(), SURVIVAL, SURVIVAL[:, 1], "order the deaths"),
+        (solvers.WorkingSet(), losses.Cox(), np.c_[W, SURVIVAL[:, 1]], W, "order the deaths"),
+        (solvers.WorkingSet(), losses.Poisson(), COUNTS, COUNTS == 0, "always zero"),
+        (solvers.WorkingSet(), losses.Multinomial(), LABELS, LABELS, "separable"),
+    ],
+)
+def test_a_feature_that_leaves_no_minimiser_is_named(solver, loss, y, column, words):
+    A = np.column_stack([X, column])
+    result = solver.solve(Problem(A, y, loss, penalties.MCP(0.01), fit_intercept=True))
     assert result.status == "diverged"
-    assert "order the deaths" in result.message
+    assert words in result.message
+    assert np.isfinite(result.x).all()
+
+
+@every_case
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csc_array])
+def test_the_working_set_solver_fits_every_loss(loss, y, form):
+    offset, weights = normal(N, loss.bind(y).n_outputs) / 3, W * (np.arange(N) % 7 > 0)
+    options = {"fit_intercept": True, "sample_weight": weights, "offset": offset}
+    problem = Problem(form(X), y, loss, NONE, **options)
+    result, f = solvers.WorkingSet(tol=1e-8).solve(problem), problem.smooth
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(f.value(f.predict(minimum(f))), rel=1e-9)
+    assert result.objective == pytest.approx(problem.objective(result.x, result.intercept))
+
+
+@pytest.mark.parametrize("power", [1, 1.5, 2])
+def test_counts_of_ten_million_change_only_the_intercept(power):
+    small, large = (
+        solvers.WorkingSet(tol=1e-9).solve(
+            Problem(X, scale * (COUNTS + 1), losses.Tweedie(power), NONE, fit_intercept=True)
+        )
+        for scale in (1, 1e7)
+    )
+    assert large.status == "converged"
+    np.testing.assert_allclose(large.x, small.x, atol=1e-7)
+    assert large.intercept == pytest.approx(small.intercept + np.log(1e7))
