@@ -39,6 +39,8 @@ sweep:
   t_seeds: null # tune on the first so many seeds, and run the others at the best t; null: on all
   target: 0.01 # the report times the way to this share of the gap to the best objective
   skip_unavailable: false # true names a data set that cannot be had, and does not fail
+  any_source: false # true takes finished runs and checkpoints as they are, whatever code made them
+  patience_seconds: 600 # how long to wait for an MLflow store that goes away
 
 tracking:
   experiment: dcdescent

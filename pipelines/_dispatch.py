@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import DictConfig
 
 from dcdescent import tracking
@@ -17,7 +18,8 @@ from ._components import find_target
 from ._data import keep_data_for
 from ._invocation import Invocation, Ticket, expose_user_modules
 from ._messages import JobFailedError, explain, is_expected
-from ._schema import to_config
+from ._scheduler import heeding_scheduler
+from ._schema import Config, to_config
 
 
 class OnlyJobError(BaseException):
@@ -48,6 +50,16 @@ def run_job(composed: DictConfig) -> Any:
         raise OnlyJobError(error) from None
 
 
+def cause_of(returned: JobReturn) -> str:
+    """Why a job of a sweep failed. Empty if it did not."""
+    value = returned.return_value if returned.status is JobStatus.COMPLETED else None
+    return value.cause if isinstance(value, JobFailure) else ""
+
+
+def is_solve(config: Config | None) -> bool:
+    return config is not None and config.pipeline.get("_target_") == f"{__package__}.solve.run"
+
+
 def scope_of(ticket: Ticket | None) -> tracking.Scope:
     if ticket is None:
         return tracking.Scope()
@@ -65,9 +77,16 @@ def announce_failure(label: str, error: Exception) -> str:
 
 def _run_pipeline(composed: DictConfig, invocation: Invocation, scope: tracking.Scope) -> Any:
     scope.working_dir = invocation.working_dir
-    # A worker keeps its handlers: dying between two jobs, it would take the others with it.
-    with tracking.interruptible(keep=invocation.ticket is not None), tracking.within(scope):
-        config = to_config(composed)
+    config, value = to_config(composed), None
+    if invocation.ticket:
+        scope.patience_seconds = config.sweep.patience_seconds
+    is_resumable = is_solve(config) and config.checkpoint.every_seconds is not None
+    with (
+        heeding_scheduler(scope, is_resumable),
+        # A worker keeps its handlers: dying between two jobs, it would take the others with it.
+        tracking.interruptible(keep=invocation.ticket is not None),
+        tracking.within(scope),
+    ):
         value = find_target("pipeline", config.pipeline)(config, invocation)
     if scope.store_failures:
         where = f"The job's files are in {invocation.output_dir}"

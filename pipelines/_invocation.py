@@ -35,6 +35,7 @@ class Invocation:
     overrides: tuple[str, ...]  # this job's own: in a sweep, one value for each key
     in_sweep: bool
     ticket: Ticket | None = None
+    replayed: Path | None = None  # the logged config that the command started from
 
     @classmethod
     def of_current_job(cls) -> "Invocation":
@@ -47,16 +48,19 @@ class Invocation:
             overrides=tuple(hydra.overrides.task),
             in_sweep=hydra.mode == RunMode.MULTIRUN,
             ticket=Ticket(**dict(parse_qsl(ticket, keep_blank_values=True))) if ticket else None,
+            replayed=Path(file) if (file := hydra.sweeper.get("replayed")) else None,
         )
 
     @property
     def command(self) -> str:
-        return job_command(self.config_dir, self.overrides)
+        return job_command(self.config_dir, self.overrides, self.replayed)
 
 
-def job_command(config_dir: Path | None, overrides: Sequence[str]) -> str:
+def job_command(config_dir: Path | None, overrides: Sequence[str], replayed: Path | None) -> str:
     """The shell command that runs a job alone."""
     flags = ["--config-dir", str(config_dir)] if config_dir else []
+    if replayed:
+        flags += ["--config-path", str(replayed.parent), "--config-name", replayed.stem]
     has_preset = any(word.startswith("experiment=") for word in overrides)
     return shlex.join(["dcdescent", *flags, *overrides, *["hydra.mode=RUN"] * has_preset])
 

@@ -1,29 +1,45 @@
 """From a config to a problem and a solver that are known to fit each other."""
 
 import hashlib
-import inspect
 import json
 import math
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from dcdescent import Problem, __version__
+from dcdescent import Problem, __version__, measures
 from dcdescent.datasets import Dataset
 from dcdescent.errors import InputError
 from dcdescent.solvers import Solver
 from dcdescent.tracking import DataInput
 
 from ._checkpoints import check_checkpointing
-from ._components import build
+from ._components import build, find_target
 from ._data import load_data
 from ._measures import check_measures
 from ._schema import Config
+from ._source import checksums
 
 _SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
 _DEFAULT_RHO = 1.0
-_NO_EFFECT_ON_RESULT = ("tracking", "checkpoint", "rerun")
+_PARTS = ("algorithm", "loss", "penalty")
+_STEPS_OF_A_SOLVE = ("solve", "_job", "_data", "_measures", "_verification")
+NO_EFFECT_ON_RESULT = ("tracking", "checkpoint", "rerun")
+
+
+@dataclass(frozen=True)
+class Identity:
+    settings_key: str  # of the settings, the data and dcdescent's version
+    checksums: dict[str, str]  # of the source, by module
+
+    @property
+    def source(self) -> str:
+        return _digest(self.checksums)
+
+    @property
+    def key(self) -> str:
+        """Equal for two jobs exactly when they would do the same work."""
+        return _digest([self.settings_key, self.source])
 
 
 @dataclass(frozen=True)
@@ -32,7 +48,8 @@ class Job:
     problem: Problem
     solver: Solver
     settings: dict[str, Any]  # the config, with each automatic choice replaced by its value
-    key: str  # equal for two jobs exactly when they would do the same work
+    identity: Identity
+    data: DataInput
 
     @property
     def title(self) -> str:
@@ -56,7 +73,8 @@ def prepare_job(config: Config) -> Job:
     solver = build("algorithm", config.algorithm, **{key: settings[key] for key in _SOLVER_KEYS})
     loss = build("loss", config.loss)
     penalty_settings = _penalty_settings(config.penalty, settings["dataset"].pop("suggested", {}))
-    _build_penalty(penalty_settings, n_features=1)  # only to refuse it before the data is read
+    # Before the data is read: a bad penalty is refused, and the source is still what was loaded.
+    source = _checksums(config, (solver, loss, _build_penalty(penalty_settings, n_features=1)))
 
     data = load_data(settings["dataset"])
     dataset = data.dataset
@@ -68,9 +86,11 @@ def prepare_job(config: Config) -> Job:
         for key, value in penalty_settings.items()
     }
     # Before the solver's own choices, whose last bits may differ from one machine to the next.
-    key = _job_key(settings, dataset, solver, (loss, penalty, solver))
+    identity = Identity(_settings_key(settings, dataset, solver), source)
     settings["algorithm"] |= solver.resolve(problem)
-    return Job(dataset, problem, solver, settings, key)
+    return Job(
+        dataset, problem, solver, settings, identity, data_input(dataset, settings["dataset"])
+    )
 
 
 def data_input(dataset: Dataset, option: dict[str, Any]) -> DataInput:
@@ -80,20 +100,25 @@ def data_input(dataset: Dataset, option: dict[str, Any]) -> DataInput:
     return DataInput(dataset.name, dataset.fingerprint, (n_samples, n_features), source)
 
 
-def _job_key(
-    settings: dict[str, Any], dataset: Dataset, solver: Solver, parts: tuple[object, ...]
-) -> str:
-    ignored = (*_NO_EFFECT_ON_RESULT, *(["seed"] if solver.is_deterministic else []))
+def _checksums(config: Config, parts: tuple[object, ...]) -> dict[str, str]:
+    """The data's loader is left out, since the fingerprint covers what it made."""
+    targets = [find_target(group, getattr(config, group)) for group in _PARTS]
+    roots = [one.__module__ for one in (*targets, *map(type, parts), Problem)]
+    roots += [] if config.measures.at == "never" else [measures.__name__]
+    return checksums(roots, alone=[f"{__package__}.{name}" for name in _STEPS_OF_A_SOLVE])
+
+
+def _settings_key(settings: dict[str, Any], dataset: Dataset, solver: Solver) -> str:
+    ignored = (*NO_EFFECT_ON_RESULT, *(["seed"] if solver.is_deterministic else []))
     relevant = {key: value for key, value in settings.items() if key not in ignored}
     text = json.dumps([__version__, dataset.fingerprint, relevant], sort_keys=True, default=repr)
     # rho=2 and rho=2.0 are one job.
     alike = json.loads(text, parse_float=lambda x: int(float(x)) if float(x).is_integer() else x)
-    digest = hashlib.sha256(repr(alike).encode())
-    for part in parts:  # no version number follows the edits to a user's own class
-        if not type(part).__module__.startswith("dcdescent."):
-            with suppress(OSError, TypeError):
-                digest.update(Path(inspect.getfile(type(part))).read_bytes())
-    return digest.hexdigest()[:32]
+    return _digest(alike)
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:32]
 
 
 def _penalty_settings(option: dict[str, Any], suggested: dict[str, Any]) -> dict[str, Any]:

@@ -51,7 +51,7 @@ class OutputFolder:
         return self.write(lambda folder: _write_result(job, result, folder))
 
     def write_summary(
-        self, result: Result, metrics: dict[str, float], sweep_job: str | None
+        self, job: Job, result: Result, metrics: dict[str, float], sweep_job: str | None
     ) -> list[Path]:
         """Written last, and only for an answer: a sweep's report is made from it."""
         summary = {
@@ -60,6 +60,7 @@ class OutputFolder:
             "message": result.message,
             "metrics": metrics,
             "sweep_job": sweep_job,
+            "source": job.identity.checksums,
         }
 
         def writer(folder: Path) -> list[Path]:

@@ -1,6 +1,6 @@
 """The types of the config. Its values are in conf/."""
 
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import MISSING, dataclass, fields, is_dataclass
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
@@ -36,6 +36,8 @@ class Sweep:
     t_seeds: int | None
     target: float
     skip_unavailable: bool
+    any_source: bool = False
+    patience_seconds: float = 600.0
 
 
 @dataclass
@@ -80,7 +82,7 @@ def _fill(schema: type, values: dict[str, Any], prefix: str) -> Any:
     for key in values:
         if key not in known:
             raise InputError(unknown_key(prefix + key, known))
-    for key in known:
+    for key in [field.name for field in fields(schema) if field.default is MISSING]:
         if key not in values:
             raise InputError(f"{prefix}{key} is needed, and cannot be removed.")
     for field in fields(schema):

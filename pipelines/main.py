@@ -15,6 +15,7 @@ from dcdescent import __version__, tracking
 from ._dispatch import OnlyJobError, run_job
 from ._messages import explain, is_expected
 from ._quoting import with_inner_quotes
+from ._replay import with_logged_config
 from ._schema import register_schema
 from ._sweep import defer_option_keys, register_sweeper
 
@@ -29,7 +30,7 @@ def main() -> None:
     register_schema()
     command = hydra.main("pkg://dcdescent.conf", "config", version_base="1.3")(run_job)
     with tracking.interruptible(), _errors_as_messages():
-        sys.argv[1:] = defer_option_keys(sys.argv[1:])
+        sys.argv[1:] = defer_option_keys(with_logged_config(sys.argv[1:]))
         command()
 
 

@@ -36,10 +36,10 @@ class Replications:
         hits = [run.trace[unit][run.trace["objective"] <= target] for run in self.runs]
         return np.array([costs[0] if costs.size else np.inf for costs in hits])
 
-    def objectives_along(self, unit: str) -> tuple[np.ndarray, np.ndarray]:
+    def along(self, unit: str, metric: str) -> tuple[np.ndarray, np.ndarray]:
         """A common axis, and a row for each run. A run that has ended stays at its last value."""
         axis = np.unique(np.concatenate([run.trace[unit] for run in self.runs]))
-        rows = [np.interp(axis, run.trace[unit], run.trace["objective"]) for run in self.runs]
+        rows = [np.interp(axis, run.trace[unit], run.trace[metric]) for run in self.runs]
         return axis, np.array(rows)
 
 
@@ -54,8 +54,13 @@ class Comparison:
         return self.methods[0].runs[0].job.option("dataset")
 
     @cached_property
+    def lowest(self) -> float:
+        """F*, the lowest objective that any run has met."""
+        return min(run.trace["objective"].min() for method in self.methods for run in method.runs)
+
+    @cached_property
     def target(self) -> float:
-        """F* + share·(F(x⁰) − F*), where F* is the best method's mean final objective."""
+        """F + share·(F(x⁰) − F), where F is the best method's mean final objective."""
         best = min(method.final("objective").mean() for method in self.methods)
         start = np.mean([run.trace["objective"][0] for run in self.methods[0].runs])
         return float(best + self.gap_share * max(start - best, 0.0) + 1e-12 * abs(best))
@@ -109,6 +114,7 @@ def job_rows(outcomes: list[Outcome]) -> list[dict[str, Any]]:
             "error": outcome.error,
             "reused": outcome.is_reused,
             "run_id": outcome.run_id,
+            **({"scheduler_id": outcome.scheduler_id} if outcome.scheduler_id else {}),
             **outcome.metrics,
         }
         for outcome in outcomes
@@ -124,6 +130,9 @@ def tuning_rows(tunings: list[Tuning]) -> list[dict[str, Any]]:
             "runs": len(trials),
             "objective": np.mean(tuning.objectives(t)),
             "is_best": t == tuning.best_t,
+            "converged": tuning.n_converged(t),
+            "passes_to_best": x if (x := tuning.passes_to_level(t)) < np.inf else None,
+            "trials_missing": tuning.n_missing,
         }
         for tuning in tunings
         for t, trials in tuning.trials.items()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dcdescent.tracking import Store, StoredRun
+from dcdescent.tracking import Store, StoreAwayError, StoredRun
 
 from .._outputs import SUMMARY_FILE, TRACE_FILE
 from .planning import PlannedJob
@@ -22,6 +22,16 @@ class Outcome:
     metrics: dict[str, float] = field(default_factory=dict)
     trace: dict[str, np.ndarray] = field(default_factory=dict)  # only of a solve with an answer
     is_reused: bool = False
+    tags: dict[str, str] = field(default_factory=dict)  # of its run
+    scheduler_id: str = ""
+
+    @property
+    def has_diverged(self) -> bool:
+        return self.tags.get("status") == "diverged"
+
+    @property
+    def is_of_other_code(self) -> bool:
+        return bool(self.trace) and self.tags.get("job_key", self.job.key) != self.job.key
 
 
 def answer_folders(sweep_dir: Path) -> dict[str, Path]:
@@ -50,7 +60,9 @@ def fetch_outcome(job: PlannedJob, store: Store, run: StoredRun) -> Outcome | No
             for name in (SUMMARY_FILE, TRACE_FILE):
                 store.fetch_file(run.id, name, Path(folder))
             outcome = read_outcome(job, Path(folder))
+        except StoreAwayError:
+            raise
         except (OSError, ValueError, KeyError):
             return None
-    outcome.run_id = run.id
+    outcome.run_id, outcome.tags = run.id, run.tags
     return outcome

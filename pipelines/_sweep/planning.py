@@ -4,11 +4,13 @@ import uuid
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._job import prepare_job
+from dcdescent.tracking import DataInput
+
+from .._dispatch import is_solve
+from .._job import Identity, prepare_job
 from .._schema import Config
 from .composing import Choices, Composer, as_overrides
 
-_SOLVE = "dcdescent.pipelines.solve.run"
 _GROUPS = ("algorithm", "dataset", "loss", "penalty", "pipeline")
 _OF_THE_PROBLEM = ("dataset", "loss", "penalty", "fit_intercept")
 
@@ -21,6 +23,8 @@ class PlannedJob:
     key: str  # equal for jobs that would do the same work
     settings: dict[str, Any] | None = None  # resolved; only a valid solve has them
     is_deterministic: bool = False
+    identity: Identity | None = None
+    data: DataInput | None = None
     error: Exception | None = None  # why it cannot start
     is_tuning_t: bool = False
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -54,11 +58,11 @@ class PlannedJob:
     @property
     def name(self) -> str:
         """Only what tells this job from the others."""
-        is_solve = self.config is not None and self.config.pipeline["_target_"] == _SOLVE
-        method = self.method if is_solve else " ".join(map(self._word, self._differences()))
+        solves = is_solve(self.config)
+        method = self.method if solves else " ".join(map(self._word, self._differences()))
         if self.is_tuning_t:
             method += f" t={self.t}"
-        if is_solve and "seed" in self.varied and self.seed is not None:
+        if solves and "seed" in self.varied and self.seed is not None:
             method += f" seed={self.seed}"
         problem = " ".join(map(self._word, self._differences(of_problem=True)))
         return " | ".join(filter(None, [method, problem])) or " ".join(as_overrides(self.choices))
@@ -93,10 +97,19 @@ def plan(composer: Composer, combinations: list[Choices]) -> list[PlannedJob]:
 
 
 def plan_job(choices: Choices, config: Config | None, varied: set[str]) -> PlannedJob:
-    if config is None or config.pipeline["_target_"] != _SOLVE:
+    if config is None or not is_solve(config):
         return PlannedJob(choices, config, varied, " ".join(as_overrides(choices)))
     try:
         job = prepare_job(config)
     except Exception as error:
         return PlannedJob(choices, config, varied, " ".join(as_overrides(choices)), error=error)
-    return PlannedJob(choices, config, varied, job.key, job.settings, job.solver.is_deterministic)
+    return PlannedJob(
+        choices,
+        config,
+        varied,
+        job.identity.key,
+        job.settings,
+        job.solver.is_deterministic,
+        job.identity,
+        job.data,
+    )

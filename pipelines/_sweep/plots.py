@@ -29,6 +29,8 @@ _COLOURS = {
 _SPARE_COLOURS = ("#8c564b", "#bcbd22", "#17becf", "#e7298a")
 _DASHES = ("-", "--", ":", "-.", (0, (7, 2)), (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _AXIS_LABELS = {"passes": "passes over the data", "seconds": "seconds"}
+_MEASURES = {"objective": "objective", "gap": "F − F*", "optimality": "optimality"}
+_TARGET_STYLE: dict[str, Any] = {"color": "grey", "linewidth": 0.8, "dashes": (1, 2)}
 _PANEL_WIDTH, _PANEL_HEIGHT = 4.6, 3.8  # inches, with margins
 _MOST_COLUMNS = 4
 
@@ -39,18 +41,21 @@ def colour(algorithm: str) -> str:
 
 
 def plot_problem(comparison: Comparison, path: Path) -> Path:
-    """Objective against passes and against seconds."""
-    figure, ((left, right),) = _panels(1, 2, legend_inches=2.0)
-    figure.suptitle(comparison.problem, parse_math=False, y=0.96)
-    for axes, unit in ((left, "passes"), (right, "seconds")):
-        _draw_curves(axes, comparison, unit)
-        axes.axhline(comparison.target, color="grey", linewidth=0.8, dashes=(1, 2), label="target")
-    _legend(right, loc="upper left", bbox_to_anchor=(1.02, 1))
+    """F, F − F* and optimality, against passes and against seconds."""
+    figure, rows = _panels(2, len(_MEASURES), legend_inches=2.0)
+    figure.suptitle(f"{comparison.problem}  (F* = {comparison.lowest:.10g})", parse_math=False)
+    for row, unit in zip(rows, _AXIS_LABELS, strict=True):
+        for axes, measure in zip(row, _MEASURES, strict=True):
+            _draw_curves(axes, comparison, unit, measure)
+        for axes, level in zip(row, (0, comparison.lowest), strict=False):
+            if comparison.target > level:
+                axes.axhline(comparison.target - level, label="target", **_TARGET_STYLE)
+    _legend(rows[0][-1], rows[0][0], loc="upper left", bbox_to_anchor=(1.02, 1))
     return _save(figure, path)
 
 
-def plot_overview(comparisons: list[Comparison], path: Path) -> Path:
-    """Objective against passes for every problem, in a row for each data set."""
+def plot_overview(comparisons: list[Comparison], measure: str, path: Path) -> Path:
+    """One measure against passes for every problem, in a row for each data set."""
     by_dataset = defaultdict(list)
     for comparison in comparisons:
         by_dataset[comparison.dataset].append(comparison)
@@ -59,64 +64,99 @@ def plot_overview(comparisons: list[Comparison], path: Path) -> Path:
         rows = _in_rows(comparisons)
     figure, cells = _grid(rows)
     for axes, comparison in cells:
-        _draw_curves(axes, comparison, "passes")
+        _draw_curves(axes, comparison, "passes", measure)
         _title(axes, comparison.problem)
-        _legend(axes, loc="best")
+        _legend(axes, axes, loc="best")
     return _save(figure, path)
 
 
 def plot_tunings(tunings: list[Tuning], path: Path) -> Path:
-    """Final objective against t for every problem, with a star on the best."""
+    """For every problem, against t: the final F − F*, and the passes to the best objective."""
     by_problem = defaultdict(list)
     for tuning in tunings:
         by_problem[tuning.problem].append(tuning)
-    figure, cells = _grid(_in_rows(list(by_problem.values())))
-    for axes, methods in cells:
-        styles, drawn = _styles([tuning.algorithm for tuning in methods]), []
-        for tuning, style in zip(methods, styles, strict=True):
-            values, best = [tuning.objectives(t) for t in tuning.trials], tuning.best_t
-            ts, means = list(tuning.trials), [np.mean(seeds) for seeds in values]
-            axes.plot(ts, means, marker=".", label=f"{tuning.method}, best t={best}", **style)
-            _band(axes, ts, list(map(min, values)), list(map(max, values)), style)
-            axes.plot(best, means[ts.index(best)], "*", markersize=13, color=style["color"])
-            drawn += [value for seeds in values for value in seeds]
+    panels = [(draw, one) for one in by_problem.values() for draw in (_draw_gaps, _draw_arrivals)]
+    figure, cells = _grid(_in_rows(panels))
+    for axes, (draw, methods) in cells:
+        draw(axes, methods)
+        ts = [t for tuning in methods for t in tuning.trials]
         axes.set(xscale="log", xlabel="t, the block steps for each subproblem")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.set_xlim(min(ts) / 1.2, max(ts) * 1.2)
+        axes.xaxis.set_major_locator(
+            LogLocator(subs=(1, 3) if max(ts) > 30 * min(ts) else (1, 2, 5))
+        )
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.xaxis.set_minor_locator(NullLocator())
-        _objective_axis(axes, min(drawn), max(drawn), "final objective")
         _title(axes, methods[0].problem)
-        _legend(axes, loc="best")
     return _save(figure, path)
 
 
-def _draw_curves(axes: Axes, comparison: Comparison, unit: str) -> None:
+def _draw_gaps(axes: Axes, methods: list[Tuning]) -> None:
+    finals = np.concatenate([one.objectives(t) for one in methods for t in one.trials])
+    lowest = finals.min()
+    floor = _floor(finals - lowest, lowest)
+    for tuning, style in zip(methods, _styles([one.algorithm for one in methods]), strict=True):
+        gaps = [np.maximum(np.array(tuning.objectives(t)) - lowest, floor) for t in tuning.trials]
+        _draw_by_t(axes, tuning, [seeds.mean() for seeds in gaps], style)
+        _band(axes, list(tuning.trials), list(map(min, gaps)), list(map(max, gaps)), style)
+    _value_axis(axes, floor, max(finals.max() - lowest, floor), "final F − F*")
+    _legend(axes, axes, loc="best", title=f"F* = {lowest:.10g}", title_fontsize=8)
+
+
+def _draw_arrivals(axes: Axes, methods: list[Tuning]) -> None:
+    for tuning, style in zip(methods, _styles([one.algorithm for one in methods]), strict=True):
+        _draw_by_t(axes, tuning, list(map(tuning.passes_to_level, tuning.trials)), style)
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    _value_axis(axes, 0, 0, "passes to the method's best objective")
+
+
+def _draw_by_t(axes: Axes, tuning: Tuning, values: list[float], style: dict[str, Any]) -> None:
+    """With a star on the best, which is hollow while trials are missing."""
+    ts, best = list(tuning.trials), tuning.best_t or 0
+    verdict = f"{tuning.n_missing} trials missing" if tuning.n_missing else f"best t={best}"
+    axes.plot(ts, values, marker=".", label=f"{tuning.method}, {verdict}", **style)
+    face = "none" if tuning.n_missing else style["color"]
+    axes.plot(best, values[ts.index(best)], "*", markersize=13, color=style["color"], mfc=face)
+
+
+def _draw_curves(axes: Axes, comparison: Comparison, unit: str, measure: str) -> None:
     """The mean over the seeds, in a band from the lowest to the highest."""
-    styles, extremes = _styles([method.algorithm for method in comparison.methods]), []
-    for method, style in zip(comparison.methods, styles, strict=True):
-        axis, rows = method.objectives_along(unit)
-        marker = "." if len(axis) <= 10 else None
+    metric, level = ("objective", comparison.lowest) if measure == "gap" else (measure, 0.0)
+    curves = [method.along(unit, metric) for method in comparison.methods]
+    values = np.concatenate([rows.ravel() for _, rows in curves]) - level
+    floor = -np.inf if measure == "objective" else _floor(values, level)
+    styles = _styles([method.algorithm for method in comparison.methods])
+    for method, (axis, rows), style in zip(comparison.methods, curves, styles, strict=True):
+        rows, marker = np.maximum(rows - level, floor), "." if len(axis) <= 10 else None
         axes.plot(axis, rows.mean(axis=0), label=method.label, marker=marker, **style)
         if len(rows) > 1:
             _band(axes, axis, rows.min(axis=0), rows.max(axis=0), style)
-        extremes += [rows.min(), rows.max()]
     axes.set_xlabel(_AXIS_LABELS[unit])
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=unit == "passes", steps=[1, 2, 5, 10]))
-    _objective_axis(axes, min(extremes), max(extremes), "objective")
+    _value_axis(axes, max(values.min(), floor), max(values.max(), floor), _MEASURES[measure])
 
 
-def _objective_axis(axes: Axes, low: float, high: float, label: str) -> None:
+def _floor(distances: np.ndarray, origin: float) -> float:
+    """Where a log axis shows zero: a little below the rest, and no lower than rounding."""
+    rounding = 1e-16 * (abs(origin) or 1.0)
+    distinct = distances[distances > rounding]
+    return max(float(distinct.min()) / 3, rounding) if distinct.size else rounding
+
+
+def _value_axis(axes: Axes, low: float, high: float, label: str) -> None:
     axes.grid(alpha=0.3)
     axes.xaxis.set_label_coords(0.5, -0.11)  # or matplotlib measures every tick label
     axes.yaxis.set_label_coords(-0.18, 0.5)
-    if low <= 0:
+    if low <= 0 or high < 1.1 * low:  # a linear axis sets the digits that all ticks share apart
         axes.set_ylabel(label)
+        axes.ticklabel_format(axis="y", scilimits=(-3, 5))
         return
     axes.set(yscale="log", ylabel=f"{label} (log scale)")
     if high < 7 * low:
         axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     else:
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+        subs = (1, 2, 5) if high < 1e3 * low else (1,)
+        axes.yaxis.set_major_locator(LogLocator(subs=subs, numticks=9))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
 
@@ -139,8 +179,10 @@ def _title(axes: Axes, text: str) -> None:
     axes.set_title(textwrap.fill(text, 52), fontsize=10, parse_math=False, y=1)
 
 
-def _legend(axes: Axes, **place: Any) -> None:
-    for text in axes.legend(fontsize=8, framealpha=0.7, **place).get_texts():
+def _legend(axes: Axes, of: Axes, **place: Any) -> None:
+    for text in axes.legend(
+        *of.get_legend_handles_labels(), fontsize=8, framealpha=0.7, **place
+    ).get_texts():
         text.set_parse_math(False)
 
 

@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dcdescent import tracking
+from dcdescent.datasets import counted
 
 from .._outputs import OutputFolder
 from .._schema import Sweep
@@ -18,6 +20,7 @@ from .plots import plot_overview, plot_problem, plot_tunings
 from .tuning import Tuning
 
 _MOST_PANELS = 24  # of one picture
+_OVERVIEWS = {"overview.png": "objective", "overview-gap.png": "gap"}
 _COLUMNS = {
     "runs": ("runs", "d"),
     "objective": ("objective", ".6g"),
@@ -46,17 +49,37 @@ def report(
         "jobs_reused": sum(outcome.is_reused for outcome in outcomes),
         "jobs_failed": sum(bool(outcome.error) for outcome in outcomes),
     }
-    parent.log_final(0, counts, {"unavailable": ", ".join(unavailable)} if unavailable else {})
-    _log_tunings(tunings, parent)
+    gaps = [_incomplete(tuning) for tuning in tunings if tuning.n_missing]
+    tags = {"unavailable": ", ".join(unavailable), "incomplete": " ".join(gaps)}
+    parent.log_final(0, counts, {name: text for name, text in tags.items() if text})
+    _log_tunings(tunings, store, parent)
 
     folder = OutputFolder(sweep_dir / "report")
-    parent.log_files(folder.write(lambda path: _write(outcomes, comparisons, tunings, path)))
+    drawn = [tuning for tuning in tunings if tuning.trials]
+    parent.log_files(folder.write(lambda path: _write(outcomes, comparisons, drawn, path)))
     rows = [("jobs", "{jobs}: {jobs_reused} done before, {jobs_failed} failed".format(**counts))]
-    rows += [("best t", f"{one.best_t} for {one.method} on {one.problem}") for one in tunings]
+    rows += [
+        ("best t", f"{one.best_t} for {one.method} on {one.problem}")
+        for one in drawn
+        if not one.n_missing
+    ]
+    rows += [("no best t", text) for text in gaps]
     rows += [("left out", name) for name in unavailable]
     rows += [("failed", text) for text in _failures(outcomes)]
+    if count := sum(outcome.is_of_other_code for outcome in outcomes):
+        why = "as sweep.any_source allows" if settings.any_source else "which changed meanwhile"
+        rows.append(("note", f"{counted(count, 'result')} from other source or data, {why}"))
     rows.append(("report", folder.complaint or str(folder.path)))
     print(f"\n{labelled([*rows, *ui_rows(store)])}")
+
+
+def _incomplete(tuning: Tuning) -> str:
+    share = f"{tuning.n_missing} of {len(tuning.tried)}"
+    text = f"{tuning.method} on {tuning.problem} lacks {share} trials."
+    text += f" Of the others, t={tuning.best_t} leads." if tuning.best_t else ""
+    return text + (
+        f" {counted(len(tuning.waiting), 'more seed')} must wait." if tuning.waiting else ""
+    )
 
 
 def _write(
@@ -70,7 +93,8 @@ def _write(
         name = f"{number:0{len(str(len(comparisons)))}}-{_slug(comparison.problem)}.png"
         files.append(plot_problem(comparison, folder / name))
     if 1 < len(comparisons) <= _MOST_PANELS:
-        files.append(plot_overview(comparisons, folder / "overview.png"))
+        for name, measure in _OVERVIEWS.items():
+            files.append(plot_overview(comparisons, measure, folder / name))
     if tunings:
         files.append(write_table(tuning_rows(tunings), folder / "tuning.csv"))
         if len(comparisons) <= _MOST_PANELS:
@@ -78,11 +102,16 @@ def _write(
     return files
 
 
-def _log_tunings(tunings: list[Tuning], parent: tracking.Run) -> None:
+def _log_tunings(tunings: list[Tuning], store: tracking.Store, parent: tracking.Run) -> None:
+    """Only whole sets, and each point once: MLflow can neither replace nor delete one."""
     for tuning in tunings:
+        if tuning.n_missing or not tuning.best_t:
+            continue
         suffix = f"/{_slug(tuning.problem)}/{_slug(tuning.method)}" if len(tunings) > 1 else ""
-        means = {t: float(np.mean(tuning.objectives(t))) for t in tuning.trials}
-        for t, mean in means.items():
+        means, logged = {t: float(np.mean(tuning.objectives(t))) for t in tuning.trials}, set()
+        with suppress(tracking.StoreError):  # the run reports it as it ends
+            logged = store.metric_points(parent.id, f"objective_by_t{suffix}")
+        for t, mean in sorted(means.items() - logged):
             parent.log_final(t, {f"objective_by_t{suffix}": mean}, {})
         best = {"best_t": tuning.best_t, "best_objective": means[tuning.best_t]}
         parent.log_final(0, {name + suffix: value for name, value in best.items()}, {})

@@ -18,15 +18,17 @@ from dcdescent import tracking
 from dcdescent.datasets import DatasetUnavailableError
 from dcdescent.errors import InputError
 
+from .._checkpoints import checkpoint_folder
 from .._data import keep_data_for
 from .._invocation import expose_user_modules
 from .._messages import JobFailedError
 from .._schema import Sweep
+from .cluster import Cluster, executor_of, requeue_by_default
 from .composing import Composer, expand
 from .outcomes import Outcome
 from .planning import PlannedJob, plan
 from .quick_loader import QuickLoader
-from .running import Runner
+from .running import Runner, await_runs
 from .tuning import find_tunings, first_round, second_round
 
 # Hydra takes plugins only under this prefix. A real package there would be imported by every other
@@ -39,6 +41,7 @@ def register_sweeper(arguments: list[str]) -> None:
     TrackedSweeper.command = shlex.join(["dcdescent", *arguments])
     sys.modules[_ALIAS] = sys.modules[__name__]
     Plugins.instance().register(TrackedSweeper)
+    requeue_by_default()
 
 
 class TrackedSweeper(Sweeper):
@@ -48,7 +51,11 @@ class TrackedSweeper(Sweeper):
     command: ClassVar[str]
 
     def __init__(
-        self, params: Mapping[str, Any], grids: Sequence[Mapping[str, Any]], ticket: None
+        self,
+        params: Mapping[str, Any],
+        grids: Sequence[Mapping[str, Any]],
+        ticket: None,
+        replayed: str | None = None,
     ) -> None:
         self._grids = [{**grid, **(params or {})} for grid in grids or [{}]]
 
@@ -76,12 +83,18 @@ class TrackedSweeper(Sweeper):
 
         store = tracking.open_store(master.tracking.experiment)
         folder = Path(master.hydra.sweep.dir).absolute()
-        scope, title = tracking.Scope(), self._title(jobs)
+        launcher: Any = self._launcher
+        if executor_of(launcher):
+            ledger = checkpoint_folder(master.checkpoint, Path.cwd()) / "submitted"
+            launcher = Cluster(launcher, master, store, ledger)
+        scope, title = tracking.Scope(patience_seconds=settings.patience_seconds), self._title(jobs)
         with tracking.within(scope), self._parent(store, title, now + waiting, settings) as parent:
-            runner = Runner(self._launcher, store, parent.id, sweep_id, folder, master.rerun)
+            runner = Runner(
+                launcher, store, parent.id, sweep_id, folder, master.rerun, settings.any_source
+            )
             outcomes = runner.run(now)
-            tunings = find_tunings(outcomes)
-            outcomes += runner.run(second_round(self._composer, waiting, tunings))
+            tunings = find_tunings(outcomes, waiting)
+            outcomes += runner.run(second_round(self._composer, tunings))
             report(outcomes, tunings, unavailable, settings, folder, store, parent)
             _require_success(outcomes)
         if scope.store_failures:
@@ -99,11 +112,15 @@ class TrackedSweeper(Sweeper):
         """A sweep that is repeated goes on under its first parent."""
         # Only a solve is ever skipped, so a sweep of other jobs is always a new one.
         keys = sorted(job.key if job.settings or job.error else job.id for job in jobs)
-        key = hashlib.sha256(repr([title, settings, keys]).encode()).hexdigest()
-        if not self._master.rerun and (earlier := store.find_runs(f"tags.sweep_key = '{key}'")):
-            return store.continue_run(earlier[0])
-        tags = {"sweep_key": key, "command": self.command}
-        return store.start_run(title, {"sweep": asdict(settings)}, tags)
+        params = {"sweep": asdict(settings)}
+        del params["sweep"]["patience_seconds"]  # it changes no result
+        key = hashlib.sha256(repr([title, params, keys]).encode()).hexdigest()
+        data = list(dict.fromkeys(job.data for job in jobs if job.data))
+        if not self._master.rerun:
+            await_runs(store, lambda run: run.tags.get("sweep_key") == key, "This sweep is")
+            if earlier := store.find_runs(f"tags.sweep_key = '{key}'"):
+                return store.continue_run(earlier[0], params, data)
+        return store.start_run(title, params, {"sweep_key": key, "command": self.command}, data)
 
 
 def _checked(settings: Sweep) -> Sweep:
@@ -112,6 +129,10 @@ def _checked(settings: Sweep) -> Sweep:
             raise InputError(f"sweep.{name} must be at least {least}, or null, not {value}.")
     if not 0 <= settings.target <= 1:
         raise InputError(f"sweep.target must be between 0 and 1, not {settings.target}.")
+    if not settings.patience_seconds >= 0:
+        raise InputError(
+            f"sweep.patience_seconds must be at least 0, not {settings.patience_seconds}."
+        )
     return settings
 
 

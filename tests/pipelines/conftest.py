@@ -15,6 +15,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from dcdescent.pipelines._sweep import report
 from dcdescent.pipelines.main import main
 
 from dcdescent import tracking
@@ -45,6 +46,21 @@ except SystemExit as stop:
     code = stop.code
 sys.stdout.flush()
 os._exit(code)  # a forked process would wait for joblib's idle workers; the fixture ends them
+"""
+GATED = """
+import pathlib, time
+from dcdescent.solvers import RCSD
+
+class Gated(RCSD):
+    def solve(self, problem, x0=None, callback=None):
+        return super().solve(problem, x0, self.slowed(callback))
+
+    def resume(self, problem, checkpoint, callback=None):
+        return super().resume(problem, checkpoint, self.slowed(callback))
+
+    def slowed(self, callback):
+        gate = pathlib.Path(__file__).with_name("open")
+        return lambda point: time.sleep(0 if gate.exists() else 0.2) or callback(point)
 """
 PATIENCE = 120  # seconds; a first compile on a busy machine is slow
 
@@ -119,6 +135,24 @@ def dcdescent(tmp_path, monkeypatch, capsys):
 
 
 @pytest.fixture
+def no_report_plots(monkeypatch):
+    """They take most of a small sweep's time."""
+    for name in ("plot_problem", "plot_overview", "plot_tunings"):
+        monkeypatch.setattr(report, name, lambda *arguments: arguments[-1].touch() or arguments[-1])
+
+
+@pytest.fixture
+def gated(tmp_path):
+    """An outside solver that crawls until its gate is opened, with the result of RCSD."""
+    (tmp_path / "mine" / "algorithm").mkdir(parents=True)
+    (tmp_path / "mine" / "algorithm" / "gated.yaml").write_text("_target_: gated.Gated")
+    (tmp_path / "mine" / "gated.py").write_text(GATED)
+    job = ("dataset=diabetes", "algorithm=gated", "tol=0", "max_passes=2000", "measures.at=never")
+    yield SimpleNamespace(job=("--config-dir", "mine", *job), open=(tmp_path / "mine/open").touch)
+    sys.modules.pop("gated", None)
+
+
+@pytest.fixture
 def mlflow_client():
     return tracking.open_store("tests").client
 
@@ -126,9 +160,9 @@ def mlflow_client():
 class Started:
     """The command as a process of its own, in a group of its own."""
 
-    def __init__(self, arguments, folder):
-        self.experiment = uuid.uuid4().hex
-        self.logs = [folder / f"{self.experiment}.{name}" for name in ("out", "err")]
+    def __init__(self, arguments, folder, experiment):
+        self.experiment, stem = experiment or uuid.uuid4().hex, uuid.uuid4().hex
+        self.logs = [folder / f"{stem}.{name}" for name in ("out", "err")]
         names = {
             "arguments": [*arguments, f"tracking.experiment={self.experiment}"],
             "folder": folder,
@@ -144,8 +178,12 @@ class Started:
     def runs(self):
         return runs_of(self.experiment)
 
-    def wait_until(self, condition):
-        deadline = time.monotonic() + PATIENCE
+    @property
+    def out(self):
+        return self.logs[0].read_text() if self.logs[0].exists() else ""
+
+    def wait_until(self, condition, patience=PATIENCE):
+        deadline = time.monotonic() + patience
         while not condition():
             assert self.process.is_alive(), self.finish()
             assert time.monotonic() < deadline
@@ -179,8 +217,8 @@ def start(tmp_path):
         pytest.skip("needs process groups and signals")
     started = []
 
-    def start(*arguments):
-        started.append(Started(arguments, tmp_path))
+    def start(*arguments, experiment=None):
+        started.append(Started(arguments, tmp_path, experiment))
         return started[-1]
 
     yield start

@@ -27,6 +27,7 @@ def diabetes():
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_keeps_the_trace_and_the_iterate(start, mlflow_client, tmp_path, number):
+    solvers.ACPDC(max_passes=2).solve(diabetes())  # or the signal finds it compiling
     # With no trace point to stop at.
     command = start(*ENDLESS, "trace_every=null")
     command.wait_until_solving()
@@ -86,6 +87,23 @@ def test_a_checkpoint_that_is_damaged_or_unwanted_is_not_used(
     assert "resumed_from" not in done.run.data.tags
     expected = solvers.ACPDC(max_passes=9, tol=0).solve(diabetes())
     assert done.run.data.metrics["objective"] == expected.objective
+
+
+def test_a_solve_that_runs_out_of_time_between_checkpoints_keeps_its_iterate(
+    dcdescent, monkeypatch
+):
+    def stop(bar, point):
+        if point.passes == 4:
+            raise KeyboardInterrupt
+
+    job = (*LONG, "algorithm=pdca", "max_passes=9", "fit_intercept=true")
+    with monkeypatch.context() as patch:
+        patch.setattr(_terminal.ProgressBar, "show", stop)
+        patch.setattr("dcdescent.pipelines.solve.is_out_of_time", lambda: True)
+        stopped = dcdescent(*job).run
+    resumed, whole = dcdescent(*job).run.data, dcdescent(*job).run.data
+    assert resumed.tags["resumed_from"] == stopped.info.run_id and "resumed_from" not in whole.tags
+    assert resumed.metrics["objective"] == pytest.approx(whole.metrics["objective"], rel=1e-12)
 
 
 def test_a_sweep_killed_half_way_ends_with_each_job_done_once(start, dcdescent):

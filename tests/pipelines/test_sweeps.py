@@ -1,5 +1,6 @@
 import shlex
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from omegaconf import OmegaConf
 
-from dcdescent import Problem, _datafit, datasets, losses, penalties, solvers
+from dcdescent import Problem, datasets, losses, penalties, solvers
 
 QUICK = ("-m", "dataset=diabetes", "max_passes=20", "tol=0", "measures.at=never")
 
@@ -38,6 +39,9 @@ def test_a_sweep_has_one_parent_and_a_report_of_what_python_computes(dcdescent, 
         *(f"rcsd seed={seed} | rho={rho}" for rho in (1, 10) for seed in range(3)),
     ]
 
+    for run in done.runs:
+        assert [used.dataset.name for used in run.inputs.dataset_inputs] == ["diabetes"]
+
     results = {
         "pdca": [solve(solvers.PDCA)],
         "rcsd": [solve(solvers.RCSD, seed=seed) for seed in range(3)],
@@ -59,10 +63,11 @@ def test_a_sweep_has_one_parent_and_a_report_of_what_python_computes(dcdescent, 
     logged = {file.path for file in mlflow_client.list_artifacts(parent.info.run_id)}
     assert logged == {path.name for path in done.report.iterdir()}
     pictures = list(done.report.glob("*.png"))
-    assert len(pictures) == 3  # two problems, and the overview
+    assert len(pictures) == 4  # two problems, and the overviews
     assert all(has_colour(path, "rcsd") and not has_colour(path, "rpcd") for path in pictures)
 
 
+@pytest.mark.usefixtures("no_report_plots")
 def test_a_key_reaches_only_the_options_that_have_it(dcdescent):
     done = dcdescent(
         *QUICK, "algorithm=pdca,acpp", "algorithm.t=10,30", "algorithm.output=random", "seed=1"
@@ -82,6 +87,7 @@ def test_a_value_reaches_its_job_as_it_was_typed(text):
         assert override.value() == composing.parse(typed).value()
 
 
+@pytest.mark.usefixtures("no_report_plots")
 def test_a_job_gets_the_config_that_hydra_would_compose(dcdescent, monkeypatch):
     quick, pairs = QuickLoader.load_sweep_config, []
 
@@ -100,6 +106,7 @@ def test_a_job_gets_the_config_that_hydra_would_compose(dcdescent, monkeypatch):
     assert (done.report.parent / "1-3" / "solution.npz").is_file()
 
 
+@pytest.mark.usefixtures("no_report_plots")
 def test_data_and_block_constants_are_computed_once(dcdescent, monkeypatch):
     calls = []
 
@@ -108,13 +115,20 @@ def test_data_and_block_constants_are_computed_once(dcdescent, monkeypatch):
         monkeypatch.setattr(module, name, lambda *a, **k: calls.append(name) or original(*a, **k))
 
     count(datasets, "diabetes")
-    count(_datafit, "block_norms")
+    for name, module in list(sys.modules.items()):  # whichever calls the kernel
+        if (
+            name.startswith("dcdescent.")
+            and "kernels" not in name
+            and "block_norms" in vars(module)
+        ):
+            count(module, "block_norms")
     assert (
         dcdescent(*QUICK, "n_blocks=3", "algorithm=acpp", "penalty.rho=1,2", "seed=0,1").code == 0
     )
     assert calls == ["diabetes", "block_norms", "block_norms"]  # of the blocks, and of all of X
 
 
+@pytest.mark.usefixtures("no_report_plots")
 def test_a_repeated_sweep_runs_only_what_is_missing(dcdescent, mlflow_client):
     first = dcdescent(*QUICK, "seed=0,1", "penalty.rho=2")
 
@@ -136,6 +150,7 @@ def test_a_repeated_sweep_runs_only_what_is_missing(dcdescent, mlflow_client):
 
 
 @pytest.mark.parametrize("change", ["data", "version"])
+@pytest.mark.usefixtures("no_report_plots")
 def test_other_data_or_another_version_is_a_new_run(dcdescent, monkeypatch, change):
     first = dcdescent(*QUICK)
     if change == "data":
@@ -144,9 +159,12 @@ def test_other_data_or_another_version_is_a_new_run(dcdescent, monkeypatch, chan
         monkeypatch.setattr(datasets, "diabetes", lambda: edited)
     else:
         monkeypatch.setattr(_job, "__version__", "999")
-    assert len(dcdescent(*QUICK, experiment=first.experiment).jobs) == 2
+    done = dcdescent(*QUICK, experiment=first.experiment)
+    assert len(done.jobs) == 2
+    assert done.out.startswith("1 of 1 jobs run again") and change in done.out.splitlines()[0]
 
 
+@pytest.mark.usefixtures("no_report_plots")
 def test_failed_jobs_are_marked_and_the_others_reported(dcdescent, monkeypatch):
     def fault(*arguments, **options):
         raise ZeroDivisionError("a fault")

@@ -12,6 +12,8 @@ from dcdescent.tracking._provenance import checkout_commit as checkout_commit
 from dcdescent.tracking._run import Run
 from dcdescent.tracking._scope import Scope, within
 from dcdescent.tracking._signals import interruptible, stop_signal, uninterrupted
+from dcdescent.tracking._signals import polled as polled
+from dcdescent.tracking._signals import stop_on as stop_on
 from dcdescent.tracking._store import Store, StoredRun, open_store
 
 # MLflow reads this as it is imported.

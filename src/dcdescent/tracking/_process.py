@@ -32,7 +32,8 @@ def are_alive(runs: Sequence[Mapping[str, str]]) -> list[bool | None]:
         if tags.get("host") == here:
             return _is_alive_here(tags)
         state = states.get(tags.get("slurm.job_id", ""))
-        return not slurm.has_ended(state) if state and tags["slurm.cluster"] == cluster else None
+        is_known = state and tags.get("slurm.cluster") == cluster
+        return not slurm.has_ended(state or "") if is_known else None
 
     return list(map(is_alive, runs))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import signal
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -14,7 +15,7 @@ from dcdescent.tracking._inputs import DataInput
 from dcdescent.tracking._location import Location
 from dcdescent.tracking._names import as_params, storable_key, storable_text
 from dcdescent.tracking._scope import current_scope
-from dcdescent.tracking._signals import uninterrupted
+from dcdescent.tracking._signals import stop_signal, uninterrupted
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -47,6 +48,7 @@ class Run:
     ) -> None:
         self.id = run_id
         self.outcome: Literal["FINISHED", "FAILED", "KILLED"] = "FINISHED"
+        self.is_finished = False  # stored whole, as FINISHED
         self._client, self._location = client, location
         self._files: list[Path] = []
         self._failure: str | None = None  # why the store last failed
@@ -79,11 +81,6 @@ class Run:
         self._files += paths
         self._try(self._send_files)
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether the store has taken all that it was sent. Final once the run has ended."""
-        return not self._has_lost_work
-
     def attempt(self, action: Callable[[], object]) -> bool:
         """Call `action`, which writes to the store, and say whether it worked."""
         worked = self._insist(action)
@@ -101,6 +98,8 @@ class Run:
             self._tags["error"] = self._location.redact(f"{type(error).__name__}: {error}")[:1000]
         elif error is not None:
             self.outcome = "KILLED"
+            if number := stop_signal():
+                self._tags["stopped_by"] = signal.Signals(number).name
         with uninterrupted():
             self._end()
 
@@ -113,7 +112,9 @@ class Run:
             self.outcome, self._metrics = "FAILED", []
             self._tags["error"] = f"The store failed: {self._failure}"
             self.attempt(self._send_batch)
-        self.attempt(lambda: self._client.set_terminated(self.id, self.outcome))
+        has_ended = self.attempt(lambda: self._client.set_terminated(self.id, self.outcome))
+        self.is_finished = has_ended and self.outcome == "FINISHED"
+        current_scope().has_finished |= self.is_finished
         if self._has_lost_work:
             message = f"The MLflow store {self._location.public_uri} failed: {self._failure}."
             current_scope().store_failures.append(message)

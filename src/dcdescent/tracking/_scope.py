@@ -16,6 +16,7 @@ class Scope:
     store_failures: list[str] = field(default_factory=list)  # why a run is logged only in part
     working_dir: Path | None = None  # of the command, which a job may have left
     patience_seconds: float = 0.0  # how long to wait for a store that is away
+    has_finished: bool = False  # a run was stored whole, as FINISHED
 
 
 _current: ContextVar[Scope] = ContextVar("scope")

@@ -18,10 +18,12 @@ class _State:
     received_at: float = 0.0
     holds: int = 0
     is_pending: bool = False
+    is_polled: bool = False
     listeners: list[Callable[[], None]] = field(default_factory=list)
 
 
 _state = _State()
+_graces: dict[int, float] = {}
 
 
 def stop_signal() -> int | None:
@@ -67,6 +69,24 @@ def uninterrupted() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
+def stop_on(number: int, grace: float) -> None:
+    """Take a signal over for good. In a `polled` block it interrupts only `grace` seconds later."""
+    _graces[number] = grace
+    signal.signal(number, _handle)
+
+
+@contextmanager
+def polled(is_polled: bool = True) -> Iterator[None]:
+    """For a block that asks `stop_signal()` from time to time, and then ends by itself."""
+    _state.is_polled = is_polled
+    try:
+        yield
+    finally:
+        _state.is_polled = False
+        if _state.received in _graces:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+
+
 def _handle(number: int, frame: object) -> None:
     if _state.received is None:
         _state.received, _state.received_at = number, time.monotonic()
@@ -74,6 +94,10 @@ def _handle(number: int, frame: object) -> None:
             listener()
         if _state.holds:
             _state.is_pending = True
+            return
+        if _state.is_polled and number in _graces:
+            signal.signal(signal.SIGALRM, signal.default_int_handler)
+            signal.setitimer(signal.ITIMER_REAL, _graces[number])
             return
     elif time.monotonic() - _state.received_at < _SECONDS_OF_ECHO:
         return
