@@ -78,15 +78,19 @@ def _newton_template(
         first = np.uint64(output * n)
         for row in range(np.uint64(n)):
             i, share = first + row, shares[row]
-            value, slope = _method(self, y[i], z[i]), _second(self, y[i], z[i])
+            # A row without weight may hold anything. Replacing its inputs, and not its results,
+            # keeps the sum a plain one, which is the only kind that vectorises.
+            y_i, z_i = y[i], z[i]
+            y_i, z_i = y_i if share > 0.0 else 1.0, z_i if share > 0.0 else 0.5
+            value, slope = _method(self, y_i, z_i), _second(self, y_i, z_i)
             if _HAS_OWN_CURVATURES:
-                curvature = _third(self, y[i], z[i], expected[i] / share, damping)
+                expected_i = expected[i] / share
+                curvature = _third(self, y_i, z_i, expected_i if share > 0.0 else 0.0, damping)
             else:
-                curvature = max(_third(self, y[i], z[i]), damping * safe)
-            # A row without weight may overflow, and must not spoil the rest.
-            total += share * value if share > 0.0 else 0.0
-            slopes[i] = share * slope if share > 0.0 else 0.0
-            curvatures[i] = share * curvature if share > 0.0 else 0.0
+                curvature = _third(self, y_i, z_i)
+                curvature = damping * safe if curvature < damping * safe else curvature
+            total += share * value
+            slopes[i], curvatures[i] = share * slope, share * curvature
     scalars[VALUE] = total
 
 
