@@ -11,7 +11,7 @@ from dcdescent.kernels.compiling import inlined
 from dcdescent.kernels.prefetching import prefetch
 from dcdescent.kernels.routines import Routine, map_loss
 
-_TILE = 512  # rows
+_TILE = 256  # rows
 
 
 class LossTerm(NamedTuple):
