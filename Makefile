@@ -7,7 +7,7 @@ INSTALLED := $(VENV)/.installed
 .PHONY: demo test smoke boundscheck lint install constraints
 
 demo: $(INSTALLED)
-	$(BIN)/dcdescent
+	$(BIN)/dcdescent -m experiment=demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadfile

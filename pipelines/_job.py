@@ -15,15 +15,15 @@ from dcdescent.tracking import DataInput
 
 from ._checkpoints import check_checkpointing
 from ._components import build, find_target
-from ._data import load_data
 from ._measures import check_measures
 from ._schema import Config
+from ._smooth import build_loss, load_data_for
 from ._source import checksums
 
 _SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
 _DEFAULT_RHO = 1.0
 _PARTS = ("algorithm", "loss", "penalty")
-_STEPS_OF_A_SOLVE = ("solve", "_job", "_data", "_measures", "_verification")
+_STEPS_OF_A_SOLVE = ("solve", "_job", "_data", "_smooth", "_measures", "_verification")
 NO_EFFECT_ON_RESULT = ("tracking", "checkpoint", "rerun")
 
 
@@ -71,12 +71,12 @@ def prepare_job(config: Config) -> Job:
     settings = asdict(config)
     del settings["sweep"]  # the parent run has it
     solver = build("algorithm", config.algorithm, **{key: settings[key] for key in _SOLVER_KEYS})
-    loss = build("loss", config.loss)
+    loss = build_loss(settings)
     penalty_settings = _penalty_settings(config.penalty, settings["dataset"].pop("suggested", {}))
     # Before the data is read: a bad penalty is refused, and the source is still what was loaded.
     source = _checksums(config, (solver, loss, _build_penalty(penalty_settings, n_features=1)))
 
-    data = load_data(settings["dataset"])
+    data = load_data_for(loss, settings)
     dataset = data.dataset
     penalty = _build_penalty(penalty_settings, n_features=dataset.X.shape[1])
     problem = data.problem(loss, penalty, config.n_blocks, config.fit_intercept)

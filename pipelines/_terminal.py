@@ -10,6 +10,7 @@ from dcdescent.solvers import Progress, Result
 from dcdescent.tracking import Store
 
 from ._job import Job
+from ._recovery import describe_recovery
 
 _BAR_FORMAT = "{desc} |{bar}| {n_fmt}/{total_fmt} passes, {remaining} left{postfix}"
 _SYMBOLS = {
@@ -49,7 +50,8 @@ class ProgressBar:
 
 def summary(job: Job, result: Result, metrics: dict[str, float], plot: Path, store: Store) -> str:
     problem, settings = job.problem, job.settings
-    shape = f"{problem.n_samples} x {problem.n_features}, {problem.n_blocks} blocks"
+    rows_by = f"{problem.n_samples} x " if problem.is_linear_model else "d = "
+    shape = f"{rows_by}{problem.n_features}, {problem.n_blocks} blocks"
     rows = {
         "data": f"{settings['dataset']['name']} ({shape})",
         **{group: _describe(settings[group]) for group in ("loss", "penalty", "algorithm")},
@@ -61,7 +63,8 @@ def summary(job: Job, result: Result, metrics: dict[str, float], plot: Path, sto
             for name, symbol in _SYMBOLS.items()
             if name in metrics
         ),
-        "non-zeros": f"{result.nnz} of {problem.n_features}",
+        "non-zeros": f"{result.nnz} of {problem.n_features}"
+        + (f", with {found} true features" if (found := describe_recovery(metrics)) else ""),
         "work": f"{result.passes} passes in {result.seconds:.3g} s, "
         f"after {result.setup_seconds:.3g} s of set-up",
         "plot": str(plot),

@@ -13,6 +13,7 @@ from ._job import Job, prepare_job
 from ._measures import subproblem_measures
 from ._messages import JobFailedError
 from ._outputs import TRACE_METRICS, OutputFolder
+from ._recovery import recovery
 from ._scheduler import is_out_of_time
 from ._schema import Config
 from ._terminal import ProgressBar, one_line_summary, summary
@@ -125,9 +126,11 @@ def _assess(job: Job, config: Config, result: Result, tracked: tracking.Run) -> 
         raise JobFailedError(f"{job.run_name} diverged. {result.message}")
     if config.verify and (fault := find_fault(job, result)):
         raise JobFailedError(f"{job.run_name} is not verified: {fault}.")
-    if config.measures.at == "never":
-        return {}
-    metrics, tags = subproblem_measures(job.problem, result, config.measures)
+    metrics: dict[str, float] = {}
+    tags: dict[str, str] = {}
+    if config.measures.at != "never":
+        metrics, tags = subproblem_measures(job.problem, result, config.measures)
+    metrics |= recovery(job.dataset, result)
     tracked.log_final(result.passes, metrics, tags)
     return metrics
 

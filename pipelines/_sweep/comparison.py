@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._recovery import RECOVERY_METRICS
 from .outcomes import Outcome
 from .tuning import Tuning
 
@@ -82,6 +83,11 @@ class Comparison:
             "objective_min": objectives.min(),
             "objective_max": objectives.max(),
             **{name: method.final(name).mean() for name in ("optimality", "nnz", *costs)},
+            **{
+                name: method.final(name).mean()
+                for name in RECOVERY_METRICS
+                if all(name in run.metrics for run in method.runs)
+            },
             "target": self.target,
             "runs_on_target": int(np.isfinite(costs["passes"]).sum()),
             **{f"{unit}_to_target": x if x < np.inf else None for unit, x in medians.items()},

@@ -68,6 +68,8 @@ class PlannedJob:
         return " | ".join(filter(None, [method, problem])) or " ".join(as_overrides(self.choices))
 
     def option(self, group: str) -> str:
+        if self.settings:
+            return str(self.settings[group].get("name") or "")
         return str(getattr(self.config, group).get("name") or "") if self.config else ""
 
     def _differences(self, of_problem: bool = False) -> list[str]:

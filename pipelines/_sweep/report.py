@@ -12,6 +12,7 @@ from dcdescent import tracking
 from dcdescent.datasets import counted
 
 from .._outputs import OutputFolder
+from .._recovery import describe_recovery
 from .._schema import Sweep
 from .._terminal import labelled, ui_rows
 from .comparison import Comparison, compare, job_rows, tuning_rows, write_table
@@ -136,6 +137,9 @@ def _as_text(comparison: Comparison) -> str:
     table = [["", *(heading for heading, _ in _COLUMNS.values())]]
     for method, row in zip(comparison.methods, comparison.rows(), strict=True):
         table.append([method.label, *(_cell(row[key], _COLUMNS[key][1]) for key in _COLUMNS)])
+    if any(found := [describe_recovery(row) for row in comparison.rows()]):
+        for cells, text in zip(table, ["true features found", *found], strict=True):
+            cells.append(text or "-")
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = [
         "  ".join([cells[0].ljust(widths[0]), *map(str.rjust, cells[1:], widths[1:])])

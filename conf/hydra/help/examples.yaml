@@ -17,7 +17,7 @@ template: |
     dcdescent dataset=diabetes max_passes=1000 tol=1e-9
   Run several algorithms and seeds, to compare them in MLflow:
     dcdescent -m dataset=digits algorithm=rcsd,acpdc 'seed=range(2)'
-  Tune t, on the problem of your choice. The other presets are figure1, figure2 and smoke:
+  Tune t, on the problem of your choice. The other presets are demo, figure1, figure2 and smoke:
     dcdescent -m experiment=tune_t dataset=diabetes algorithm=acpp
   Fit a model to your own file, with lam chosen by cross-validation, and apply it to another:
     dcdescent pipeline=fit dataset=file dataset.path=genes.csv dataset.target=y penalty=mcp output=model
