@@ -105,6 +105,7 @@ def test_a_wrong_example_is_noticed(follow, tmp_path, example):
 
 def test_the_terms_of_the_extending_page_reach_critical_points(follow):
     page = follow(ROOT / "docs" / "extending.md")
+    assert (page.portfolio.status, page.portfolio.nnz) == ("converged", 5)
     X, y, settings = (
         page.data.X,
         page.data.y,
