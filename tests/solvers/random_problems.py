@@ -1,9 +1,10 @@
 """Seeded draws over shapes, designs, losses, penalties and options, and the check of an answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from group_model import model_of
 from paper_model import Model
 from small_problems import ALL_LAYOUTS, point
 
@@ -55,7 +56,7 @@ class Case:
         return Problem(matrix, self.y, self.loss, self.penalty, **self.options)
 
     def model(self):
-        return Model(self.X, self.y, self.loss, self.penalty, **self.options)
+        return model_of(self.X, self.y, self.loss, self.penalty, **self.options)
 
 
 def draw_case(seed, loss_choices=LOSSES, penalty_choices=PENALTIES, shapes=SHAPES):
@@ -86,6 +87,18 @@ def draw_case(seed, loss_choices=LOSSES, penalty_choices=PENALTIES, shapes=SHAPE
     largest = np.abs(unpenalised.gradient(unpenalised.null_model)[:d]).max()
     penalty = pick(penalty_choices)(largest * pick([1.2, 0.5, 0.1, 0.1, 0.02]))
     return Case(X, y, loss, penalty, options, pick(ALL_LAYOUTS))
+
+
+def with_groups(case, seed):
+    """The case with its columns in unequal, scattered groups."""
+    rng, options = np.random.default_rng(seed), dict(case.options)
+    d = case.X.shape[1]
+    _, first, labels = np.unique(rng.integers(d // 3 + 1, size=d), True, True)
+    if options.get("penalty_factor") is not None:
+        options["penalty_factor"] = options["penalty_factor"][first[labels]]
+    weights = rng.uniform(0, 2, len(first)).round(1) if seed % 3 == 0 else None
+    penalty = penalties.Grouped(case.penalty, labels, weights, rng.choice([0.0, 0.0, 0.4]))
+    return replace(case, penalty=penalty, options=options)
 
 
 def assert_reports_truly(result, model):

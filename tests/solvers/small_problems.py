@@ -4,7 +4,7 @@ import numpy as np
 from group_model import model_of
 from scipy import sparse
 
-from dcdescent import Problem, losses, penalties, solvers
+from dcdescent import Problem, Smooth, losses, penalties, solvers
 
 PAIRS = {
     "huber-scad": (losses.Huber(delta=0.3), penalties.SCAD(lam=0.2, theta=3.7, weight=0.4)),
@@ -102,6 +102,22 @@ def build(pair, layout="dense", *, weighted=False, empty=(), **options):
         options["penalty_factor"] = options["penalty_factor"][list(map(labels.index, labels))]
     problem = Problem(LAYOUTS[layout](X), y, loss, penalty, **options)
     return problem, model_of(X, y, loss, penalty, **options)
+
+
+class OfModel(Smooth):
+    """The f of a NumPy `Model`."""
+
+    def __init__(self, model):
+        self.model, self.n_features, self.weak_convexity = model, model.d, model.shift().max()
+
+    def value(self, x):
+        return self.model.f(x)
+
+    def block_gradient(self, x, start, stop):
+        return self.model.gradient(x)[start:stop]
+
+    def block_lipschitz(self, start, stop):
+        return self.model.constant(slice(start, stop))
 
 
 def takes(solver, penalty, positive=False):

@@ -23,7 +23,7 @@ from dcdescent.solvers import ACPDC, RCSD, RPCD
 
 
 @pytest.mark.parametrize(
-    ("solver", "pair"), [(s, p) for s in ALL_SOLVERS[:-1] for p in GROUPED_PAIRS if applies(s, p)]
+    ("solver", "pair"), [(s, p) for s in ALL_SOLVERS for p in GROUPED_PAIRS if applies(s, p)]
 )
 def test_every_solver_reaches_a_critical_point_of_whole_groups(solver, pair):
     problem, model = build(pair, "sparse", fit_intercept=True, weighted=True, l2=0.05, empty=[2])

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numba
 import numpy as np
 import pytest
-from random_problems import assert_reports_truly, draw_case
-from small_problems import ALL_LAYOUTS, ALL_SOLVERS, takes
+from random_problems import assert_reports_truly, draw_case, with_groups
+from small_problems import ALL_LAYOUTS, ALL_SOLVERS, OfModel, takes
 
-from dcdescent import DCRegressor, losses, penalties
+from dcdescent import DCRegressor, Problem, losses, penalties
 from dcdescent.kernels import pointwise_blocks, spectral
 from dcdescent.kernels.columns import dense_columns, dot_columns
 from dcdescent.solvers import SmoothACPP, WorkingSet
@@ -56,6 +56,21 @@ def tour(layout, shape):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_solver_stays_in_bounds(layout, shape):
     tour(layout, shape)
+
+
+@pytest.mark.parametrize("shape", SHAPES[:3])
+def test_groups_and_called_functions_stay_in_bounds(shape):
+    for seed, (loss, penalty) in enumerate(TERMS):
+        case = with_groups(draw_case(seed, [loss], [penalty], [shape]), seed)
+        case = replace(case, options={"n_blocks": 4})
+        model = case.model()
+        called = Problem.from_smooth(OfModel(model), case.penalty, 4)
+        for solver in SOLVERS:
+            if takes(type(solver), case.penalty):
+                assert_reports_truly(solver.solve(case.problem()), model)
+                if not isinstance(solver, WorkingSet):
+                    result = solver.solve(called)
+                    assert result.objective == pytest.approx(model.objective(result.x))
 
 
 def test_the_tour_reaches_every_kernel():

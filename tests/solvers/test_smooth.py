@@ -4,28 +4,12 @@ import pickle
 
 import numpy as np
 import pytest
-from small_problems import SOLVERS, assert_same_bits, build, draw_start, takes
+from small_problems import SOLVERS, OfModel, assert_same_bits, build, draw_start, takes
 
 from dcdescent import InputError, Problem, Smooth, check_smooth, losses, measures, penalties
-from dcdescent.solvers import ACPDC, ACPP, PDCA, RCSD, RPCD, SmoothACPP
+from dcdescent.solvers import ACPDC, ACPP, PDCA, RCSD, RPCD, SmoothACPP, WorkingSet
 
 PAPERS = [*SOLVERS, SmoothACPP]
-
-
-class OfModel(Smooth):
-    """The f of a NumPy `Model`."""
-
-    def __init__(self, model):
-        self.model, self.n_features, self.weak_convexity = model, model.d, model.shift().max()
-
-    def value(self, x):
-        return self.model.f(x)
-
-    def block_gradient(self, x, start, stop):
-        return self.model.gradient(x)[start:stop]
-
-    def block_lipschitz(self, start, stop):
-        return self.model.constant(slice(start, stop))
 
 
 class Quadratic(Smooth):
@@ -205,5 +189,11 @@ def test_what_needs_data_is_refused():
     ):
         with pytest.raises(InputError, match=r"[Ss]mooth"):
             call()
+    for call in (
+        WorkingSet().solve,
+        lambda problem: list(WorkingSet().path(problem, [problem.penalty])),
+    ):
+        with pytest.raises(InputError, match="needs a linear model"):
+            call(problem)
     stronger = problem.replace(penalty=penalties.L1(10.0))
     assert RPCD().solve(stronger).passes == 0

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from random_problems import assert_reports_truly, draw_case
+from random_problems import assert_reports_truly, draw_case, with_groups
 from scipy import sparse
 from small_problems import ALL_LAYOUTS, ALL_SOLVERS, assert_same_bits, build, takes
 
@@ -18,9 +18,9 @@ from dcdescent.solvers import PDCA, RCSD, RPCD, WorkingSet
 every_solver = pytest.mark.parametrize("solver", ALL_SOLVERS)
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(150))
 def test_every_solver_reports_truly_and_changes_no_input(seed):
-    case = draw_case(seed)
+    case = draw_case(seed) if seed < 100 else with_groups(draw_case(seed), seed)
     matrix, model = ALL_LAYOUTS[case.layout](case.X), case.model()
     x0 = np.random.default_rng(seed).normal(size=model.d) if seed % 3 == 0 else None
     inputs = [matrix.data if sparse.issparse(matrix) else matrix, case.y, x0, case.options]

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 import paper_listings as listing
 import pytest
-from paper_model import Model
-from small_problems import ALL_PAIRS, PAIRS, build, draw_start, solve_and_record
+from group_model import model_of
+from small_problems import GROUPED_PAIRS, PAIRS, WITH_GROUPS, build, draw_start, solve_and_record
 
 from dcdescent import Problem, losses, measures, penalties
 from dcdescent.solvers import ACPDC, ACPP, RCSD, RPCD, SmoothACPP, WorkingSet
@@ -20,8 +20,13 @@ from dcdescent.solvers._paper import sampling
 ONE_SUBPROBLEM = 10**9
 
 
+def grouped(penalty):
+    """For the eight columns of `ill_conditioned`."""
+    return penalties.Grouped(penalty, [0, 1, 0, 2, 3, 2, 2, 4])
+
+
 def both(X, y, loss, penalty, **options):
-    return Problem(X, y, loss, penalty, **options), Model(X, y, loss, penalty, **options)
+    return Problem(X, y, loss, penalty, **options), model_of(X, y, loss, penalty, **options)
 
 
 def runs(solver, problem, model, n_points, passes_apart, n_seeds, x0=None):
@@ -58,7 +63,7 @@ class TestRCSD:
         T = np.sum(model.block_constants ** (1 - s))
         return np.average(falls, weights=weights[-1]), model.subgradient_norm(x, s) ** 2 / (2 * T)
 
-    @pytest.mark.parametrize("pair", ALL_PAIRS)
+    @pytest.mark.parametrize("pair", WITH_GROUPS)
     @pytest.mark.parametrize("s", [0, 0.5, 1])
     def test_a_step_falls_as_far_as_promised(self, monkeypatch, pair, s):
         for x in (np.zeros(23), draw_start()):
@@ -71,7 +76,7 @@ class TestRCSD:
         fall, promise = self.expected_fall(monkeypatch, problem, model, draw_start(), s)
         assert fall == pytest.approx(promise, rel=1e-10)
 
-    @pytest.mark.parametrize("pair", PAIRS)
+    @pytest.mark.parametrize("pair", PAIRS | GROUPED_PAIRS)
     @pytest.mark.parametrize("s", [0, 1])
     def test_the_rate(self, pair, s):
         problem, model = build(pair)
@@ -90,7 +95,7 @@ class TestRPCD:
         promises = np.diff(xs, axis=0) ** 2 @ model.per_coordinate(model.block_constants) / 2
         return -np.diff([model.objective(x) for x in xs]), promises
 
-    @pytest.mark.parametrize("pair", ALL_PAIRS)
+    @pytest.mark.parametrize("pair", WITH_GROUPS)
     @pytest.mark.parametrize("shuffle", [True, False])
     def test_a_pass_falls_as_far_as_promised(self, pair, shuffle):
         falls, promises = self.falls_and_promises(*build(pair), shuffle)
@@ -140,6 +145,20 @@ class TestConvexSubproblems:
         assert np.all(self.mean_gaps(solver, problem, model, ridged, optimum, 100) <= bounds)
         assert self.mean_gaps(RCSD(), plain, ridged, ridged, optimum, 100)[-1] > 10 * bounds[-1]
 
+    def test_the_rate_of_apcg_with_groups(self):
+        mu, (problem, model) = 1e-4, ill_conditioned(grouped(penalties.L1(1e-4)))
+        optimum, ridge, m = model.dc_point(np.zeros(8), mu), mu * model.dc_weights(), 5
+
+        def gap(x):
+            return model.objective(x) - model.objective(optimum) + ridge @ (x**2 - optimum**2) / 2
+
+        rate, start = 1 - math.sqrt(mu / (1 + mu)) / m, gap(np.zeros(8)) + ridge @ optimum**2 / 2
+        trials = runs(ACPDC(mu=mu, t=ONE_SUBPROBLEM), problem, model, 10, 100, n_seeds=4)
+        gaps = np.mean([[gap(x) for x in trial] for trial in trials], axis=0)
+        assert np.all(gaps <= rate ** (m * 100 * np.arange(11)) * start)
+        (restarted,) = runs(ACPDC(mu=mu, t=m), problem, model, 10, 100, n_seeds=1)
+        assert gap(restarted[-1]) > 10 * rate ** (m * 1000) * start
+
     @pytest.mark.parametrize(("s", "option"), [(0, "I"), (0, "II"), (0.5, "I"), (1, "II")])
     def test_the_rate_of_acd(self, s, option):
         """With a convex F, the subproblem is 2μ-strongly convex, of which ACD is told μ."""
@@ -175,7 +194,13 @@ class TestACPDC:
 
     @pytest.mark.parametrize(
         ("pair", "M"),  # M bounds ‖v‖
-        [("squared-l1", 0), ("huber-scad", 0.08 * 23**0.5), ("logistic-top_k", 0.03 * 5**0.5)],
+        [
+            ("squared-l1", 0),
+            ("huber-scad", 0.08 * 23**0.5),
+            ("logistic-top_k", 0.03 * 5**0.5),
+            ("huber-group_scad", 0.08 * 23**0.5),
+            ("logistic-k_groups", 0.03 * 11**0.5),
+        ],
     )
     def test_the_rate(self, pair, M):
         problem, model = build(pair)
@@ -204,7 +229,13 @@ class TestACPP:
         return full, short, best @ best, model.objective(0 * best) - model.objective(best)
 
     @pytest.mark.parametrize(
-        "penalty", [penalties.SCAD(1.0, weight=3e-3), penalties.MCP(1.0, weight=3e-3)], ids=repr
+        "penalty",
+        [
+            penalties.SCAD(1.0, weight=3e-3),
+            penalties.MCP(1.0, weight=3e-3),
+            grouped(penalties.MCP(1.0, weight=3e-3)),
+        ],
+        ids=repr,
     )
     def test_the_rate(self, penalty):
         problem, model = ill_conditioned(penalty)
@@ -225,8 +256,11 @@ class TestACPP:
         assert delta_and_epsilon(short)[0] > bounds[0]
 
     @pytest.mark.parametrize(("s", "option"), [(0, "I"), (0.5, "II")])
-    def test_the_smooth_rate(self, s, option):
-        problem, model = ill_conditioned(penalties.GemanMcClure(1e-3), np.geomspace(0.5, 2, 8))
+    @pytest.mark.parametrize("lift", [lambda penalty: penalty, grouped], ids=["plain", "groups"])
+    def test_the_smooth_rate(self, s, option, lift):
+        problem, model = ill_conditioned(
+            lift(penalties.GemanMcClure(1e-3)), np.geomspace(0.5, 2, 8)
+        )
         mu = model.weak_convexity()
         constants = listing.proximal_constants(model, mu, model.ridge.max())
         full, short, distance, _ = self.trials(SmoothACPP(s=s, option=option), problem, model)
@@ -252,7 +286,7 @@ class TestTheBoundBetweenGAndP:
         lower = gamma / mu / (1 + math.sqrt((gamma - mu + spread) / (3 * mu - gamma)))
         return lower, g / p, (1 + spread / mu) * (1 + math.sqrt(spread / (2 * mu + spread)))
 
-    @pytest.mark.parametrize("pair", [pair for pair in ALL_PAIRS if "cauchy" not in pair])
+    @pytest.mark.parametrize("pair", [pair for pair in WITH_GROUPS if "cauchy" not in pair])
     def test_it_holds_where_its_proof_does(self, pair):
         """The proof of the upper bound needs γ ≤ μ + L/L_min, which the theorem leaves out."""
         (problem, model), rng = build(pair), np.random.default_rng(0)

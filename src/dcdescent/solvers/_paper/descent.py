@@ -24,14 +24,6 @@ _NO_MEMORY = np.empty(0)
 
 
 @dataclass
-class Iterate:
-    """The working-set solver's point and its predictions."""
-
-    x: Floats
-    z: Floats
-
-
-@dataclass
 class PlainState:
     """A point and its predictions."""
 
