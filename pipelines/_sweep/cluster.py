@@ -142,6 +142,7 @@ class Cluster:
                 )
             except RuntimeError as error:
                 if may_wait and _QUEUE_IS_FULL.search(str(error)):
+                    print("The queue is at its limit. The rest follow as there is room.")
                     return False
                 reason = " ".join(str(error).split())
                 raise JobFailedError(f"{self._name} did not take the jobs: {reason}") from error
