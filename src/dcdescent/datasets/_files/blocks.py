@@ -8,7 +8,7 @@ from pyarrow import csv
 from dcdescent.datasets._files.cells import USUAL_GAPS
 from dcdescent.datasets._files.grid import Grid
 
-_CACHED_BYTES = 1 << 20  # Arrow goes through this much once for each column
+_CACHED_BYTES = 1 << 19  # Arrow goes through this much once for each column
 _WIDEST = 5000  # beyond it a block has so few lines that Arrow's cost for each column prevails
 
 
@@ -76,6 +76,7 @@ def _parse(data: bytes, separator: str, is_plain: np.ndarray, mark: str | None) 
             csv.ConvertOptions(
                 column_types=types, null_values=USUAL_GAPS, decimal_point=mark or "."
             ),
+            memory_pool=pa.system_memory_pool(),
         )
     except pa.ArrowInvalid:
         return None

@@ -20,7 +20,7 @@ from dcdescent.errors import InputError
 
 # A comma comes late, because decimal commas also split every row evenly.
 _SEPARATORS = "\t;|, "
-_BLOCK_CHARACTERS = 1 << 22
+_BLOCK_CHARACTERS = 1 << 21
 _NUMBERS_APART = re.compile(r"\s*(?![-+]?\d{1,3}( \d{3})+([.,]\d+)?\s*$)(\S+ +)*[-\d.]+ +[-\d.]+ *")
 
 

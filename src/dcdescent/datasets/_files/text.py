@@ -20,7 +20,7 @@ from dcdescent.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-_BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES = 1 << 18  # which stays in the cache
 _DECOMPRESSORS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     rb"BZh[1-9][1\x17]": bz2.open,
