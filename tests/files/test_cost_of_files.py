@@ -7,8 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
-from dcdescent import InputError, datasets, estimators
-from dcdescent.datasets import _memory
+from dcdescent import InputError, _memory, datasets, estimators
 from dcdescent.datasets._files import delimited, grid
 from dcdescent.models import load_model
 

@@ -1,5 +1,6 @@
 """The paper's data sets, small ones that need no download, and the user's own files."""
 
+from dcdescent._memory import memory_watch as memory_watch
 from dcdescent.datasets._bundled import diabetes, digits
 from dcdescent.datasets._dataset import Dataset
 from dcdescent.datasets._files import file
@@ -15,7 +16,7 @@ from dcdescent.datasets._imitations import (
     news20_binary_imitation,
     real_sim_imitation,
 )
-from dcdescent.datasets._memory import memory_watch as memory_watch
+from dcdescent.datasets._plink import plink
 from dcdescent.datasets._published import (
     dexter,
     e2006_log1p,
@@ -42,6 +43,7 @@ __all__ = [
     "mnist",
     "news20_binary",
     "news20_binary_imitation",
+    "plink",
     "real_sim",
     "real_sim_imitation",
     "synthetic",

@@ -14,6 +14,8 @@ from dcdescent.estimators._criteria import held_out_losses
 from dcdescent.estimators._folds import Fold, make_folds
 from dcdescent.estimators._inputs import Data, as_input_errors
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
+from dcdescent.estimators._on_disk import held_out_matrix
+from dcdescent.estimators._path import used_features
 from dcdescent.estimators._search import Search
 from dcdescent.estimators._settings import Settings
 from dcdescent.estimators._training import Fit, warn_once
@@ -72,7 +74,8 @@ class _Choosing(LinearModel):
 
     def _scored(self, scorer: Any, data: Data, fold: Fold, steps: list[list[Fit]]) -> Floats:
         """Minus a scikit-learn score of each step, on the fold's held-out rows."""
-        X, y, model = data.X[fold.test], data.y[fold.test], copy.copy(self)
+        X = held_out_matrix(data, fold.test, used_features([f for step in steps for f in step]))
+        y, model = data.y[fold.test], copy.copy(self)
         y = y if data.classes is None else data.classes[y]
         weights = {} if data.weights is None else {"sample_weight": data.weights[fold.test]}
         model.__dict__.pop("feature_names_in_", None)

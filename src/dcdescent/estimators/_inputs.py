@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_array, column_or_1d
 from dcdescent._checks import as_vector, check_number
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
-from dcdescent.matrices import READ_IN_PLACE, Matrix, as_array, as_matrix
+from dcdescent.matrices import READ_IN_PLACE, Matrix, as_array, as_matrix, as_source
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,8 @@ def as_input_errors() -> Iterator[None]:
 
 def read_matrix(X: Any, *, check_values: bool) -> Any:
     """X as a contiguous array, CSR or CSC. It is copied only if solvers cannot read it."""
+    if (source := as_source(X)) is not None:
+        return source
     if np.ma.is_masked(X):
         raise InputError("X has masked entries. Fill or drop them first.")
     is_sparse_frame = hasattr(X, "sparse") and hasattr(X, "columns")

@@ -14,10 +14,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.estimators._inputs import Data, as_input_errors, read_data, read_matrix
+from dcdescent.estimators._on_disk import remember_variants, selected_columns
 from dcdescent.estimators._path import dense, used_features
 from dcdescent.estimators._settings import Settings
 from dcdescent.estimators._training import Fit
 from dcdescent.losses import Logistic
+from dcdescent.matrices import as_source
 
 
 class LinearModel(BaseEstimator):
@@ -58,6 +60,7 @@ class LinearModel(BaseEstimator):
         self.n_features_in_ = data.X.shape[1]
         self._set_model(data, fits)
         self.support_ = used_features(fits)
+        remember_variants(self, data)
         self.n_iter_ = max(1, *(fit.passes for fit in fits))
         self.optimality_ = max(fit.optimality for fit in fits)
         self.converged_ = all(fit.converged for fit in fits)
@@ -73,6 +76,9 @@ class LinearModel(BaseEstimator):
 
     def _scores(self, X: Any) -> Floats:
         check_is_fitted(self)
+        if (source := as_source(X, smallest_map=1)) is not None:
+            values, columns = selected_columns(self, source)
+            return values @ self.coef_[..., columns].T + self.intercept_
         with as_input_errors():
             if hasattr(X, "columns"):  # a wrong name says more than the NaN that it leads to
                 validate_data(self, X, reset=False, skip_check_array=True)

@@ -4,8 +4,15 @@ These names serve the solvers and estimators. They are not for users, and may ch
 """
 
 from dcdescent.matrices._base import Matrix as Matrix
+from dcdescent.matrices._beside import Beside as Beside
+from dcdescent.matrices._genotypes import Genotypes as Genotypes
 from dcdescent.matrices._intake import READ_IN_PLACE as READ_IN_PLACE
 from dcdescent.matrices._intake import as_array as as_array
 from dcdescent.matrices._intake import as_matrix as as_matrix
+from dcdescent.matrices._intake import as_source as as_source
 from dcdescent.matrices._scaled import Scaled as Scaled
+from dcdescent.matrices._source import Source as Source
 from dcdescent.matrices._store import ColumnStore as ColumnStore
+from dcdescent.matrices._variants import Variant as Variant
+from dcdescent.matrices._variants import describe_variants as describe_variants
+from dcdescent.matrices._variants import read_variants as read_variants

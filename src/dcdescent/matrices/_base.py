@@ -16,6 +16,7 @@ from dcdescent.kernels.threads import each
 
 Visit = Callable[[int, Floats], object]  # takes a first column, and the products from there on
 
+STORED_SLOWNESS = 20.0
 _FETCHED_AT_ONCE = 2**22  # entries
 
 
@@ -54,6 +55,16 @@ class Matrix(ABC):
     @property
     def base(self) -> "Matrix":
         return self
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether the entries are on a disk or a cluster, so that each pass counts."""
+        return self.slowness >= STORED_SLOWNESS
+
+    def require_in_memory(self) -> None:
+        """Refuse, by its name, a matrix that must not be loaded whole."""
+        if self.base is not self:
+            self.base.require_in_memory()
 
     @abstractmethod
     def centred(self, centres: Floats, is_far: bool) -> "Matrix":
@@ -155,11 +166,13 @@ class Matrix(ABC):
     @property
     def array(self) -> Any:
         """All entries in memory, as an array or a SciPy matrix."""
+        self.require_in_memory()
         return self.take(np.arange(self.n_columns))
 
     @functools.cached_property
     def columns(self) -> Columns:
         """All columns, for the paper's solvers. They are copied unless they are `resident`."""
+        self.require_in_memory()
         resident = self.resident
         return resident or dense_columns(self.fetch(np.arange(self.n_columns)))
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from dcdescent._types import Indices
-from dcdescent.errors import InputError
+from dcdescent._types import Floats, Indices
 from dcdescent.kernels.columns import dense_columns
 from dcdescent.matrices._base import Matrix
+from dcdescent.matrices._memory import SPARSER, require_memory
 
 _KEPT_ENTRIES = 2**23  # up to these, a column stays in case it is wanted again
+_MOST_SPARE_ENTRIES = 2**24
+_RESERVE = 8  # times the columns that are held
 _EMPTY = -1
 
 
@@ -17,7 +19,7 @@ class ColumnStore:
     def __init__(self, matrix: Matrix) -> None:
         self.matrix, resident = matrix, matrix.resident
         self.is_complete = resident is not None
-        self.values = np.empty((0, matrix.n_rows))
+        self.values = self.reserve = np.empty((0, matrix.n_rows))
         self.A = resident or dense_columns(self.values)
         self.slots = np.full(0 if self.is_complete else matrix.n_columns, _EMPTY, np.int32)
         self.holders = np.empty(0, np.int64)  # the column in each slot
@@ -48,14 +50,22 @@ class ColumnStore:
         n, d = self.matrix.shape
         size, used = min(max(needed + needed // 4, _KEPT_ENTRIES // n), d), self.holders != _EMPTY
         size = d if 2 * size >= d else size
-        try:
-            values = np.empty((size, n))
-        except MemoryError as error:
-            raise InputError(
-                f"The {needed:,} columns in play need {8e-9 * n * needed:.3g} GB, which is more "
-                "memory than there is. Ask for a sparser model, with a larger λ or max_features."
-            ) from error
+        size = max(needed, min(size, _MOST_SPARE_ENTRIES // n + needed))
         n_copied = len(used) - int(np.argmax(used[::-1])) if used.any() else 0
-        values[:n_copied] = self.values[:n_copied]
-        self.values, self.A = values, dense_columns(values)
+        is_moved = size > len(self.reserve)
+        what = f"The {needed:,} columns of {n:,} rows that the solver works on"
+        require_memory(8 * n * (size - n_copied * (not is_moved)), what, SPARSER)
+        if is_moved:
+            self.reserve = _reserve(size, min(_RESERVE * size, d), n)
+            self.reserve[:n_copied] = self.values[:n_copied]
+        self.values = self.reserve[:size]
+        self.A = dense_columns(self.values)
         self.holders = np.append(self.holders, np.full(size - len(self.holders), _EMPTY))
+
+
+def _reserve(least: int, wanted: int, n: int) -> Floats:
+    """Addresses to grow into without a copy. Pages that are never written take no memory."""
+    try:
+        return np.empty((wanted, n))
+    except MemoryError:
+        return np.empty((least, n))

@@ -1,6 +1,6 @@
 """What is too large to read. Each check comes before the allocation that it guards."""
 
-from dcdescent.datasets._memory import available_memory
+from dcdescent._memory import available_memory
 from dcdescent.errors import InputError
 
 # Ten times the paper's widest data set. A solver keeps several vectors of this length.

@@ -1,0 +1,159 @@
+"""A `Source` as the solvers see it: passes go to the data, and fetched columns are kept."""
+
+import collections
+import contextlib
+import itertools
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcdescent._types import Floats, Indices
+from dcdescent.errors import InputError
+from dcdescent.matrices._base import STORED_SLOWNESS, Matrix, Moments, Visit
+from dcdescent.matrices._memory import SPARSER, require_memory
+from dcdescent.matrices._source import Source
+
+logger = logging.getLogger("dcdescent.passes")
+
+_KEPT_BYTES = 2**28  # of columns in their stored type, unless one request needs more
+_QUIET_SECONDS = 2.0  # a shorter pass shows no bar
+
+
+class _Reader:
+    """What the views of one source share during a fit: its kept columns and its count of passes."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.lock, self.numbers = source, threading.Lock(), itertools.count(1)
+        self.kept: collections.OrderedDict[int, NDArray] = collections.OrderedDict()
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return _Reader, (self.source,)
+
+    def columns(self, columns: Indices) -> list[NDArray]:
+        """In their stored type. Those that are not kept come in one reading."""
+        kept, wanted, n = self.kept, columns.tolist(), self.source.shape[0]
+        column_bytes = n * self.source.dtype.itemsize
+        with self.lock:
+            if missing := sorted(set(wanted).difference(kept)):
+                what = f"{len(missing):,} more columns of {n:,} rows"
+                require_memory(2 * len(missing) * column_bytes, what, SPARSER)
+                read = self.source.read(np.array(missing))
+                kept.update(zip(missing, map(np.array, read), strict=True))
+            for j in wanted:
+                kept.move_to_end(j)
+            while len(kept) > max(_KEPT_BYTES // column_bytes, len(wanted)):
+                kept.popitem(last=False)
+            return [kept[j] for j in wanted]
+
+    @contextlib.contextmanager
+    def watching(self, visit: Visit) -> Iterator[Visit]:
+        """`visit` for one pass, which a terminal shows as a bar if it takes long."""
+        from tqdm import tqdm
+
+        name, started = f"Pass {next(self.numbers)} over {self.source.description}", time.time()
+        looks = {"unit": " columns", "unit_scale": True, "leave": False, "disable": None}
+        with tqdm(desc=name, total=self.source.shape[1], delay=_QUIET_SECONDS, **looks) as bar:
+
+            def counted(start: int, block: Floats) -> None:
+                visit(start, block)
+                bar.update(block.shape[-1])
+
+            yield counted
+        seconds = time.time() - started
+        level = logging.INFO if seconds > _QUIET_SECONDS else logging.DEBUG
+        logger.log(level, "%s took %.1f s.", name, seconds)
+
+
+class Stored(Matrix):
+    """source − 1·centresᵀ."""
+
+    slowness = STORED_SLOWNESS
+
+    def __init__(
+        self, source: Source | _Reader, centres: Floats | None = None, is_far: bool = False
+    ) -> None:
+        self.reader = source if isinstance(source, _Reader) else _Reader(source)
+        self.source, self.centres, self.is_far = self.reader.source, centres, is_far
+        super().__init__(self.source.shape, self.source.shape[0] * self.source.shape[1])
+        if self.source.dtype == np.float32:
+            self.rounding = 2.5e-7
+
+    def centred(self, centres: Floats, is_far: bool) -> Matrix:
+        total = centres if self.centres is None else self.centres + centres
+        return Stored(self.reader, total, is_far or self.is_far)
+
+    def fetch(
+        self, columns: Indices, out: Floats | None = None, slots: Indices | None = None
+    ) -> Floats:
+        out = self._room(len(columns), self.n_rows) if out is None else out
+        self._write(columns, slice(None), out, np.arange(len(columns)) if slots is None else slots)
+        return out
+
+    def take(self, columns: Indices, rows: Indices | None = None) -> Any:
+        if self.source.is_addressable and len(columns) == self.n_columns:  # too many to keep
+            taken = self.source.select(rows, columns).to_numpy()
+            return taken if self.centres is None else taken - self.centres[columns]
+        out = self._room(len(columns), self.n_rows if rows is None else len(rows))
+        self._write(columns, slice(None) if rows is None else rows, out, np.arange(len(columns)))
+        return out.T
+
+    def times(self, x: Floats) -> Floats:
+        used, out = np.flatnonzero(x != 0), np.zeros(self.n_rows)
+        for j, stored in zip(used.tolist(), self.reader.columns(used), strict=True):
+            centre = np.float64(0.0) if self.centres is None else self.centres[j]
+            out += x[j] * (self.source.decode(j, stored) - centre)
+        return out
+
+    def correlate(self, R: Floats, visit: Visit) -> None:
+        with self.reader.watching(visit) as watched:
+            self.source.correlate(np.ascontiguousarray(R), self.centres, self.is_far, watched)
+
+    def moments(self, shares: Floats, r: Floats | None = None) -> Moments:
+        found = np.empty((2, len(shares), self.n_columns))
+
+        def keep(start: int, block: Floats) -> None:
+            found[..., start : start + block.shape[-1]] = block[1:]
+            with np.errstate(all="ignore"):
+                is_sound = np.isfinite(self.n_rows * (block[2] + block[1] ** 2)).all(axis=0)
+            if not is_sound.all():
+                faulty.append(start + int(np.argmin(is_sound)))
+
+        faulty: list[int] = []
+        with self.reader.watching(keep) as watched:
+            self.source.moments(shares, watched)
+        if faulty:
+            raise InputError(self._describe_fault(min(faulty)))
+        if self.centres is not None:
+            found[0] -= self.centres
+        return Moments(found[0], found[1], None)
+
+    def products(self, R: Floats, start: int, stop: int) -> Floats:
+        raise NotImplementedError("A pass is the source's.")
+
+    def sums(self, shares: Floats, r: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
+        raise NotImplementedError("A pass is the source's.")
+
+    def require_in_memory(self) -> None:
+        name, (n, d) = self.source.description, self.shape
+        advice = "Use the working-set solver, which is the estimators' default and reads it there."
+        if not self.source.is_addressable:
+            raise InputError(
+                f"This needs all of X in memory, as the paper's solvers do, but X is {name}. "
+                + advice
+            )
+        require_memory(16 * n * d, f"The paper's solvers copy all of X, and {name}", advice)
+
+    def _room(self, n_columns: int, n_rows: int) -> Floats:
+        require_memory(8 * n_columns * n_rows, f"{n_columns:,} columns of {n_rows:,} rows", SPARSER)
+        return np.empty((n_columns, n_rows))
+
+    def _write(self, columns: Indices, rows: Any, out: Floats, slots: Indices) -> None:
+        centres = np.zeros(len(columns)) if self.centres is None else self.centres[columns]
+        each_column = columns.tolist(), self.reader.columns(columns), centres, slots.tolist()
+        for j, stored, centre, slot in zip(*each_column, strict=True):
+            np.subtract(self.source.decode(j, stored[rows]), centre, out=out[slot])

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from bed_reader import to_bed
+
+
+@pytest.fixture(scope="session")
+def wide():
+    """Counts 0 to 2 with correlated neighbours, and a target that twelve of them explain."""
+    rng = np.random.default_rng(0)
+    latent = rng.standard_normal((2, 203, 1500))
+    latent[..., 1:] += 0.8 * latent[..., :-1]
+    X = (latent > rng.uniform(0, 1.2, 1500)).sum(axis=0).astype(np.int8)
+    X[:, 7] = 1
+    y = X[:, 100:1300:100] @ rng.choice([-1.0, 1.0], 12) + rng.standard_normal(203)
+    return X, y
+
+
+@pytest.fixture(scope="session")
+def write_plink():
+    def write(path, calls, **properties):
+        n, d = calls.shape
+        defaults = {
+            "iid": [f"s{i}" for i in range(n)],
+            "sid": [f"rs{j}" for j in range(d)],
+            "allele_1": ["A"] * d,
+            "allele_2": ["G"] * d,
+        }
+        to_bed(path, np.asarray(calls, float), defaults | properties, num_threads=1)
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def cohort(wide, write_plink, tmp_path_factory):
+    """A .bed file with missing calls, and its calls with NaN for them."""
+    calls = np.where(np.random.default_rng(1).random(wide[0].shape) < 0.03, np.nan, wide[0])
+    return write_plink(tmp_path_factory.mktemp("cohort") / "cohort.bed", calls), calls
