@@ -138,7 +138,14 @@ class SubsetSearch:
         return refit(self.problem, columns, x, self.solver, rough)
 
     def _is_small(self, k: int) -> bool:
-        return (k + len(self.free)) * self.f.d <= _LARGEST_TABLEAU
+        return self.f.d <= self._most_candidates(k)
+
+    def _most_candidates(self, k: int) -> int:
+        """Of a stored matrix they are held in memory, or each move would read all of it."""
+        most = _LARGEST_TABLEAU // max(k + len(self.free), 1)
+        return (
+            min(most, max(_LARGEST_TABLEAU // self.f.n, 500)) if self.f.design.is_stored else most
+        )
 
     def _improve(self, current: Result, k: int) -> Result | None:
         """The first of the model's proposals that lowers the true objective."""
@@ -173,16 +180,18 @@ class SubsetSearch:
         scores = ((-gradient if self.positive else np.abs(gradient)) * f.root_steps)[: f.d]
         scores[(current.x != 0) | self.is_free] = np.inf
         height = k + len(self.free)
-        return np.sort(np.argsort(-scores)[: max(_LARGEST_TABLEAU // height, 2 * height)])
+        return np.sort(np.argsort(-scores)[: max(self._most_candidates(k), 2 * height)])
 
     def _tableau(self, x: Floats, columns: Indices) -> Tableau:
         f, ridge = self.f, self.ridge
         z = f.design.times(x)
         z += f.best_intercept(z)
-        matrix = f.design if len(columns) == f.d else as_matrix(f.design.take(columns))
+        is_whole = len(columns) == f.d and not f.design.is_stored
+        matrix = f.design if is_whole else as_matrix(f.design.take(columns))
         H = Curvature(matrix, _model_weights(f, z), ridge[columns], f.fit_intercept)
-        gradient = f.gradient(z)[: f.d] + ridge * x
-        return Tableau(H, x[columns], gradient[columns], self.is_free[columns], self.positive)
+        gradient = f.gradient(z)[: f.d] if is_whole else matrix.transposed_times(f.slopes(z) / f.n)
+        gradient = gradient + (ridge * x)[columns]
+        return Tableau(H, x[columns], gradient, self.is_free[columns], self.positive)
 
     def _descend(self, tableau: Tableau, k: int) -> bool:
         """Bring the support to k, and swap while that gains. Say whether anything entered."""
