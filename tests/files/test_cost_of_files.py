@@ -4,6 +4,7 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 
@@ -51,6 +52,21 @@ def test_blocks_read_what_single_rows_read(saved, monkeypatch, line, fraction):
     )
     assert [outcome(path), outcome(path, skip_rows=[30])] == expected
     assert sum(taken) > 40
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_features_that_take_the_tables_memory_overwrite_nothing(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rng.normal(size=(40, 30)).round(3)).add_prefix("x")
+    target, *others = rng.permutation(frame.columns)[:6]
+    texts, ignored = others[: seed % 4], others[seed % 4 :]
+    for name in texts:
+        frame[name] = rng.permutation(list("abcd") * 10)
+    frame.to_csv(tmp_path / "data.csv", index=False)
+    data = datasets.file(tmp_path / "data.csv", target, ignore=ignored)
+    expected = pd.get_dummies(frame, prefix_sep="=")[list(data.feature_names)]
+    assert data.X.tolist() == expected.to_numpy(float).tolist()
+    assert data.y.tolist() == frame[target].tolist()
 
 
 def test_the_medians_of_long_columns(tmp_path):

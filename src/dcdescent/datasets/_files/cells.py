@@ -21,7 +21,8 @@ class CellReader:
     """Fills `numbers` and `words`, as a Table holds them."""
 
     def __init__(self, n_rows: int, names: list[str], wanted: Wanted, decimal: DecimalMark) -> None:
-        self.numbers = np.empty((n_rows, len(names)), order="F")
+        # The features will take this memory. Spare columns, free until used, are for levels.
+        self.numbers = np.empty((n_rows, len(names) * 5 // 4), order="F")[:, : len(names)]
         self.words: dict[int, np.ndarray] = {}
         self.decimal = decimal
         self.is_text = is_among(names, wanted.as_text)

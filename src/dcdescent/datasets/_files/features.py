@@ -30,7 +30,10 @@ class _Gaps:
 def features_of(
     content: Table | Matrix, learnt: Preprocessing, chosen: np.ndarray | None = None
 ) -> NewRows:
-    """All features, or the `chosen` ones. Other columns may be absent or faulty."""
+    """All features, or the `chosen` ones. Other columns may be absent or faulty.
+
+    All features, as training takes them, may overwrite a table's numbers.
+    """
     if isinstance(content, Matrix):
         return _of_matrix(content, learnt, chosen)
     if learnt.columns is None:
@@ -38,36 +41,63 @@ def features_of(
             "it is a table with named columns, but the model was fitted to a matrix without "
             "names. Give it LIBSVM text, Matrix Market or an .npz file."
         )
-    return _of_table(content, learnt, np.arange(learnt.n_features) if chosen is None else chosen)
+    if chosen is None:
+        return _of_table(content, learnt, np.arange(learnt.n_features), may_overwrite=True)
+    return _of_table(content, learnt, chosen, may_overwrite=False)
 
 
-def _of_table(table: Table, learnt: Preprocessing, chosen: np.ndarray) -> NewRows:
+def _of_table(
+    table: Table, learnt: Preprocessing, chosen: np.ndarray, may_overwrite: bool
+) -> NewRows:
     if table.layout.headerless_width and not learnt.layout.headerless_width:
         # With only positions to go by, a column that is absent would shift the others.
         _positions(table, [one.name for one in learnt.columns or ()])
     needed = learnt.columns_behind(chosen)
     positions = _positions(table, [column.name for column, _ in needed])
-    limits.require_dense(len(table.rows), len(chosen), bytes_per_cell=8)
-    X = np.empty((len(table.rows), len(chosen)), order="F")
-    gaps, doubts, start = _Gaps(np.zeros(len(X), dtype=bool)), Doubts(), 0
-    for (column, own), j in zip(needed, positions, strict=True):
-        block = X[:, start : start + len(own)]
-        start += len(own)
+    X = _room_for_features(table, len(chosen), may_overwrite)
+    gaps, doubts = _Gaps(np.zeros(len(X), dtype=bool)), Doubts()
+    starts = np.cumsum([0, *(len(own) for _, own in needed)]).tolist()
+    numbers, codes = {}, {}  # by the first feature of their column
+    for (column, _), j, start in zip(needed, positions, starts, strict=False):
         with doubts.noted():
             if column.levels is None:
-                block[:, 0] = columns.as_numbers(table, j, learnt.missing_words)
-                is_gap = np.isnan(block[:, 0])
+                numbers[start] = columns.as_numbers(table, j, learnt.missing_words)
             else:
-                codes = _level_codes(table, j, column, learnt)
-                block[:] = codes[:, None] == own + len(column.levels) - len(column.fill)
-                is_gap = codes < 0
-            if is_gap.any():
-                block[is_gap] = np.array(column.fill)[own]
-                _note_gaps(gaps, table, j, is_gap, column)
+                codes[start] = _level_codes(table, j, column, learnt)
+    _move_columns(numbers, X)
+    for (column, own), j, start in zip(needed, positions, starts, strict=False):
+        block = X[:, start : start + len(own)]
+        if start in codes:
+            block[:] = codes[start][:, None] == own + len(column.levels or ()) - len(column.fill)
+        elif start not in numbers:  # it is in doubt
+            continue
+        is_gap = codes[start] < 0 if start in codes else np.isnan(block[:, 0])
+        if is_gap.any():
+            block[is_gap] = np.array(column.fill)[own]
+            _note_gaps(gaps, table, j, is_gap, column)
     with doubts.noted():
         usable = _usable(gaps, learnt)
     doubts.raise_any()
     return NewRows(X, usable)
+
+
+def _room_for_features(table: Table, width: int, may_overwrite: bool) -> np.ndarray:
+    """The table's own memory, if the features fill most of it."""
+    n_rows, memory = len(table.rows), table.numbers.base
+    is_free = may_overwrite and table.numbers.strides[0] == table.numbers.itemsize
+    is_usable = is_free and memory is not None and memory.flags.f_contiguous
+    if is_usable and memory is not None and n_rows * width <= memory.size < 2 * n_rows * width:
+        return memory.ravel(order="F")[: n_rows * width].reshape((n_rows, width), order="F")
+    limits.require_dense(n_rows, width, bytes_per_cell=8)
+    return np.empty((n_rows, width), order="F")
+
+
+def _move_columns(sources: dict[int, np.ndarray], X: np.ndarray) -> None:
+    """X[:, k] = sources[k], in an order that overwrites none that lies in X's memory unread."""
+    moves_down = {k: X[:, k].ctypes.data <= values.ctypes.data for k, values in sources.items()}
+    down, up = ([k for k in sources if moves_down[k] == way] for way in (True, False))
+    for k in down + up[::-1]:
+        X[:, k] = sources[k]
 
 
 def _note_gaps(gaps: _Gaps, table: Table, j: int, is_gap: np.ndarray, column: Column) -> None:
