@@ -24,11 +24,13 @@ def subproblem_measures(
 ) -> tuple[dict[str, float], dict[str, str]]:
     """‖p‖ and, where h is smooth, (ε, δ). The tags say so if ‖p‖ is only roughly known."""
     at, budget = (problem, point.x, point.intercept), settings.max_passes
-    with warnings.catch_warnings(record=True) as doubts:
+    metrics = {}
+    # Neither is defined for a loss of unbounded curvature, nor the pair for some penalties.
+    with warnings.catch_warnings(record=True) as doubts, suppress(InputError):
         warnings.simplefilter("always", RuntimeWarning)
         norm = measures.prox_mapping_norm(*at, mu=settings.mu, max_passes=budget)
-    metrics = {"prox_mapping_norm": norm}
-    with suppress(InputError):  # the pair is not defined for this penalty
+        metrics["prox_mapping_norm"] = norm
+    with suppress(InputError):
         epsilon, delta = measures.stationarity(*at, max_passes=budget)
         metrics |= {"stationarity_epsilon": epsilon, "stationarity_delta": delta}
     notes = [str(doubt.message).replace("max_passes", "measures.max_passes") for doubt in doubts]

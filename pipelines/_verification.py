@@ -15,7 +15,7 @@ _RELATIVE_TOLERANCE = 1e-5
 
 def find_fault(job: Job, result: Result) -> str | None:
     """What is wrong with the result, if anything is."""
-    if not np.isfinite([*result.x, result.intercept, result.objective]).all():
+    if not np.isfinite([*result.x.flat, *np.ravel(result.intercept), result.objective]).all():
         return "the result is not finite"
     if result.status is not Status.CONVERGED:
         return f"it stopped at {result.status}, with optimality {result.optimality:.1e}"

@@ -57,7 +57,8 @@ def report(
 
     folder = OutputFolder(sweep_dir / "report")
     drawn = [tuning for tuning in tunings if tuning.trials]
-    parent.log_files(folder.write(lambda path: _write(outcomes, comparisons, drawn, path)))
+    files = folder.write(lambda path: _write(outcomes, comparisons, drawn, path))
+    parent.log_files(files)
     rows = [("jobs", "{jobs}: {jobs_reused} done before, {jobs_failed} failed".format(**counts))]
     rows += [
         ("best t", f"{one.best_t} for {one.method} on {one.problem}")
@@ -70,6 +71,8 @@ def report(
     if count := sum(outcome.is_of_other_code for outcome in outcomes):
         why = "as sweep.any_source allows" if settings.any_source else "which changed meanwhile"
         rows.append(("note", f"{counted(count, 'result')} from other source or data, {why}"))
+    if len(plots := [file for file in files if file.suffix == ".png"]) == 1:
+        rows.append(("plot", str(plots[0])))
     rows.append(("report", folder.complaint or str(folder.path)))
     print(f"\n{labelled([*rows, *ui_rows(store)])}")
 

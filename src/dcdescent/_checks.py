@@ -2,6 +2,7 @@
 
 import math
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -96,3 +97,11 @@ def as_coefficients(name: str, values: ArrayLike, d: int, n_outputs: int) -> Flo
             f"{name} has shape {array.shape}, but X has {d} columns and y {n_outputs} outputs."
         )
     return as_columns(name, array, d, "columns").ravel()
+
+
+def as_intercept(value: Any, n_outputs: int) -> float | Floats:
+    """Require one finite number, or one for each of several outputs."""
+    if np.ndim(value) == 0 or n_outputs == 1:
+        check_number("intercept", value)
+        return float(value)
+    return as_vector("intercept", value, n_outputs, "outputs to predict")

@@ -4,11 +4,11 @@ Each takes the coefficients and intercept of a `Result`, and uses the problem's 
 """
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from dcdescent._checks import as_vector, check_number
+from dcdescent._checks import as_coefficients, as_intercept, check_number
 from dcdescent._types import Floats
 from dcdescent.objective import dual_norm_of_subgradient
 from dcdescent.problem import Problem
@@ -25,7 +25,7 @@ class Stationarity(NamedTuple):
 
 
 def subgradient_norm(
-    problem: Problem, x: ArrayLike, intercept: float = 0.0, *, s: float = 1.0, gamma: float = 1.0
+    problem: Problem, x: ArrayLike, intercept: Any = 0.0, *, s: float = 1.0, gamma: float = 1.0
 ) -> float:
     """‖g‖ in the dual s-norm, for the composite subgradient with γᵢ = gamma·Lᵢ."""
     check_number("s", s, at_least=0, at_most=1)
@@ -39,7 +39,7 @@ def subgradient_norm(
 def prox_mapping_norm(
     problem: Problem,
     x: ArrayLike,
-    intercept: float = 0.0,
+    intercept: Any = 0.0,
     *,
     mu: float = 0.01,
     rtol: float = 1e-3,
@@ -61,7 +61,7 @@ def prox_mapping_norm(
 def stationarity(
     problem: Problem,
     x: ArrayLike,
-    intercept: float = 0.0,
+    intercept: Any = 0.0,
     *,
     mu: float | None = None,
     rtol: float = 1e-3,
@@ -78,6 +78,7 @@ def stationarity(
     )
 
 
-def _point(problem: Problem, x: ArrayLike, intercept: float) -> Floats:
-    check_number("intercept", intercept)
-    return problem.smooth.extend(as_vector("x", x, problem.n_features, "columns"), intercept)
+def _point(problem: Problem, x: ArrayLike, intercept: Any) -> Floats:
+    f = problem.smooth
+    coefficients = as_coefficients("x", x, f.d, f.n_outputs)
+    return f.extend(coefficients, as_intercept(intercept, f.n_outputs))

@@ -8,9 +8,11 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dcdescent._arguments import Arguments
 from dcdescent._checks import (
     as_coefficients,
     as_columns,
+    as_intercept,
     as_vector,
     check_count,
     check_flag,
@@ -32,6 +34,7 @@ from dcdescent.objective import (
     UserBlocks,
     UserSmooth,
     as_bounds,
+    require_lipschitz,
 )
 from dcdescent.penalties import (
     CoupledPenalty,
@@ -44,7 +47,7 @@ from dcdescent.penalties import (
 _DEFAULT_BLOCKS = 1000
 
 
-class Problem:
+class Problem(Arguments):
     """F(x, b) = Σᵢ wᵢ·ℓ(yᵢ, aᵢᵀx + b) / Σᵢ wᵢ + penalty(x) + (l2/2)·‖x‖².
 
     Args:
@@ -113,7 +116,7 @@ class Problem:
         _check_penalty(penalty)
         problem = cls.__new__(cls)
         # It has all that the paper's solvers use. The others ask `is_linear_model` first.
-        problem.smooth, problem._sample_weight = cast(Datafit, UserSmooth(f)), None
+        problem.smooth = cast(Datafit, UserSmooth(f))
         problem._set_terms(penalty, n_blocks, blocks, l2, penalty_factor, positive)
         return problem
 
@@ -154,61 +157,6 @@ class Problem:
         return self.regulariser if order is None else self.regulariser.restricted(order)
 
     @property
-    def is_linear_model(self) -> bool:
-        """Whether f is a loss on data, and not a `Smooth`."""
-        return not isinstance(self.smooth, UserSmooth)
-
-    @property
-    def X(self) -> Any:
-        """The matrix: an array, or SciPy's CSC or CSR. Do not change it. None for a `Smooth`."""
-        return self.smooth.design.array if self.is_linear_model else None
-
-    @property
-    def y(self) -> Floats | None:
-        """A copy of the target as it was given. None for a `Smooth`."""
-        return self._target.copy() if self.is_linear_model else None
-
-    @property
-    def sample_weight(self) -> Floats | None:
-        """A copy of w, if it was given."""
-        return None if self._sample_weight is None else self._sample_weight.copy()
-
-    @property
-    def penalty_factor(self) -> Floats:
-        """A copy of the columns' factors."""
-        return self.regulariser.factors.copy()
-
-    @property
-    def l2(self) -> float:
-        """The weight of the ridge term."""
-        return self.regulariser.l2
-
-    @property
-    def positive(self) -> bool:
-        """Whether x must be non-negative."""
-        return self.regulariser.positive
-
-    @property
-    def loss(self) -> Any:
-        """ℓ, or the `Smooth`."""
-        return self.smooth.function if isinstance(self.smooth, UserSmooth) else self.smooth.loss
-
-    @property
-    def penalty(self) -> Penalty:
-        """φ − h."""
-        return self.regulariser.penalty
-
-    @property
-    def n_samples(self) -> int:
-        """n, the number of rows. 0 for a `Smooth`."""
-        return self.smooth.n if self.is_linear_model else 0
-
-    @property
-    def n_features(self) -> int:
-        """d, the number of columns."""
-        return self.smooth.d
-
-    @property
     def n_blocks(self) -> int:
         """m, the number of blocks of columns."""
         return self.partition.n_blocks
@@ -221,17 +169,14 @@ class Problem:
     @property
     def block_lipschitz(self) -> Floats:
         """Lᵢ for each block, and then for the intercept if it is fitted."""
+        require_lipschitz(self.smooth, "problem.block_lipschitz")
         return self.partition.lipschitz.copy()
 
     @property
     def lipschitz(self) -> float:
         """L: a step of 1/L on all coefficients at once is safe."""
+        require_lipschitz(self.smooth, "problem.lipschitz")
         return float(self.partition.joint_lipschitz[0])
-
-    @property
-    def fit_intercept(self) -> bool:
-        """Whether b is fitted."""
-        return self.smooth.fit_intercept
 
     def objective(self, x: ArrayLike, intercept: Any = 0.0) -> float:
         """F(x, intercept). For K outputs, x is d x K and the intercept one number or K."""
@@ -303,10 +248,7 @@ class Problem:
 
     def _predict(self, x: Floats, intercept: Any) -> Floats:
         f = self.smooth
-        if np.ndim(intercept) == 0 or f.n_outputs == 1:
-            check_number("intercept", intercept)
-        else:
-            intercept = as_vector("intercept", intercept, f.n_outputs, "outputs to predict")
+        intercept = as_intercept(intercept, f.n_outputs)
         if self.is_linear_model:
             return f.shifted(f.predict(x), intercept)
         if intercept:

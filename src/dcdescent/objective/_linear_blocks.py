@@ -9,6 +9,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
+from dcdescent.errors import InputError
 from dcdescent.kernels.called_blocks import Caller
 from dcdescent.kernels.columns import Columns, dense_columns, sparse_columns
 from dcdescent.kernels.pointwise_blocks import LossTerm
@@ -106,6 +107,15 @@ class LinearBlocks(Blocks):
                 owners = np.repeat(np.arange(len(order), dtype=np.uint32), np.diff(columns.starts))
             self._of_matrix["arranged"] = columns, owners
         return self._of_matrix["arranged"]
+
+
+def require_lipschitz(f: Datafit, user: str) -> None:
+    """Refuse a loss whose constants give only a scale. Cox's are bounds, from the rows' norms."""
+    if isinstance(f, Datafit) and not f.curvature_is_bound and not isinstance(f.loss, Cox):
+        raise InputError(
+            f"{user} needs a bound on the loss's curvature, and {type(f.loss).__name__} has none. "
+            "WorkingSet (algorithm=working_set) solves such a problem without one."
+        )
 
 
 def _take(A: Columns, order: Indices) -> Columns:

@@ -203,7 +203,7 @@ def verdict(
     if overflowed:
         return status, (
             f"The iterates overflowed; this is the last finite one measured, with {reached}. "
-            "Rescale the data, or check the loss's curvature bounds."
+            "Rescale the data, or check that f's curvature bounds hold and F has a lower bound."
         )
     if status in (Status.CONVERGED, Status.INTERRUPTED):
         return status, f"{status.capitalize()} with {reached}."

@@ -23,14 +23,14 @@ from dcdescent._checks import check_count, check_number
 from dcdescent._types import Floats
 from dcdescent.kernels.proximal import FIXED_SUBGRADIENT
 from dcdescent.problem import Problem
-from dcdescent.solvers._base import Solver
 from dcdescent.solvers._paper.apcg import APCG
+from dcdescent.solvers._paper.base import PaperSolver
 from dcdescent.solvers._paper.subproblems import Subproblem, SubproblemRun
 from dcdescent.solvers._run import Run
 
 
 @dataclass(frozen=True, kw_only=True)
-class ACPDC(Solver):
+class ACPDC(PaperSolver):
     """Take v ∈ ∂h(xᵏ), then t steps of APCG on f + φ − ⟨v, x⟩ + (μ/2)·Σᵢ Lᵢ·‖xᵢ − xᵢᵏ‖².
 
     The last pass is a plain proximal one, which leaves exact zeros.
@@ -50,13 +50,13 @@ class ACPDC(Solver):
         if self.t is not None:
             check_count("ACPDC's t", self.t, at_least=1)
 
-    def resolve(self, problem: Problem) -> dict[str, float]:
+    def _resolve(self, problem: Problem) -> dict[str, float]:
         m = len(problem.partition.lipschitz)
         t0 = math.ceil(math.log(4) * m / math.sqrt(self.mu / (1 + self.mu)))
         return {"mu": self.mu, "t": int(self.t or t0), "t0": t0}
 
-    def _start(self, problem: Problem, x: Floats) -> Run:
-        method, t = APCG(dc_subproblem(problem, self.mu)), int(self.resolve(problem)["t"])
+    def _run(self, problem: Problem, x: Floats) -> Run:
+        method, t = APCG(dc_subproblem(problem, self.mu)), int(self._resolve(problem)["t"])
         return SubproblemRun(problem, x, method, t, self.seed)
 
 

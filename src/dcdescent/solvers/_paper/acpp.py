@@ -26,8 +26,8 @@ from dcdescent.errors import InputError
 from dcdescent.objective import Regulariser
 from dcdescent.penalties import SeparablePenalty
 from dcdescent.problem import Problem
-from dcdescent.solvers._base import Solver
 from dcdescent.solvers._paper.apcg import APCG
+from dcdescent.solvers._paper.base import PaperSolver
 from dcdescent.solvers._paper.subproblems import InnerMethod, Subproblem, SubproblemRun
 from dcdescent.solvers._run import Run
 
@@ -36,7 +36,7 @@ _LONGEST_DEFAULT_PASSES = 10
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProximalPointSolver(Solver):
+class ProximalPointSolver(PaperSolver):
     """The outer loop, which ACPP shares with its smooth form."""
 
     mu: float | None = None
@@ -53,7 +53,7 @@ class ProximalPointSolver(Solver):
         if self.output not in ("last", "random"):
             raise InputError(f"{name}'s output must be 'last' or 'random', not {self.output!r}.")
 
-    def resolve(self, problem: Problem) -> dict[str, float]:
+    def _resolve(self, problem: Problem) -> dict[str, float]:
         mu = self._mu(problem)
         subproblem = self._subproblem(problem, mu)
         # The Lipschitz constant of the whole smooth part, whose curvature is at least −μ.
@@ -61,7 +61,7 @@ class ProximalPointSolver(Solver):
         t0 = math.ceil(-math.log(self._accuracy(mu / max(L, mu))) / self._rate(subproblem, mu))
         return {"mu": mu, "t": self._t(subproblem, mu), "t0": t0}
 
-    def _start(self, problem: Problem, x: Floats) -> Run:
+    def _run(self, problem: Problem, x: Floats) -> Run:
         mu = self._mu(problem)
         subproblem = self._subproblem(problem, mu)
         method, t = self._method(subproblem, mu), self._t(subproblem, mu)

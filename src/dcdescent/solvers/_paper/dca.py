@@ -14,14 +14,14 @@ import numpy as np
 from dcdescent._checks import check_number
 from dcdescent._types import Floats
 from dcdescent.problem import Problem
-from dcdescent.solvers._base import Solver
 from dcdescent.solvers._paper import sampling
+from dcdescent.solvers._paper.base import PaperSolver
 from dcdescent.solvers._paper.descent import BlockRun, PlainState
 from dcdescent.solvers._run import Run
 
 
 @dataclass(frozen=True, kw_only=True)
-class DCA(Solver):
+class DCA(PaperSolver):
     """Take v ∈ ∂h(xᵏ), and let xᵏ⁺¹ minimise f + φ − ⟨v, x⟩, by shuffled passes over the blocks.
 
     Args:
@@ -35,7 +35,7 @@ class DCA(Solver):
         super().__post_init__()
         check_number("DCA's inner_tol", self.inner_tol, above=0)
 
-    def _start(self, problem: Problem, x: Floats) -> Run:
+    def _run(self, problem: Problem, x: Floats) -> Run:
         return _DCARun(self, problem, x)
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcdescent._types import Floats, Indices
-from dcdescent.errors import InputError
 from dcdescent.kernels.blocks import SmoothTerm, block_gradient, move, prefetch_block
 from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.proximal import (
@@ -15,7 +14,6 @@ from dcdescent.kernels.proximal import (
     prox,
     refresh_subgradient,
 )
-from dcdescent.losses import Loss
 from dcdescent.objective import reciprocal
 from dcdescent.problem import Problem
 from dcdescent.solvers._run import Run
@@ -31,19 +29,7 @@ class PlainState:
     Ax: Floats
 
 
-class PaperRun(Run):
-    """A run of one of the paper's methods, whose step sizes need a Lipschitz gradient."""
-
-    def __init__(self, problem: Problem, seed: int) -> None:
-        super().__init__(problem, seed)
-        if isinstance(problem.loss, Loss) and not self.f.curvature_is_bound:
-            raise InputError(
-                f"The curvature of {problem.loss} has no bound, and the paper's solvers take their "
-                "step sizes from one. Use WorkingSet."
-            )
-
-
-class BlockRun(PaperRun):
+class BlockRun(Run):
     """A run that can step xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) + shiftᵢ·xᵢ − vᵢ, γᵢ), by default with γᵢ = Lᵢ.
 
     Its vectors and its regulariser are arranged block by block. `iterate` undoes that.

@@ -8,7 +8,7 @@ import numpy as np
 from dcdescent._checks import check_count, check_number
 from dcdescent._types import Floats
 from dcdescent.kernels.proximal import FIXED_SUBGRADIENT, proximal_point
-from dcdescent.objective import reciprocal
+from dcdescent.objective import reciprocal, require_lipschitz
 from dcdescent.problem import Problem
 from dcdescent.solvers._paper.acpdc import dc_subproblem
 from dcdescent.solvers._paper.acpp import proximal_point_subproblem
@@ -31,6 +31,7 @@ class Minimiser(NamedTuple):
 
 def dc_minimiser(problem: Problem, x: Floats, mu: float, rtol: float, passes: int) -> Minimiser:
     """The minimiser of ACPDC's subproblem at x."""
+    require_lipschitz(problem.smooth, "prox_mapping_norm")
     return _minimise(problem, x, dc_subproblem(problem, mu), rtol, passes)
 
 
@@ -38,6 +39,7 @@ def proximal_minimiser(
     problem: Problem, x: Floats, mu: float | None, rtol: float, passes: int
 ) -> Minimiser:
     """The minimiser of ACPP's subproblem at x."""
+    require_lipschitz(problem.smooth, "stationarity")
     return _minimise(problem, x, proximal_point_subproblem(problem, mu), rtol, passes)
 
 

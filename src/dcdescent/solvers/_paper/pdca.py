@@ -13,24 +13,24 @@ from dcdescent._types import Floats
 from dcdescent.kernels.proximal import proximal_point
 from dcdescent.objective import reciprocal
 from dcdescent.problem import Problem
-from dcdescent.solvers._base import Solver
-from dcdescent.solvers._paper.descent import PaperRun, PlainState
+from dcdescent.solvers._paper.base import PaperSolver
+from dcdescent.solvers._paper.descent import PlainState
 from dcdescent.solvers._run import Run
 
 
 @dataclass(frozen=True, kw_only=True)
-class PDCA(Solver):
+class PDCA(PaperSolver):
     """x ← P(x, ∇f(x) − v, L), with v ∈ ∂h(x) and L from the spectral norm of the whole matrix."""
 
     @property
     def is_deterministic(self) -> bool:
         return True
 
-    def _start(self, problem: Problem, x: Floats) -> Run:
+    def _run(self, problem: Problem, x: Floats) -> Run:
         return _PDCARun(self, problem, x)
 
 
-class _PDCARun(PaperRun):
+class _PDCARun(Run):
     def __init__(self, solver: PDCA, problem: Problem, x: Floats) -> None:
         super().__init__(problem, solver.seed)
         self.steps = reciprocal(problem.partition.joint_lipschitz)

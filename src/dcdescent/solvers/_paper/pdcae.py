@@ -17,13 +17,13 @@ from dcdescent._types import Floats
 from dcdescent.kernels.proximal import proximal_point
 from dcdescent.objective import reciprocal
 from dcdescent.problem import Problem
-from dcdescent.solvers._base import Solver
-from dcdescent.solvers._paper.descent import PaperRun, PlainState
+from dcdescent.solvers._paper.base import PaperSolver
+from dcdescent.solvers._paper.descent import PlainState
 from dcdescent.solvers._run import Run
 
 
 @dataclass(frozen=True, kw_only=True)
-class PDCAe(Solver):
+class PDCAe(PaperSolver):
     """y = x + β·(x − x_previous) with FISTA's β, then x ← P(y, ∇f(y) − v, L) with v ∈ ∂h(x).
 
     Args:
@@ -40,7 +40,7 @@ class PDCAe(Solver):
     def is_deterministic(self) -> bool:
         return True
 
-    def _start(self, problem: Problem, x: Floats) -> Run:
+    def _run(self, problem: Problem, x: Floats) -> Run:
         return _PDCAeRun(self, problem, x)
 
 
@@ -53,7 +53,7 @@ class _State(PlainState):
     steps_done: int = 0
 
 
-class _PDCAeRun(PaperRun):
+class _PDCAeRun(Run):
     def __init__(self, solver: PDCAe, problem: Problem, x: Floats) -> None:
         super().__init__(problem, solver.seed)
         self.restart_every, blocks = solver.restart_every, problem.partition

@@ -18,15 +18,15 @@ from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.kernels.proximal import FIXED_SUBGRADIENT
 from dcdescent.problem import Problem
-from dcdescent.solvers._base import Solver
 from dcdescent.solvers._paper import sampling
+from dcdescent.solvers._paper.base import PaperSolver
 from dcdescent.solvers._paper.choices import for_each_block, freeze_numbers, refuse_blocks
 from dcdescent.solvers._paper.descent import BlockRun, PlainState
 from dcdescent.solvers._run import Run
 
 
 @dataclass(frozen=True, kw_only=True)
-class RCSD(Solver):
+class RCSD(PaperSolver):
     """Draw a block i, and set xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ) with v ∈ ∂h at the current x.
 
     Args:
@@ -50,12 +50,12 @@ class RCSD(Solver):
         if self.gamma is not None and self.step_scale != 1:
             raise InputError("Give RCSD's gamma or its step_scale, not both.")
 
-    def resolve(self, problem: Problem) -> dict[str, float]:
+    def _resolve(self, problem: Problem) -> dict[str, float]:
         self._gamma(problem)
         self._weights(problem)
         return {}
 
-    def _start(self, problem: Problem, x: Floats) -> Run:
+    def _run(self, problem: Problem, x: Floats) -> Run:
         return _RCSDRun(self, problem, x)
 
     def _gamma(self, problem: Problem) -> Floats:

@@ -17,15 +17,15 @@ from dcdescent._checks import check_flag, check_number
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.problem import Problem
-from dcdescent.solvers._base import Solver
 from dcdescent.solvers._paper import sampling
+from dcdescent.solvers._paper.base import PaperSolver
 from dcdescent.solvers._paper.choices import for_each_block, freeze_numbers, refuse_blocks
 from dcdescent.solvers._paper.descent import BlockRun
 from dcdescent.solvers._run import Run
 
 
 @dataclass(frozen=True, kw_only=True)
-class RPCD(Solver):
+class RPCD(PaperSolver):
     """Take v ∈ ∂h(x) once a pass, then set xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ) for every block in turn.
 
     Args:
@@ -60,12 +60,12 @@ class RPCD(Solver):
     def is_deterministic(self) -> bool:
         return not self.shuffle or self.order is not None
 
-    def resolve(self, problem: Problem) -> dict[str, float]:
+    def _resolve(self, problem: Problem) -> dict[str, float]:
         self._gamma(problem)
         self._cycle(problem)
         return {}
 
-    def _start(self, problem: Problem, x: Floats) -> Run:
+    def _run(self, problem: Problem, x: Floats) -> Run:
         return _RPCDRun(self, problem, x)
 
     def _gamma(self, problem: Problem) -> Floats:

@@ -46,8 +46,8 @@ class SmoothACPP(ProximalPointSolver):
         if self.option not in ("I", "II"):
             raise InputError(f"SmoothACPP's option must be 'I' or 'II', not {self.option!r}.")
 
-    def _start(self, problem: Problem, x: Floats) -> Run:
-        run = super()._start(problem, x)
+    def _run(self, problem: Problem, x: Floats) -> Run:
+        run = super()._run(problem, x)
         run.norm_exponent = self.s
         return run
 
