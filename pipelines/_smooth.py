@@ -37,6 +37,15 @@ def build_loss(settings: dict[str, Any]) -> Any:
     return loss
 
 
+def build_linear_loss(option: dict[str, Any]) -> Any:
+    """The loss of a model that is to predict, which a Smooth cannot."""
+    if _takes_data(option) or isinstance(loss := build("loss", option), Smooth):
+        raise InputError(
+            f"loss={option['name']} is a Smooth, but fit needs a linear model. Use pipeline=solve."
+        )
+    return loss
+
+
 def load_data_for(loss: Any, settings: dict[str, Any]) -> "LoadedData | SmoothData":
     """What makes the problem of a loss from `build_loss`."""
     if not isinstance(loss, Smooth):

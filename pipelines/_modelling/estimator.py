@@ -15,6 +15,7 @@ from .._components import build, find_target
 from .._data import load_data
 from .._invocation import Invocation
 from .._schema import Config
+from .._smooth import build_linear_loss
 
 _SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
 _USUAL_LOSSES = {
@@ -76,7 +77,7 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
     solver = build("algorithm", config.algorithm, **{key: settings[key] for key in _SOLVER_KEYS})
     _build_penalty(settings["penalty"], n_features=1)
     if "_target_" in settings["loss"]:
-        build("loss", settings["loss"])
+        build_linear_loss(settings["loss"])
 
     dataset = load_data(settings["dataset"]).dataset
     labels = getattr(dataset, "labels", dataset.y)

@@ -95,6 +95,7 @@ def test_a_smooth_function_needs_no_data(dcdescent, mine, tmp_path):
     [
         ("dataset=digits", "takes no data"),
         ("fit_intercept=true", "needs a linear model"),
+        ("pipeline=fit", "needs a linear model"),
         ("algorithm=working_set", "needs a linear model"),
     ],
 )

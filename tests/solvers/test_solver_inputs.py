@@ -143,7 +143,7 @@ def test_a_checkpoint_of_a_changed_problem_is_only_a_start(solver, changes):
     before, after = make_problem(penalty=penalty), make_problem(penalty=penalty, **changes)
     solver(max_passes=4).solve(before, callback=lambda now: saved.append(now.checkpoint()))
     solver = solver(tol=1e-9, max_passes=5000, trace_every=None)
-    np.testing.assert_allclose(solver.resume(after, saved[2]).x, solver.solve(after).x, atol=1e-6)
+    np.testing.assert_allclose(solver.resume(after, saved[-1]).x, solver.solve(after).x, atol=1e-6)
 
 
 def test_a_term_with_state_outside_a_dataclass_is_refused():
