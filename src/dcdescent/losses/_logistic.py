@@ -24,7 +24,7 @@ class Logistic(Loss):
         return -y * sigmoid_of_negative(y * z)
 
     def curvature(self, y: float, z: float) -> float:
-        odds = exp_of_negative(-abs(z))
+        odds = exp_of_negative(-abs(y * z))
         return odds / ((1.0 + odds) * (1.0 + odds))
 
     @property

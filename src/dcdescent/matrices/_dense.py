@@ -10,10 +10,12 @@ from dcdescent._types import Floats, Indices
 from dcdescent.kernels.columns import Columns, combine_columns, dense_columns, read_only
 from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.moments import sum_columns, sum_rows
+from dcdescent.kernels.products import correlate_columns, correlate_rows, padded, tiled
 from dcdescent.kernels.threads import each
 from dcdescent.matrices._base import Matrix
 
-_TILE = 2**16  # entries that stay in the cache between their conversion and their product
+_FEW_VECTORS = 10
+_CACHED_ENTRIES = 2_000_000
 _BAND = 64  # rows of a row-major matrix that are transposed at a time
 
 
@@ -82,32 +84,28 @@ class Dense(Matrix):
         widest = max(2**18 // n_vectors, 1024)
         return self._cut(min(max(self.n_columns // 8, narrowest, 2**21 // self.n_rows), widest))
 
-    def products(self, R: Floats, start: int, stop: int) -> Floats:
-        chunk = self.values[:, start:stop]
-        centres = None if self.centres is None else self.centres[start:stop]
-        if self.is_far:
-            return self._tiled_products(R, chunk, centres)
-        out = R @ chunk if chunk.dtype == np.float64 else self._tiled_products(R, chunk, None)
-        if centres is not None:
-            dger(-1.0, centres, R.sum(axis=1), a=out.T, overwrite_a=True)
-        return out
+    def prepare(self, R: Floats) -> tuple[Floats, Floats | None]:
+        # BLAS first copies what it multiplies, which pays only for many vectors or in the cache.
+        suits_blas = not 1 < len(R) <= _FEW_VECTORS or self.n_entries < _CACHED_ENTRIES
+        if suits_blas and self.values.dtype == np.float64 and not self.is_far:
+            return R, None
+        return R, tiled(R) if self.by_column else padded(R)
 
-    def _tiled_products(self, R: Floats, chunk: NDArray, centres: Floats | None) -> Floats:
-        out = np.zeros((len(R), chunk.shape[1]))
-        height = min(self.n_rows, 2048 if self.by_column else max(_TILE // chunk.shape[1], 128))
-        width = max(_TILE // height, 32)
-        room = np.empty(height * width)
-        for left in range(0, chunk.shape[1], width):
-            for top in range(0, self.n_rows, height):
-                source = chunk[top : top + height, left : left + width]
-                tile = room[: source.size].reshape(
-                    source.shape, order="F" if self.by_column else "C"
-                )
-                np.copyto(tile, source)
-                if centres is not None:
-                    tile -= centres[left : left + width]
-                out[:, left : left + width] += R[:, top : top + height] @ tile
-        return out
+    def products(self, R: Any, start: int, stop: int) -> Floats:
+        (vectors, laid_out), centres = R, None if self.centres is None else self.centres[start:stop]
+        if laid_out is None:
+            out = vectors @ self.values[:, start:stop]
+            if centres is not None:
+                dger(-1.0, centres, vectors.sum(axis=1), a=out.T, overwrite_a=True)
+            return out
+        centres = np.zeros(stop - start) if centres is None else centres
+        out = np.zeros((len(vectors) + 1, stop - start))
+        if self.by_column:
+            columns = dense_columns(self.values.T[start:stop])
+            correlate_columns(columns, np.arange(stop - start), centres, laid_out, out)
+        else:
+            correlate_rows(self.values, start, centres, laid_out, out)
+        return out[:-1]
 
     def sums(self, shares: Floats, r: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
         origin = self.values[np.argmax(shares), start:stop].astype(np.float64)

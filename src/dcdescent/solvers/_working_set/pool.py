@@ -8,7 +8,7 @@ import numpy as np
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.compiling import clock
-from dcdescent.kernels.products import SPARSE_BATCH
+from dcdescent.kernels.products import SPARSE_BATCH, aligned_zeros
 from dcdescent.kernels.routines import (
     SAFE_CURVATURE,
     elementwise_routine,
@@ -23,7 +23,7 @@ from dcdescent.solvers._working_set.compiled import state
 from dcdescent.solvers._working_set.compiled.newton import advance
 from dcdescent.solvers._working_set.frame import Frame
 
-_TABLE_ROWS = 14
+_TABLE_ROWS = 16
 _DENSE_BATCH, _DENSE_TILE = 24, 1024  # new columns and rows of a Gram matrix at a time
 
 
@@ -97,6 +97,7 @@ class PoolSolver:
             pool.x[order[np.searchsorted(pool.ids[order], point.ids)]] = point.values
             pool.whole[:K] = point.intercepts if self.frame.fit_intercept else 0.0
         s["k"], s["p"], s["is_current"] = K * n_active, len(pool.ids), False
+        s["anchor_threshold"] = 0.0
         hessian, factor = self._carry_hessian(pool)
         p = len(pool.ids)
         size = max(K * (self.n + 1), p)
@@ -185,7 +186,7 @@ class PoolSolver:
         table = np.zeros((_TABLE_ROWS, K + K * size))
         bits, rest = table.view(np.int64), table[3:, K:]
         scratch, order = np.zeros((3, K * size)), np.empty((2, K * size), np.int64)
-        pool = state.Pool._make((store.A, bits, table[10], *bits[:3, K:], *rest, order, scratch))
+        pool = state.Pool._make((store.A, bits, table[10], table[14], *bits[:3, K:], *rest, order, scratch))
         factors, lipschitz = self.regulariser.factors[columns], f.squares[columns]
         ratio, widths, weights = self.regulariser.l1_ratio, np.ones(size, np.int64), np.ones(size)
         if groups is not None and size:
@@ -235,7 +236,7 @@ class PoolSolver:
         if self.work is None:
             gram, R = self._room_for(min(math.sqrt(self.frame.matrix.n_entries) / 4, 1000))
             shape = (_DENSE_BATCH, min(self.n, _DENSE_TILE)) if is_dense else (self.n, SPARSE_BATCH)
-            scratch = np.zeros(shape)
+            scratch = aligned_zeros(shape)
         else:
             H, F = self.work.hessian, self.work.factor
             gram, R, scratch = H.gram, F.R, H.vectors

@@ -50,6 +50,7 @@ class Rounds:
         self.generosity = 1.0  # grows when pools turn out too small
         self.batch: Sequence[Regulariser] = ()
         self.goal = Goal(math.inf)
+        self.residuals: Floats | None = None  # the rows whose products with all columns are due
 
     @property
     def pass_cost(self) -> float:
@@ -89,18 +90,12 @@ class Rounds:
         self.answers = self.solver.solve(self.batch, self.goal, is_cancelled)
         self.batch = self.batch[: len(self.answers.figures)]
         self.is_at_null &= self.goal.tol == math.inf
+        self.residuals = None
         if not self.is_complete:
-            self.screen.begin(self.batch, self.pool)
+            self.residuals = self.screen.begin(self.batch, self.pool, self.answers.slopes)
             if self.is_at_null:
-                f = self.f
+                f, self.residuals = self.f, None
                 self.screen.visit(0, f.null_products.reshape(f.n_outputs, -1) / f.n, True)
-
-    @property
-    def residuals(self) -> Floats | None:
-        """The rows whose products with all columns the check needs."""
-        if self.is_complete or self.is_at_null:
-            return None
-        return self.answers.slopes.reshape(-1, self.f.n)
 
     def checked(self) -> Iterator[Checked]:
         """The batch's answers."""

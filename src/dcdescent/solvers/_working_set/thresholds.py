@@ -23,6 +23,8 @@ WHOLE_POOL_ENTRIES = 50_000  # a smaller matrix is its own pool
 BATCH = 16  # penalties for each pass over a matrix in memory
 LARGEST_BATCH = 40
 BATCH_ENTRIES = 8_000_000  # of residuals
+MARGIN = 0.15  # of a typical threshold, that checking only some of a batch may cost
+QUICK_TO_FETCH = 3.0  # the slowness up to which the columns inside that margin are fetched
 FEWEST_NEWCOMERS = 20  # columns that a step may take from the pool
 
 # Gram matrices: the tall rows of benchmarks/paths.py.

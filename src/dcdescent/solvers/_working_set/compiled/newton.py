@@ -18,6 +18,7 @@ from dcdescent.solvers._working_set import thresholds as limits
 from dcdescent.solvers._working_set.compiled import state
 from dcdescent.solvers._working_set.compiled.active import prepare
 from dcdescent.solvers._working_set.compiled.anderson import extrapolate, remember
+from dcdescent.solvers._working_set.compiled.hessian import move, product, stride_of
 from dcdescent.solvers._working_set.compiled.linear import combine, dots, reading_cost, split
 from dcdescent.solvers._working_set.compiled.model import keep_signs, minimise
 from dcdescent.solvers._working_set.compiled.penalty import assess, is_kinked, penalty_value
@@ -128,6 +129,33 @@ def _learn(w: Work, s: Any, length: float, drift: float) -> None:
 
 
 @subroutine
+def _anticipate(w: Work, s: Any) -> bool:
+    """Add to a penalty's first model what it would have got wrong about the path's last move.
+
+    Along a convex path that error changes slowly, so this spares about one step. The intercepts'
+    part goes to the model's.
+    """
+    pool, model, K, last_step = w.pool, w.model, s.n_outputs, s.anchor_threshold - s.solved_threshold
+    ratio = (s.solved_threshold - s.threshold) / last_step
+    is_smooth = w.terms.addresses[state.H_DERIVATIVE] == 0 and not s.has_own_subgradient
+    is_due = is_smooth and not s.is_quadratic and last_step > 0.0 and 0.2 < ratio < 2.0
+    if is_due:
+        fill(model.image[: K * stride_of(w, s)], 0.0)
+        for output in range(K):
+            model.whole[output] += ratio * (pool.whole[output] - pool.whole_anchor[output])
+        for j in range(s.k):
+            if pool.x[j] != pool.anchor[j]:
+                move(w, s, j, pool.x[j] - pool.anchor[j])
+                model.whole[split(s, j)[1]] += ratio * w.hessian.means[j] * (pool.x[j] - pool.anchor[j])
+        for j in range(s.k):
+            model.linear[j] += ratio * (pool.gradient[j] - pool.anchor_gradient[j] - product(w, s, j))
+    copy(pool.whole, pool.whole_anchor)
+    copy(pool.gradient, pool.anchor_gradient)
+    s.anchor_threshold = s.solved_threshold
+    return is_due
+
+
+@subroutine
 def _step(w: Work, s: Any, grouped: Any, worst: float, bar: float) -> None:
     """One Newton step, after which F is under `bar`."""
     pool, model, H, K, pulls = w.pool, w.model, w.hessian, s.n_outputs, w.rows.pulls
@@ -138,6 +166,10 @@ def _step(w: Work, s: Any, grouped: Any, worst: float, bar: float) -> None:
     for j in range(s.k):
         slope = pool.gradient[j] - pulls[split(s, j)[1]] * H.means[j]
         model.linear[j] = slope if H.diagonal[j] > 0.0 else 0.0
+    whole, x, mixed = model.whole[: K + s.k], pool.whole, model.candidate[: K + s.k]
+    for output in range(K):
+        whole[output] = x[output] - s.fit_intercept * pulls[output] / H.whole_diagonal[output]
+    is_guess = s.steps == 0 and _anticipate(w, s)
     # A model is solved about as well as it describes the problem.
     faithful = 0.0 if s.is_quadratic else min(0.1, max(math.sqrt(worst), 0.2 * drift)) * worst
     tol = 0.3 * worst if s.n_waiting else min(max(faithful, 0.3 * s.tol), 0.05 * worst)
@@ -149,9 +181,6 @@ def _step(w: Work, s: Any, grouped: Any, worst: float, bar: float) -> None:
     epochs = minimise(w, s, grouped, tol, epoch_cost + 20.0 * s.k, np.int64(most))
     s.epochs = s.epochs if s.has_gram else max(epochs, 0.7 * s.epochs)
 
-    whole, x, mixed = model.whole[: K + s.k], pool.whole, model.candidate[: K + s.k]
-    for output in range(K):
-        whole[output] = x[output] - s.fit_intercept * pulls[output] / H.whole_diagonal[output]
     for j in range(s.k):
         whole[split(s, j)[1]] -= H.means[j] * (model.u[j] - pool.x[j])
     if s.n_remembered > 1 and worst > s.previous:  # near the end F cannot tell a bad mix
@@ -165,7 +194,7 @@ def _step(w: Work, s: Any, grouped: Any, worst: float, bar: float) -> None:
     if length == 0.0:
         s.n_remembered = np.int64(s.n_remembered == 1 and s.steps > 0)
         length = _search(w, s, grouped, whole, bar, 1e-4, is_slow)
-    _learn(w, s, length, drift)
+    _learn(w, s, length, 1.0 if is_guess else drift)
     if length > 0.0:
         _differentiate(w, s, 0, s.p if s.has_own_subgradient else s.k)
     spent = s.work - built + reading
@@ -194,7 +223,7 @@ def _record(w: Work, s: Any, grouped: Any, worst: float, penalty: float) -> None
     figures[state.WORST], figures[state.SQUARES] = worst, squares
     is_level = penalty_value(w, s, grouped, doubled, True) <= penalty * (1 + 1e-12)
     figures[state.IS_LEVEL] = is_level
-    s.done += 1
+    s.done, s.solved_threshold = s.done + 1, s.threshold
     s.steps = s.idle = s.n_remembered = 0
 
 

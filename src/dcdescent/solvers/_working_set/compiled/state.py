@@ -17,8 +17,9 @@ class Pool(NamedTuple):
     """Coordinate j reads gainⱼ times the column of A at placeⱼ."""
 
     A: Columns
-    table: Indices  # the bits of the vectors from `ids` to `sizes`, which are permuted together
+    table: Indices  # the bits of the vectors from `ids` to `anchor_gradient`, which are permuted together
     whole: Floats  # x with the intercepts
+    whole_anchor: Floats
     ids: Indices  # the index in the problem's vector of coefficients
     places: Indices
     widths: Indices  # of its group
@@ -33,6 +34,8 @@ class Pool(NamedTuple):
     gradient: Floats
     v: Floats  # the subgradient of h
     sizes: Floats  # each coordinate's, or its group's, violation of optimality
+    anchor: Floats  # x at the answer before the last
+    anchor_gradient: Floats
     order: Indices  # scratch, two rows
     scratch: Floats  # three rows
 
@@ -143,11 +146,12 @@ _FLAGS = """
 """
 _NUMBERS = """
     l2 intercept_unit tol enough budget pause_at stale least_damping
-    weight threshold curvature
+    weight threshold curvature solved_threshold anchor_threshold
     loss least lowest previous damping work rent epochs horizon lifetime
 """
 # In each of the three kinds, the first line is set by the caller and the rest by the steps.
 #   done, weight, threshold, curvature: the current penalty's place in the batch, and its numbers
+#   solved_threshold, anchor_threshold: those of the last answer and of the anchor, or 0
 #   k, built: the active coordinates, and those of them that the Hessian covers
 #   n_used, n_waiting: the non-zeros, and the violators that the last step left outside
 #   n_remembered: the points in the outer History

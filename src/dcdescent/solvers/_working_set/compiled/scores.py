@@ -1,0 +1,72 @@
+"""Each unit's score: maxₖ (its gradient's size at knot k − its threshold + the margin)/√squares.
+
+A margin is in units of a column's norm, and covers the answers between the knots.
+"""
+
+import math
+
+from dcdescent._types import Floats, Indices
+from dcdescent.kernels.compiling import kernel
+
+
+@kernel
+def score_columns(
+    products: Floats,
+    factors: Floats,
+    squares: Floats,
+    least_square: float,
+    thresholds: Floats,
+    margins: Floats,
+    positive: bool,
+    gains: Floats,
+    norms: Floats,
+    scores: Floats,
+) -> None:
+    """For single columns, whose gradients are gains·products."""
+    for j in range(scores.size):
+        norms[j], scores[j] = math.sqrt(squares[j]), -math.inf
+    for knot in range(thresholds.size):
+        row, threshold, margin = products[knot], thresholds[knot], margins[knot]
+        for j in range(scores.size):
+            pull = (-row[j] if positive else abs(row[j])) * gains[j]
+            excess = pull - threshold * factors[j] + margin * norms[j]
+            scores[j] = excess if excess > scores[j] else scores[j]
+    for j in range(scores.size):
+        scores[j] = scores[j] / norms[j] if squares[j] > least_square else -math.inf
+
+
+@kernel
+def score_groups(
+    products: Floats,
+    factors: Floats,
+    squares: Floats,
+    least_square: float,
+    thresholds: Floats,
+    margins: Floats,
+    positive: bool,
+    labels: Indices,
+    weights: Floats,
+    l1_ratio: float,
+    zeros: Floats,
+    scores: Floats,
+) -> None:
+    """For groups, with a row of products for each knot and output."""
+    sums, largest, totals, norm_factors = zeros[0], zeros[1], zeros[2], zeros[3]
+    for j in range(labels.size):
+        g = labels[j]
+        largest[g], totals[g] = max(largest[g], squares[j]), totals[g] + squares[j]
+        norm_factors[g] = (1 - l1_ratio) * factors[j] * weights[g]
+    n_outputs = products.shape[0] // thresholds.size
+    for knot in range(thresholds.size):
+        threshold = thresholds[knot]
+        for output in range(n_outputs):
+            row = products[knot * n_outputs + output]
+            for j in range(labels.size):
+                excess = (-row[j] if positive else abs(row[j])) - threshold * l1_ratio * factors[j]
+                sums[labels[j]] += excess * excess if excess > 0.0 else 0.0
+        for g in range(scores.size):
+            excess = math.sqrt(sums[g]) - threshold * norm_factors[g]
+            excess, sums[g] = excess + margins[knot] * math.sqrt(totals[g]), 0.0
+            scores[g] = excess if knot == 0 or excess > scores[g] else scores[g]
+    for g in range(scores.size):
+        scores[g] = scores[g] / math.sqrt(largest[g]) if largest[g] > least_square else -math.inf
