@@ -20,9 +20,10 @@ def check_number(
     at_most: float | None = None,
 ) -> None:
     """Require a finite real number within the given bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    is_real = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    if not is_real or not math.isfinite(value):  # type: ignore[arg-type]
         raise InputError(f"{name} must be a finite number, not {value!r}.")
-    number = float(value)
+    number = float(value)  # type: ignore[arg-type]
     if above is not None and number <= above:
         raise InputError(f"{name} must be greater than {above:g}, not {number:g}.")
     if at_least is not None and number < at_least:

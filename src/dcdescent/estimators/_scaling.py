@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from dcdescent._types import Floats
 from dcdescent.matrices import Matrix, Scaled
 
-_FAR = 100  # spreads from zero, beyond which a column's mean costs digits
+_FAR = 30  # spreads from zero, beyond which a column's mean costs digits
 _APART = 10  # spreads from the shared centre, beyond which a fold gets its own
 
 

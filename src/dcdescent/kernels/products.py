@@ -34,7 +34,9 @@ def _weighted_rows(typing_context: Any, values: Any, rows: Any, V: Any) -> Any:
         total = cgutils.alloca_once_value(builder, vector(None))
         first_lane = ir.VectorType(lane, SPARSE_BATCH)(None)
         with cgutils.for_range(builder, weights.nitems) as loop:
-            row = builder.zext(builder.load(builder.gep(indices.data, [loop.index])), ir.IntType(64))
+            row = builder.zext(
+                builder.load(builder.gep(indices.data, [loop.index])), ir.IntType(64)
+            )
             address = builder.gep(builder.bitcast(table.data, vector.as_pointer()), [row])
             weight = builder.load(builder.gep(weights.data, [loop.index]))
             single = builder.insert_element(vector(None), weight, lane(0))
@@ -115,8 +117,12 @@ def correlate_rows(X: NDArray, start: int, centres: Floats, R: Floats, out: Floa
                 o = centres[j]
                 aj, bj, cj, dj = a[j] - o, b[j] - o, c[j] - o, d[j] - o
                 ej, fj, gj, hj = e[j] - o, f[j] - o, g[j] - o, h[j] - o
-                one[j] += ra * aj + rb * bj + rc * cj + rd * dj + re * ej + rf * fj + rg * gj + rh * hj
-                two[j] += sa * aj + sb * bj + sc * cj + sd * dj + se * ej + sf * fj + sg * gj + sh * hj
+                one[j] += (
+                    ra * aj + rb * bj + rc * cj + rd * dj + re * ej + rf * fj + rg * gj + rh * hj
+                )
+                two[j] += (
+                    sa * aj + sb * bj + sc * cj + sd * dj + se * ej + sf * fj + sg * gj + sh * hj
+                )
 
 
 @kernel

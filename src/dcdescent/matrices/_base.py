@@ -158,6 +158,13 @@ class Matrix(ABC):
         taken = self.fetch(columns)
         return taken.T if rows is None else taken[:, rows].T
 
+    def band(self, start: int, stop: int) -> tuple[Floats, Floats | None]:
+        """These rows as float64, and the centres that are still to be taken off them.
+
+        Do not change it: it may be the caller's own data.
+        """
+        return self.take(np.arange(self.n_columns), np.arange(start, stop)), None
+
     @property
     def resident(self) -> Columns | None:
         """All columns, if kernels can read them where they are."""

@@ -79,6 +79,12 @@ class Dense(Matrix):
         taken = taken.astype(np.float64, copy=False)
         return taken if self.centres is None else np.subtract(taken, self.centres[columns], taken)
 
+    def band(self, start: int, stop: int) -> tuple[Floats, Floats | None]:
+        rows = self.values[start:stop]
+        if self.is_far:
+            return rows - self.centres, None
+        return rows.astype(np.float64, copy=False), self.centres
+
     def chunks(self, n_vectors: int) -> list[tuple[int, int]]:
         narrowest = max(2**19 // self.n_rows, 16) if self.by_column else 1024
         widest = max(2**18 // n_vectors, 1024)

@@ -38,9 +38,10 @@ class Frame(NamedTuple):
 def frames(fs: Sequence[Datafit], n_penalties: int) -> list[Frame]:
     """A frame for each of these smooth parts."""
     found: dict[int, Frame] = {}
-    for base in {id(f.design.base): f.design.base for f in fs}.values():
-        own = [f for f in fs if f.design.base is base and _gains_by_compression(f, n_penalties)]
-        found |= zip(map(id, own), _compress(base, own) if own else [], strict=True)
+    distinct = {id(f): f for f in fs if _gains_by_compression(f, n_penalties)}.values()
+    for base in {id(f.design.base): f.design.base for f in distinct}.values():
+        own = [f for f in distinct if f.design.base is base]
+        found |= zip(map(id, own), _compress(base, own), strict=True)
     return [
         found.get(id(f)) or Frame(f.design.base, f.for_newton(), f.offset, f.fit_intercept)
         for f in fs
@@ -108,25 +109,29 @@ def _grams(
 ) -> Floats:
     """The weighted Gram matrix of [A − origin, extra] over the rows of each pattern."""
     (n, d), is_weighted = matrix.shape, bool((weights != 1).any())
-    height, columns = max(_BAND_ENTRIES // d, 512 * len(patterns), 2 * d), np.arange(d)
+    height = max(_BAND_ENTRIES // d, 512 * len(patterns), 2 * d)
 
     def add_up(part: int) -> Floats:
         grams = np.zeros((len(patterns), d + extra.shape[1], d + extra.shape[1]))
-        start, stop = n * part // _PARTS, n * (part + 1) // _PARTS
+        start, stop, centres = n * part // _PARTS, n * (part + 1) // _PARTS, None
         for top in range(start, stop, height):
+            chunk = slice(top, min(top + height, stop))
+            whole, centres = matrix.band(chunk.start, chunk.stop)
+            whole = whole if origin is None else whole - origin
             for gram, code in zip(grams, patterns, strict=True):
-                rows = top + np.flatnonzero(codes[top : min(top + height, stop)] == code)
-                band, others = matrix.take(columns, rows), extra[rows]
-                if origin is not None:
-                    band -= origin
+                band, others, roots = whole, extra[chunk], np.sqrt(weights[chunk, None])
+                if not (is_own := codes[chunk] == code).all():
+                    band = band[is_own] if band.flags.c_contiguous else band.T.compress(is_own, 1).T
+                    others, roots = others[is_own], roots[is_own]
                 if is_weighted:
-                    roots = np.sqrt(weights[rows, None])
-                    band *= roots
-                    others *= roots
+                    band, others = band * roots, others * roots
                 gram[:d, :d] += band.T @ band
-                gram[d:, :d] += others.T @ band
+                gram[d:, :d] += [column @ band for column in np.ascontiguousarray(others.T)]
                 gram[d:, d:] += others.T @ others
         grams[:, :d, d:] = grams[:, d:, :d].swapaxes(1, 2)
+        if centres is not None:  # the last column is the ones
+            grams[:, :d] -= centres[:, None] * grams[:, -1:]
+            grams[:, :, :d] -= grams[:, :, -1:] * centres
         return grams
 
     return np.sum(each(add_up, range(_PARTS), n * d * d / 16), axis=0)

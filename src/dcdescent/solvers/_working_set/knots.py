@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from dcdescent._types import Floats, Indices
+from dcdescent.kernels.compiling import kernel
 
 
 def choose_knots(
@@ -24,24 +25,28 @@ def choose_knots(
         return np.arange(count), np.zeros(count)
     roots = np.divide(1.0, np.sqrt(weights), out=np.zeros(len(weights)), where=weights > 0)
     scaled = (residuals.reshape(count, -1, len(weights)) * roots).reshape(count, -1)
-    G = (scaled @ scaled.T / thresholds / thresholds[:, None]).tolist()
+    products = scaled @ scaled.T / thresholds / thresholds[:, None]
+    knots, errors = np.zeros(count, np.int64), np.zeros(count)
+    found = _walk(products, allowed, knots, errors)
+    return knots[:found], errors[:found]
 
-    def error(a: int, b: int) -> float:
-        """The farthest that a θ between two others lies from the segment that joins them."""
-        length, worst = G[a][a] - 2 * G[a][b] + G[b][b], 0.0
-        for c in range(a + 1, b):
-            along = G[a][a] - G[a][b] - G[a][c] + G[b][c]
-            t = min(max(along / length, 0.0), 1.0) if length > 0 else 0.0
-            square = G[a][a] - 2 * G[a][c] + G[c][c] - t * (2 * along - t * length)
-            worst = max(worst, square + 1e-12 * (G[a][a] + G[b][b] + G[c][c]))  # and its rounding
-        return math.sqrt(worst)
 
-    knots, errors = [0], [0.0]
-    while (first := knots[-1]) < count - 1:
-        last, reached = first + 1, 0.0
-        while last + 1 < count and (further := error(first, last + 1)) <= allowed:
-            last, reached = last + 1, further
-        errors[-1] = max(errors[-1], reached)
-        knots.append(last)
-        errors.append(reached)
-    return np.array(knots), np.array(errors)
+@kernel
+def _walk(G: Floats, allowed: float, knots: Indices, errors: Floats) -> int:
+    """Put each knot as far from the last as is allowed. G holds the products of the θ."""
+    found = 1
+    for b in range(1, G.shape[0]):
+        a = knots[found - 1]
+        length, worst = G[a, a] - 2 * G[a, b] + G[b, b], 0.0
+        for c in range(a + 1, b):  # its distance from the segment, and the rounding of that
+            along = G[a, a] - G[a, b] - G[a, c] + G[b, c]
+            t = along / length if 0.0 < along < length else 1.0 * (along > 0.0)
+            square = G[a, a] - 2 * G[a, c] + G[c, c] - t * (2 * along - t * length)
+            square += 1e-12 * (G[a, a] + G[b, b] + G[c, c])
+            worst = worst if square <= worst else square
+        if not math.sqrt(worst) <= allowed:
+            found, worst = found + 1, 0.0
+        knots[found], errors[found] = b, math.sqrt(worst)
+    for place in range(found):  # so far each knot has the error before it
+        errors[place] = max(errors[place], errors[place + 1])
+    return found + 1

@@ -73,7 +73,7 @@ class PoolSolver:
         self.rows = state.Rows._make(
             (*loss.routine, loss.data, loss.shares, scalars, *vectors[:7], np.zeros(self.K))
         )
-        self.weights = vectors[7]
+        self.weights, self.residuals = vectors[7], np.empty((0, 0))
         self.work: state.Work | None = None
 
     @property
@@ -114,12 +114,13 @@ class PoolSolver:
         """Solve for each penalty in turn, and end early with one that falls short of the goal."""
         assert self.work is not None
         s, count, K, p = self.s, len(batch), self.K, len(self.work.pool.ids)
-        vectors = np.empty((2, count, K * self.n))
+        if len(self.residuals) < count:  # kept, since new memory costs more than filling it
+            self.residuals = np.empty((count, K * self.n))
         answers = state.Answers(
             np.empty((count, K + p)),
             np.empty((count, p), np.int64),
-            vectors[0],
-            vectors[1],
+            np.empty((count, 0 if s["is_quadratic"] else K * self.n)),
+            self.residuals,
             np.empty((count, state.N_FIGURES)),
         )
         terms = _terms([regulariser.scalar_penalty for regulariser in batch])
@@ -186,7 +187,9 @@ class PoolSolver:
         table = np.zeros((_TABLE_ROWS, K + K * size))
         bits, rest = table.view(np.int64), table[3:, K:]
         scratch, order = np.zeros((3, K * size)), np.empty((2, K * size), np.int64)
-        pool = state.Pool._make((store.A, bits, table[10], table[14], *bits[:3, K:], *rest, order, scratch))
+        pool = state.Pool._make(
+            (store.A, bits, table[10], table[14], *bits[:3, K:], *rest, order, scratch)
+        )
         factors, lipschitz = self.regulariser.factors[columns], f.squares[columns]
         ratio, widths, weights = self.regulariser.l1_ratio, np.ones(size, np.int64), np.ones(size)
         if groups is not None and size:

@@ -142,7 +142,7 @@ class Rounds:
         """How many columns join those that are active."""
         n_used = self.solver.s["n_used"] // self.f.n_outputs
         share = min(limits.POOL_SHARE * self.f.d, limits.LARGEST_SPARE_POOL)
-        count = self.generosity * max(2 * n_used, share, limits.SMALLEST_POOL)
+        count = self.generosity * max(limits.POOL_GROWTH * n_used, share, limits.SMALLEST_POOL)
         if len(self.batch) == 1 and self.screen.groups is None:
             count = min(
                 count, 2 * int(np.count_nonzero(self.screen.scores > 0)) + limits.SMALLEST_POOL

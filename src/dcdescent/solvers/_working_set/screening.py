@@ -69,10 +69,15 @@ class Screen:
         self.is_pooled[self._units_of(pool)] = True
         self.knots, errors = np.arange(len(batch)), np.zeros(len(batch))
         if len(batch) > 2 and f.design.slowness <= limits.QUICK_TO_FETCH and len(pool):
-            reach = float(np.mean(self.regulariser.factors[pool] / np.sqrt(f.squares[pool])))
-            allowed = limits.MARGIN * reach
+            typical = float(np.mean(self.regulariser.factors[pool] / np.sqrt(f.squares[pool])))
+            allowed = limits.MARGIN * typical
             self.knots, errors = choose_knots(slopes, self.thresholds, f.row_weights, allowed)
         self.margins = errors * self.thresholds[self.knots]
+        middle, self.ahead = (len(self.knots) - 1) // 2, (0, 0.0, 0.0)
+        if len(batch) > 1 and self.thresholds.min() > 0:  # residual/threshold goes on as it went
+            before = self.knots[middle]
+            reach = limits.FORECAST * len(batch) / (len(batch) - 1 - before)
+            self.ahead = middle, -reach * self.thresholds[-1] / self.thresholds[before], 1 + reach
         self.found: dict[int, tuple[Indices, Floats]] = {}
         is_streamed = self.groups is None and not self.is_whole
         self.products = None if is_streamed else np.empty((len(self.knots) * K, f.d))
@@ -85,8 +90,7 @@ class Screen:
         if self.products is not None:
             np.multiply(products, gains, out=self.products[:, chunk])
             return
-        self._score(chunk, products, gains)
-        found = np.flatnonzero((self.scores[chunk] > 0) & ~self.is_pooled[chunk])
+        found = self._score(chunk, products, gains)
         if len(found):
             self.found[start] = start + found, products[:, found] * gains[found]
 
@@ -99,8 +103,7 @@ class Screen:
                 self.x[point.ids] = point.values
                 self.direction = gradient - self.batch[0].subgradient(self.x, gradient.view)
                 products = np.ascontiguousarray(self.direction.reshape(-1, K).T)
-            self._score(slice(0, f.d), products, np.ones(f.d))
-            found = self._columns_of(np.flatnonzero((self.scores > 0) & ~self.is_pooled))
+            found = self._score(slice(0, f.d), products, np.ones(f.d))
             if len(found) and not self.is_whole:
                 self.found[0] = found, products[:, found]
         self.has_suspects = np.zeros(len(self.batch), bool)
@@ -115,7 +118,9 @@ class Screen:
         else:
             self.gradients = np.hstack([part[1] for part in parts])
         bars = self.thresholds[:, None] * self.regulariser.factors[columns]
-        self.has_suspects = (np.abs(self.gradients[::K]) > bars).any(axis=1) | (self.groups is not None)
+        self.has_suspects = (np.abs(self.gradients[::K]) > bars).any(axis=1) | (
+            self.groups is not None
+        )
 
     def violations(self, index: int) -> tuple[float, float]:
         """The largest violation of one answer, and their sum of squares.
@@ -139,15 +144,17 @@ class Screen:
             repeats = np.repeat(K * np.bincount(labels)[labels], K)
         return float(sizes.max()), float((sizes / repeats) @ sizes)
 
-    def _score(self, chunk: slice, products: Floats, gains: Floats) -> None:
-        terms, scratch = self.regulariser, np.zeros((4, len(self.scores[chunk])))
+    def _score(self, chunk: slice, products: Floats, gains: Floats) -> Indices:
+        """Score these columns' units, and return the columns of those that may violate."""
+        terms, scores = self.regulariser, self.scores[chunk]
         columns = terms.factors[chunk], self.f.squares[chunk], self.least_square
         shared = products, *columns, self.thresholds[self.knots], self.margins, terms.positive
         if self.groups is None:
-            score_columns(*shared, gains, scratch[0], self.scores[chunk])
-        else:
-            groups = self.groups.labels, self.groups.weights, float(self.groups.l1_ratio)
-            score_groups(*shared, *groups, scratch, self.scores)
+            found, own = np.empty(len(scores), np.int64), (gains, self.ahead, self.is_pooled[chunk])
+            return found[: score_columns(*shared, *own, np.empty(len(scores)), scores, found)]
+        groups = self.groups.labels, self.groups.weights, float(self.groups.l1_ratio)
+        score_groups(*shared, *groups, np.zeros((4, len(scores))), scores)
+        return self._columns_of(np.flatnonzero((scores > 0) & ~self.is_pooled))
 
     def _units_of(self, columns: Indices) -> Indices:
         return columns if self.groups is None else self.groups.labels[columns]

@@ -17,13 +17,15 @@ WORK_BETWEEN_PAUSES = 1e8  # at which the clock and Ctrl-C are looked at
 
 # Pools and batches: the wide rows of benchmarks/paths.py, and benchmarks/peers.py.
 SMALLEST_POOL = 60  # columns beside those in use
-POOL_SHARE = 0.1  # of all columns, which costs about a quarter of what their check does
+POOL_SHARE = 0.03  # of all columns
 LARGEST_SPARE_POOL = 2000
 WHOLE_POOL_ENTRIES = 50_000  # a smaller matrix is its own pool
 BATCH = 16  # penalties for each pass over a matrix in memory
 LARGEST_BATCH = 40
 BATCH_ENTRIES = 8_000_000  # of residuals
-MARGIN = 0.15  # of a typical threshold, that checking only some of a batch may cost
+FORECAST = 0.7  # of the next batch, through which a gradient is expected to keep its course
+POOL_GROWTH = 1.0  # spare columns for each one in use
+MARGIN = 0.2  # of a typical threshold, that checking only some of a batch may cost
 QUICK_TO_FETCH = 3.0  # the slowness up to which the columns inside that margin are fetched
 FEWEST_NEWCOMERS = 20  # columns that a step may take from the pool
 

@@ -95,7 +95,9 @@ def prepare(w: Work, s: Any, grouped: Any, worst: float) -> tuple[float, float, 
     H, K, reading = w.hessian, s.n_outputs, reading_cost(w.pool, s, 0, s.k)
     drift = 0.0 if s.renews or s.is_quadratic else _drift(w, s)
     is_slow = s.steps > 0 and worst > 0.3 * s.previous and s.n_waiting == 0
-    is_worn = drift > (1e-3 if is_slow else limits.HARDLY_STALE) or s.k > 1.25 * s.n_used + 20 * K
+    # The few rows that settle a flat direction hardly count in the drift.
+    tolerated = 1e-10 if s.idle else 1e-3 if is_slow else limits.HARDLY_STALE
+    is_worn = drift > tolerated or s.k > 1.25 * s.n_used + 20 * K
     renewing = gram_cost(w, s, 0) if s.has_gram else reading
     s.renews |= drift > s.stale or (is_worn and s.rent + limits.TRIFLE > renewing)
     if s.renews and s.lifetime and not s.is_quadratic:

@@ -135,7 +135,12 @@ def _anticipate(w: Work, s: Any) -> bool:
     Along a convex path that error changes slowly, so this spares about one step. The intercepts'
     part goes to the model's.
     """
-    pool, model, K, last_step = w.pool, w.model, s.n_outputs, s.anchor_threshold - s.solved_threshold
+    pool, model, K, last_step = (
+        w.pool,
+        w.model,
+        s.n_outputs,
+        s.anchor_threshold - s.solved_threshold,
+    )
     ratio = (s.solved_threshold - s.threshold) / last_step
     is_smooth = w.terms.addresses[state.H_DERIVATIVE] == 0 and not s.has_own_subgradient
     is_due = is_smooth and not s.is_quadratic and last_step > 0.0 and 0.2 < ratio < 2.0
@@ -146,9 +151,13 @@ def _anticipate(w: Work, s: Any) -> bool:
         for j in range(s.k):
             if pool.x[j] != pool.anchor[j]:
                 move(w, s, j, pool.x[j] - pool.anchor[j])
-                model.whole[split(s, j)[1]] += ratio * w.hessian.means[j] * (pool.x[j] - pool.anchor[j])
+                model.whole[split(s, j)[1]] += (
+                    ratio * w.hessian.means[j] * (pool.x[j] - pool.anchor[j])
+                )
         for j in range(s.k):
-            model.linear[j] += ratio * (pool.gradient[j] - pool.anchor_gradient[j] - product(w, s, j))
+            model.linear[j] += ratio * (
+                pool.gradient[j] - pool.anchor_gradient[j] - product(w, s, j)
+            )
     copy(pool.whole, pool.whole_anchor)
     copy(pool.gradient, pool.anchor_gradient)
     s.anchor_threshold = s.solved_threshold
@@ -208,7 +217,6 @@ def _record(w: Work, s: Any, grouped: Any, worst: float, penalty: float) -> None
     """Keep the answer for this penalty, and turn to the next."""
     pool, out, K, doubled = w.pool, w.answers, s.n_outputs, w.model.before
     copy(pool.whole[: K + s.k], out.whole[s.done])
-    copy(w.rows.z, out.z[s.done])
     copy(w.rows.slopes, out.slopes[s.done])
     for j in range(s.k):
         out.ids[s.done, j], doubled[j] = pool.ids[j], 2 * pool.x[j]
@@ -223,6 +231,8 @@ def _record(w: Work, s: Any, grouped: Any, worst: float, penalty: float) -> None
     figures[state.WORST], figures[state.SQUARES] = worst, squares
     is_level = penalty_value(w, s, grouped, doubled, True) <= penalty * (1 + 1e-12)
     figures[state.IS_LEVEL] = is_level
+    if not s.is_quadratic and (is_level or s.has_own_subgradient):
+        copy(w.rows.z, out.z[s.done])
     s.done, s.solved_threshold = s.done + 1, s.threshold
     s.steps = s.idle = s.n_remembered = 0
 

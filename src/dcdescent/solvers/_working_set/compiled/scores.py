@@ -5,6 +5,9 @@ A margin is in units of a column's norm, and covers the answers between the knot
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.compiling import kernel
 
@@ -19,10 +22,17 @@ def score_columns(
     margins: Floats,
     positive: bool,
     gains: Floats,
+    ahead: tuple[int, float, float],
+    is_pooled: NDArray[np.bool_],
     norms: Floats,
     scores: Floats,
-) -> None:
-    """For single columns, whose gradients are gains·products."""
+    found: Indices,
+) -> int:
+    """For single columns, whose gradients are gains·products.
+
+    It lists those outside the pool that score above zero, and returns their number. Then it raises
+    each score to its forecast, where `ahead` gives a knot and the weights of it and of the last.
+    """
     for j in range(scores.size):
         norms[j], scores[j] = math.sqrt(squares[j]), -math.inf
     for knot in range(thresholds.size):
@@ -31,8 +41,18 @@ def score_columns(
             pull = (-row[j] if positive else abs(row[j])) * gains[j]
             excess = pull - threshold * factors[j] + margin * norms[j]
             scores[j] = excess if excess > scores[j] else scores[j]
+    count = 0
     for j in range(scores.size):
-        scores[j] = scores[j] / norms[j] if squares[j] > least_square else -math.inf
+        if scores[j] > 0.0 and not is_pooled[j] and squares[j] > least_square:
+            found[count] = j
+            count += 1
+    earlier, last, threshold = products[ahead[0]], products[-1], thresholds[-1]
+    for j in range(scores.size):
+        forecast = ahead[1] * earlier[j] + ahead[2] * last[j]
+        excess = (-forecast if positive else abs(forecast)) * gains[j] - threshold * factors[j]
+        best = excess if excess > scores[j] else scores[j]
+        scores[j] = best / norms[j] if squares[j] > least_square else -math.inf
+    return count
 
 
 @kernel

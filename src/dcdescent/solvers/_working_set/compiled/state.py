@@ -113,7 +113,7 @@ class Answers(NamedTuple):
 
     whole: Floats
     ids: Indices
-    z: Floats
+    z: Floats  # only where the loss might fall for ever
     slopes: Floats
     figures: Floats  # by the names below
 
