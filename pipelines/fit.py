@@ -109,6 +109,8 @@ def _choice(model: Model) -> str:
     shown = {name: value for name, value in values.items() if value is not None}
     if shown["weight"] == 1:
         del shown["weight"]
+    if model.details["l2"]:
+        shown["l2"] = model.details["l2"]
     return ", ".join(f"{name}={value:.4g}" for name, value in shown.items()) or "no penalty"
 
 

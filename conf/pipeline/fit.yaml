@@ -1,5 +1,5 @@
 # @package _global_
-# Choose lam or k, score on held-out rows, and save the model to `output`.
+# Choose lam and theta, or k, score on held-out rows, and save the model to `output`.
 defaults:
   - override /algorithm: working_set
   - override /loss: null # logistic for two values or for words, otherwise squared
@@ -12,7 +12,7 @@ pipeline:
   folds: 5
   max_features: null # the search goes no further than this
   standardize: true
-  l2: 0.0 # the weight of a ridge term
+  l2: 0.0 # the weight of a ridge term, or a list to choose from
   positive: false
   class_weight: null # or balanced
 

@@ -9,7 +9,7 @@ from dcdescent import estimators, losses
 from dcdescent._checks import check_count, check_number
 from dcdescent.datasets import Dataset
 from dcdescent.errors import InputError
-from dcdescent.penalties import MCP, SCAD, Penalty, TopK
+from dcdescent.penalties import Penalty, TopK
 
 from .._components import build, find_target
 from .._data import load_data
@@ -22,9 +22,6 @@ _USUAL_LOSSES = {
     "regression": {"name": "squared", "_target_": "dcdescent.losses.Squared"},
     "classification": {"name": "logistic", "_target_": "dcdescent.losses.Logistic"},
 }
-# δ is in the target's units, so its default here is a share of the interquartile range.
-_DELTA_SHARES = {"huber": 0.1, "cauchy": 0.5}
-_NAMES = {SCAD: "scad", MCP: "mcp"}
 _MOST_CLASSES = 100
 
 
@@ -36,14 +33,15 @@ class FitOptions:
     folds: int
     max_features: int | None
     standardize: bool
-    l2: float
+    l2: float | list[float]
     positive: bool
     class_weight: Literal["balanced"] | None
 
     def __post_init__(self) -> None:
         check_number("holdout", self.holdout, at_least=0, at_most=0.9)
         check_count("folds", self.folds, at_least=2)
-        check_number("l2", self.l2, at_least=0)
+        for l2 in self.l2 if isinstance(self.l2, list) else [self.l2]:
+            check_number("l2", l2, at_least=0)
         if self.max_features is not None:
             check_count("max_features", self.max_features, at_least=1)
 
@@ -75,7 +73,10 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
     target = f"{__name__}.{FitOptions.__name__}"
     options = build("pipeline", config.pipeline | {"_target_": target, "name": "fit"})
     solver = build("algorithm", config.algorithm, **{key: settings[key] for key in _SOLVER_KEYS})
+    thetas = _take_thetas(settings, invocation)
     _build_penalty(settings["penalty"], n_features=1)
+    for theta in thetas if isinstance(thetas, list) else []:
+        _build_penalty(settings["penalty"] | {"theta": theta}, n_features=1)
     if "_target_" in settings["loss"]:
         build_linear_loss(settings["loss"])
 
@@ -84,7 +85,7 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
     if "_target_" not in settings["loss"]:
         settings["loss"] = dict(_USUAL_LOSSES[dataset.task])
     _check_target(labels, build("loss", settings["loss"]), settings["loss"]["name"])
-    _follow_target_units(settings, labels, invocation)
+    _follow_target_units(settings, labels, thetas == "auto", invocation)
     loss = build("loss", settings["loss"])
     penalty = _build_penalty(settings["penalty"], dataset.X.shape[1])
 
@@ -96,9 +97,8 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
     elif options.class_weight:
         raise InputError("pipeline.class_weight needs a classification loss.")
     estimator = _estimator(parameters, settings["penalty"], options)
-    is_plain = type(penalty) in _NAMES and penalty.weight == 1
-    if is_plain and _is_left_alone("penalty", "theta", settings, invocation):
-        estimator.penalty = _NAMES[type(penalty)]  # by name, so that a search may try another θ
+    if thetas is not None:
+        estimator.theta = settings["penalty"]["theta"] = thetas
     return FitJob(dataset, labels, penalty, estimator, options, settings)
 
 
@@ -119,6 +119,8 @@ def _estimator(parameters: dict[str, Any], penalty: dict[str, Any], options: Fit
     else:
         is_open = lam is None and hasattr(parameters["penalty"], "lam")
     if not is_open:
+        if isinstance(options.l2, list):
+            raise InputError("Here neither λ nor k is searched, so give one pipeline.l2.")
         single = estimators.DCClassifier if is_classifier else estimators.DCRegressor
         return single(**parameters, alpha=lam)
     search = estimators.DCClassifierCV if is_classifier else estimators.DCRegressorCV
@@ -159,15 +161,35 @@ def _check_target(labels: np.ndarray, loss: losses.Loss, name: str) -> None:
             )
 
 
-def _follow_target_units(settings: dict[str, Any], y: np.ndarray, invocation: Invocation) -> None:
-    """Make the robust losses' defaults select the same features in grams as in tonnes."""
+def _take_thetas(settings: dict[str, Any], invocation: Invocation) -> Any:
+    """A list or "auto", taken out of the penalty's settings. None if θ is one number or absent."""
+    penalty = settings["penalty"]
+    theta, is_searched = penalty.get("theta"), penalty.get("lam") is None
+    if theta == "auto" or isinstance(theta, list):
+        if not is_searched:
+            raise InputError("With penalty.lam nothing is searched, so give one penalty.theta.")
+        return penalty.pop("theta")
+    is_built_in = str(penalty.get("_target_")).startswith("dcdescent.penalties.")
+    if theta is not None and is_searched and is_built_in:
+        return "auto" if _is_left_alone("penalty", "theta", settings, invocation) else None
+    return None
+
+
+def _follow_target_units(
+    settings: dict[str, Any], y: np.ndarray, is_theta_open: bool, invocation: Invocation
+) -> None:
+    """The estimators' rule for δ and θ, written into the settings so that a run records it."""
     loss, penalty = settings["loss"], settings["penalty"]
-    if loss["name"] not in _DELTA_SHARES:
+    kinds: Any = find_target("penalty", penalty), find_target("loss", loss)
+    if y.dtype.kind != "f":
         return
-    spread = float(np.ptp(np.quantile(y, [0.25, 0.75])) or y.std())
-    if _is_left_alone("loss", "delta", settings, invocation):
-        loss["delta"] = _DELTA_SHARES[loss["name"]] * spread
-    # Huber's loss grows like the target, and SCAD and MCP like its square.
-    is_open = all(penalty.get(key) is None for key in ("lam", "rho", "weight"))
-    if is_open and loss["name"] == "huber" and penalty["name"] in ("scad", "mcp"):
-        penalty["weight"] = 1 / spread
+    spread = estimators.target_spread(y)
+    delta = estimators.default_delta(kinds[1], spread)
+    if delta is not None and _is_left_alone("loss", "delta", settings, invocation):
+        loss["delta"] = delta
+    is_open = {
+        "theta": is_theta_open,
+        "weight": all(penalty.get(key) is None for key in ("lam", "rho", "weight")),
+    }
+    fields = estimators.default_penalty_fields(kinds[0], kinds[1], spread)
+    penalty |= {key: value for key, value in fields.items() if is_open[key]}

@@ -13,6 +13,7 @@ from dcdescent.datasets import NewRows, listing, memory_watch
 from dcdescent.models import Model
 
 from .estimator import FitJob
+from .progress import progress_bar
 from .scores import held_out_rows, measure
 
 logger = logging.getLogger(__name__)
@@ -44,7 +45,8 @@ def fit_and_score(job: FitJob) -> tuple[Any, Model]:
         "delta": getattr(estimator.loss, "delta", None),
         "k": estimator.k_,
         "lam": estimator.alpha_ if hasattr(penalty, "lam") else None,
-        "theta": getattr(estimator, "theta_", getattr(penalty, "theta", None)),
+        "theta": estimator.theta_,
+        "l2": estimator.l2_,
         "weight": penalty.weight,
         "chosen_by": options.criterion if hasattr(estimator, "path_") else None,
         "converged": bool(estimator.converged_),
@@ -71,7 +73,7 @@ def _fit(job: FitJob, X: Any, labels: np.ndarray, rows: str) -> Any:
     estimator = clone(job.estimator)
     if hasattr(estimator, "cv"):
         estimator.cv = min(estimator.cv, len(labels))
-    with warnings.catch_warnings(record=True) as caught, memory_watch():
+    with warnings.catch_warnings(record=True) as caught, memory_watch(), progress_bar():
         warnings.simplefilter("always", ConvergenceWarning)
         estimator.fit(X, labels)
     for warning in caught:

@@ -103,7 +103,7 @@ def test_leukemia_gets_a_useful_model(penalty):
     X, y = table[:, 1:], table[:, 0]
     model = DCClassifierCV(penalty=penalty, l2=0.01 * (penalty == "top_k")).fit(X, y)
     assert model.score(X, y) > 0.9  # always guessing the larger class gives 0.71
-    assert model.theta_ == {"scad": 16 * 3.7, "mcp": 16 * 3.0, "top_k": None}[penalty]
+    assert model.theta_ is None if penalty == "top_k" else model.theta_ >= 15
 
 
 def test_folds_are_stratified_shuffled_and_keep_groups_whole():

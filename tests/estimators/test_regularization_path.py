@@ -64,6 +64,7 @@ def test_each_step_is_stationary(loss, route):
         X, y, options = draw_problem(loss, seed)
         matrix = scipy.sparse.csr_array(X) if seed % 2 else X
         terms = {"loss": loss, "penalty": penalty, "delta": 0.5}
+        terms["theta"] = {"scad": 3.7, "mcp": 3.0}.get(penalty, 1.0)
         path = regularization_path(matrix, y, n_alphas=8, tol=1e-8, **terms, **options)
         assert len(path) == 8
         assert path.converged.all()

@@ -100,7 +100,7 @@ def test_classes_that_separate_get_a_gentler_theta_unless_one_is_given(dcdescent
     genes = rng.standard_normal((40, 200))
     genes[:, :20] += 2 * y[:, None]
     pd.DataFrame(genes).add_prefix("gene").assign(y=y).to_csv("train.csv")
-    assert dcdescent(*FIT, "pipeline.holdout=0").run.data.metrics["theta"] == 16 * 3.7
+    assert dcdescent(*FIT, "pipeline.holdout=0").run.data.metrics["theta"] > 3.7
     assert (
         dcdescent(*FIT, "pipeline.holdout=0", "penalty.theta=3.7").run.data.metrics["theta"] == 3.7
     )

@@ -20,7 +20,7 @@ def held_out_losses(data: Data, loss: Loss, fold: Fold, steps: list[list[Fit]]) 
     A wrong class counts as if its odds were at most n + 1 to one, which is all that n rows can
     support. Otherwise one mistake of a nearly separating model would outweigh all other rows.
     """
-    rows, surest = fold.test, math.log(count_observations(data.weights, len(data.y)) + 1)
+    rows, surest = fold.test, math.log(count_observations(data.counts, len(data.y)) + 1)
     weights, totals = None if data.weights is None else data.weights[rows], np.zeros(len(steps))
     for model, fits in enumerate(zip(*steps, strict=True)):
         used, y = used_features(fits), data.target(model)[rows]

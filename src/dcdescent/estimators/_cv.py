@@ -1,30 +1,29 @@
 """The estimators that choose λ or k."""
 
-import copy
 import functools
-from typing import Any, Self
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 
-from dcdescent._types import Floats
 from dcdescent.errors import InputError
+from dcdescent.estimators._concavity import as_list, automatic_thetas
 from dcdescent.estimators._criteria import held_out_losses
-from dcdescent.estimators._folds import Fold, make_folds
-from dcdescent.estimators._inputs import Data, as_input_errors
+from dcdescent.estimators._folds import make_folds
+from dcdescent.estimators._inputs import Data, as_input_errors, count_observations
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
-from dcdescent.estimators._on_disk import held_out_matrix
-from dcdescent.estimators._path import used_features
-from dcdescent.estimators._search import Search
-from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._training import Fit, warn_once
+from dcdescent.estimators._scoring import held_out_scores
+from dcdescent.estimators._search import Judge, Search
+from dcdescent.estimators._training import warn_once
 from dcdescent.losses import Loss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Solver
 
 _CRITERIA = ("cv", "cv_1se", "bic", "ebic")
-_GENTLER = 16  # times the default θ
 
 
 class _Choosing(LinearModel):
@@ -38,57 +37,52 @@ class _Choosing(LinearModel):
         """Fit a path to all rows, and keep its best step. Rows of one group stay in one fold."""
         if not isinstance(self.criterion, str) or self.criterion not in _CRITERIA:
             raise InputError(f"criterion must be one of {_CRITERIA}, not {self.criterion!r}.")
-        settings, data = self._read(X, y, sample_weight)
-        judge = functools.partial(held_out_losses, data, settings.loss)
+        theta, l2s = self.theta, as_list("l2", self.l2)
+        is_auto = isinstance(theta, str) and theta == "auto"
+        is_auto |= theta is None and is_classifier(self) and isinstance(self.penalty, str)
+        thetas = [None] if is_auto else as_list("theta", theta)
+        settings, data = self._read(X, y, sample_weight, theta=thetas[0], l2=l2s[0])
+        if is_auto or settings.theta is None:
+            thetas = automatic_thetas(settings)
+        candidates = [settings.varied(theta=theta, l2=l2) for l2 in l2s for theta in thetas]
+        judge: Judge = functools.partial(held_out_losses, data, settings.loss)
         if self.scoring is not None:
             with as_input_errors():
-                judge = functools.partial(self._scored, check_scoring(self, self.scoring), data)
+                judge = functools.partial(
+                    held_out_scores, self, check_scoring(self, self.scoring), data
+                )
         folds = make_folds(self.cv, data, groups, settings.seed) if "cv" in self.criterion else []
-        parameters = self.get_params(deep=False)
-        search = Search(parameters, settings, data, folds, judge)
-        is_default = self.theta is None and self.penalty in ("scad", "mcp")
-        # The logistic loss curves far less than the squared loss that the default θ was made for,
-        # so a path can jump from a nearly empty model straight to one that separates the classes.
-        if is_default and settings.theta and any(fit.separates for fit in search.solved):
-            gentler = Settings({**parameters, "theta": _GENTLER * settings.theta})
-            other = Search(parameters, gentler, data, folds, judge)
-            search = other if other.values.min() < search.values.min() else search
+        gives_up = is_auto and len(thetas) > 1
+        search = Search(self.get_params(deep=False), candidates, data, folds, judge, gives_up)
         kept = search.path._steps[search.choice]
         self._adopt(X, data, kept)
         self._keep(search)
         warn_once(search.solved, kept, stacklevel=2)
+        for message in filter(None, [search.doubt, "" if folds else _doubt_on_counts(data)]):
+            warnings.warn(message, stacklevel=2)
         return self
 
     def _keep(self, search: Search) -> None:
-        self.path_, self.best_index_, self.theta_ = (
-            search.path,
-            search.choice,
-            search.settings.theta,
-        )
+        trial, self.path_, self.best_index_ = search.best, search.path, search.choice
         self.alphas_, self.ks_ = search.path.alphas, search.path.ks
-        chosen = search.grid.values[search.choice].item()
-        self.alpha_ = None if search.grid.is_over_k else chosen
-        self.k_ = chosen if search.grid.is_over_k else None
-        self.criterion_values_, self.criterion_errors_ = search.values, search.errors
-        self.fold_values_ = search.by_fold
+        chosen = trial.grid.values[search.choice].item()
+        self.alpha_ = None if trial.grid.is_over_k else chosen
+        self.k_ = chosen if trial.grid.is_over_k else None
+        self._keep_terms(trial.settings, self.alpha_, self.k_)
+        self.criterion_values_, self.criterion_errors_ = trial.values, trial.errors
+        self.fold_values_ = trial.by_fold
+        self.curves_ = [other.curve() for other in search.trials]
 
-    def _scored(self, scorer: Any, data: Data, fold: Fold, steps: list[list[Fit]]) -> Floats:
-        """Minus a scikit-learn score of each step, on the fold's held-out rows."""
-        X = held_out_matrix(data, fold.test, used_features([f for step in steps for f in step]))
-        y, model = data.y[fold.test], copy.copy(self)
-        y = y if data.classes is None else data.classes[y]
-        weights = {} if data.weights is None else {"sample_weight": data.weights[fold.test]}
-        model.__dict__.pop("feature_names_in_", None)
-        model.n_features_in_, scores = X.shape[1], []
-        for step in steps:
-            model._set_model(data, step)
-            scores.append(scorer(model, X, y, **weights))
-        if not np.isfinite(scores).all():
-            raise InputError(
-                f"scoring={self.scoring!r} is not defined on a fold of {len(y)} rows. "
-                "Use fewer folds, or another score."
-            )
-        return -np.array(scores)
+
+def _doubt_on_counts(data: Data) -> str:
+    """Survey weights are often whole, and BIC would take them for a far larger sample."""
+    n_rows = len(data.y) if data.counts is None else np.count_nonzero(data.counts)
+    if (n := count_observations(data.counts, len(data.y))) <= 2 * n_rows:
+        return ""
+    return (
+        f"The sample weights are whole numbers, so BIC counts {n:,.0f} observations in {n_rows:,} "
+        "rows. If they are not counts of repeated rows, divide them by their sum."
+    )
 
 
 class DCRegressorCV(_Choosing, Regressor):
@@ -102,12 +96,15 @@ class DCRegressorCV(_Choosing, Regressor):
         cv: A number of shuffled folds, a scikit-learn splitter, or (train, test) pairs. Each fold
             is standardised on its own training rows.
         scoring: A scikit-learn score or its name. By default the mean held-out loss.
-        n_jobs: Threads for the folds, −1 for all cores. By default as many as BLAS uses, if the
-            data is large enough to gain from them.
+        n_jobs: Threads, −1 for all cores. By default as many as BLAS uses, if the data is large
+            enough to gain from them. They never change an answer.
+        theta: Also a list, or "auto": for SCAD and MCP the default, 15, 60 and the lasso.
+        l2: Also a list. Each pair of θ and l2 gets a path, and all are judged on the same folds.
 
     Attributes:
         alpha_, k_: The choice. One of them is None.
-        theta_: The θ that was used, or None.
+        theta_, l2_, delta_, loss_, penalty_: As in `DCRegressor`, for the choice.
+        curves_: For each θ and l2, the criterion along its path. The rest describe the chosen pair.
         alphas_, ks_: The candidates. One of them is None.
         best_index_: The choice's place among the candidates.
         path_: The `RegularizationPath` on all rows, of which the model is a step.
@@ -130,9 +127,9 @@ class DCRegressorCV(_Choosing, Regressor):
         cv: Any = 5,
         scoring: Any = None,
         n_jobs: int | None = None,
-        theta: float | None = None,
+        theta: float | Sequence[float] | Literal["auto"] | None = None,
         delta: float | None = None,
-        l2: float = 0.0,
+        l2: float | Sequence[float] = 0.0,
         penalty_factor: ArrayLike | None = None,
         positive: bool = False,
         fit_intercept: bool = True,
@@ -149,8 +146,8 @@ class DCRegressorCV(_Choosing, Regressor):
 class DCClassifierCV(_Choosing, Classifier):
     """`DCClassifier` with λ or k chosen as in `DCRegressorCV`, on stratified folds.
 
-    With over two classes, all share one choice. If SCAD or MCP separates the classes and `theta`
-    is not given, the search is repeated with 16 times the default θ, and the better one is kept.
+    With over two classes, all share one choice. For a penalty that is given by name, `theta` is
+    "auto" unless given: the usual θ is too concave for the logistic loss on most data.
     """
 
     def __init__(
@@ -167,9 +164,9 @@ class DCClassifierCV(_Choosing, Classifier):
         cv: Any = 5,
         scoring: Any = None,
         n_jobs: int | None = None,
-        theta: float | None = None,
+        theta: float | Sequence[float] | Literal["auto"] | None = None,
         class_weight: Any = None,
-        l2: float = 0.0,
+        l2: float | Sequence[float] = 0.0,
         penalty_factor: ArrayLike | None = None,
         positive: bool = False,
         fit_intercept: bool = True,

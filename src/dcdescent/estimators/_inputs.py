@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_array, column_or_1d
 from dcdescent._checks import as_vector, check_number
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
+from dcdescent.estimators._columns import check_numeric_columns
 from dcdescent.matrices import READ_IN_PLACE, Matrix, as_array, as_matrix, as_source
 
 
@@ -26,6 +27,7 @@ class Data:
     weights: Floats | None
     classes: np.ndarray | None
     feature_names: np.ndarray | None
+    counts: Floats | None = None  # the sample weights alone: class weights never change n
 
     @functools.cached_property
     def matrix(self) -> Matrix:
@@ -68,6 +70,7 @@ def read_matrix(X: Any, *, check_values: bool) -> Any:
         return source
     if np.ma.is_masked(X):
         raise InputError("X has masked entries. Fill or drop them first.")
+    check_numeric_columns(X)
     is_sparse_frame = hasattr(X, "sparse") and hasattr(X, "columns")
     if is_sparse_frame or (scipy.sparse.issparse(X) and 0 not in X.shape):
         X = as_array(X)  # first, since SciPy's conversions trust the indices
@@ -103,6 +106,7 @@ def read_data(
         weights = as_vector("sample_weight", spread, n, "rows", non_negative=True)
         if not weights.any():
             raise InputError("sample_weight needs a non-zero weight, but all are zero.")
+    counts = weights
     if is_classification:
         classes, y = _encode(y)
         if class_weight is not None:
@@ -115,7 +119,7 @@ def read_data(
         raise InputError("class_weight needs a classification loss, such as 'logistic'.")
     else:
         y = as_vector("y", y, n, "rows")
-    return Data(X, y, weights, classes, names if is_named else None)
+    return Data(X, y, weights, classes, names if is_named else None, counts)
 
 
 def _encode(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

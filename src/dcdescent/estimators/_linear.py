@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import log_expit, softmax
@@ -14,10 +14,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.estimators._inputs import Data, as_input_errors, read_data, read_matrix
+from dcdescent.estimators._nested import with_nested_fields
 from dcdescent.estimators._on_disk import remember_variants, selected_columns
 from dcdescent.estimators._path import dense, used_features
 from dcdescent.estimators._settings import Settings
 from dcdescent.estimators._training import Fit
+from dcdescent.estimators._units import in_target_units
 from dcdescent.losses import Logistic
 from dcdescent.matrices import as_source
 
@@ -39,12 +41,18 @@ class LinearModel(BaseEstimator):
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
         super().__setstate__(defaults | state)
 
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn. `penalty__theta` and the like replace a field of a frozen object."""
+        nested = {key: params.pop(key) for key in list(params) if "__" in key}
+        super().set_params(**params)
+        return super().set_params(**with_nested_fields(self.get_params(deep=False), nested))
+
     def _store(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's arguments untouched, as scikit-learn asks."""
         self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Settings, Data]:
-        parameters = self.get_params(deep=False)
+    def _read(self, X: Any, y: Any, sample_weight: Any, **changes: Any) -> tuple[Settings, Data]:
+        parameters = self.get_params(deep=False) | changes
         settings = Settings(parameters)
         if settings.loss.is_classification != is_classifier(self):
             kind, other = ("regression", "DCRegressor")
@@ -52,7 +60,14 @@ class LinearModel(BaseEstimator):
                 kind, other = ("classification", "DCClassifier")
             raise InputError(f"loss={parameters['loss']!r} is a {kind} loss. Use {other}.")
         class_weight = parameters.get("class_weight")
-        return settings, read_data(X, y, sample_weight, class_weight, is_classifier(self))
+        data = read_data(X, y, sample_weight, class_weight, is_classifier(self))
+        return settings.varied(**in_target_units(parameters, data)), data
+
+    def _keep_terms(self, settings: Settings, alpha: float | None, k: int | None) -> None:
+        """All that a fit needs to give this model again."""
+        self.loss_, self.delta_ = settings.loss, getattr(settings.loss, "delta", None)
+        self.theta_, self.l2_ = settings.theta, settings.l2
+        self.penalty_ = settings.varied(alpha=alpha, k=k).penalty
 
     def _adopt(self, X: Any, data: Data, fits: Sequence[Fit]) -> None:
         """Become the fitted model. Until here a failed fit leaves the earlier one whole."""

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcdescent._types import Floats, Indices
-from dcdescent.estimators._grid import Grid, make_grid, walk
+from dcdescent.estimators._grid import Grid, make_grid
 from dcdescent.estimators._inputs import Data, read_data
 from dcdescent.estimators._settings import Settings
 from dcdescent.estimators._training import Fit, make_trainings, warn_once
+from dcdescent.estimators._units import in_target_units
+from dcdescent.estimators._walk import walk_whole_grid
 from dcdescent.losses import Loss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Solver
@@ -31,9 +33,13 @@ class RegularizationPath:
         converged: False where a step stopped short, or separates the classes with no minimiser.
         classes: The labels, or None for regression.
         feature_names: A DataFrame's column names, or None.
+        loss, penalty: The objects that were used, with their δ, θ and weight. Each step has its λ.
     """
 
-    def __init__(self, data: Data, grid: Grid, walks: Sequence[list[Fit]]) -> None:
+    def __init__(
+        self, data: Data, settings: Settings, grid: Grid, walks: Sequence[list[Fit]]
+    ) -> None:
+        self.loss, self.penalty = settings.loss, settings.penalty
         self._steps = by_step(walks, max(map(len, walks)))
         values, self._n_features = grid.values[: len(self._steps)], data.X.shape[1]
         self.alphas = None if grid.is_over_k else values
@@ -112,8 +118,8 @@ def regularization_path(
     """Fit a range of λ, or of k for `penalty="top_k"`, each from the answer before it.
 
     The default range starts at the null model, and ends early once the model saturates: it
-    separates the classes, has as many coefficients as rows, or leaves 0.1% of the null loss. A path
-    over k also ends, beyond 20, once more features no longer pay for themselves.
+    separates the classes, has as many coefficients as rows, or leaves 0.1% of the null loss with
+    half as many. A path over k also ends, beyond 20, once more features no longer pay their way.
 
     Args:
         alphas: The values of λ, all of which are fitted. By default `n_alphas` of them fall
@@ -128,8 +134,9 @@ def regularization_path(
     parameters = dict(locals())
     settings = Settings(parameters)
     data = read_data(X, y, sample_weight, class_weight, settings.loss.is_classification)
-    trainings = make_trainings(data, settings, [None])
-    grid = make_grid(parameters, trainings[0])
-    (walks,) = walk(trainings, grid)
+    settings = settings.varied(**in_target_units(parameters, data))
+    (training,) = make_trainings(data, settings, [None])
+    grid = make_grid(parameters, training)
+    walks = walk_whole_grid(training, grid)
     warn_once([fit for fits in walks for fit in fits], [], stacklevel=2)
-    return RegularizationPath(data, grid, walks)
+    return RegularizationPath(data, settings, grid, walks)

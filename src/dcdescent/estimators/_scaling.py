@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdescent._types import Floats
+from dcdescent.estimators._columns import constant_columns
 from dcdescent.matrices import Matrix, Scaled
 
 _FAR = 30  # spreads from zero, beyond which a column's mean costs digits
@@ -37,7 +38,7 @@ def standardise(
     views: list[Standardised] = []
     for means, variances in zip(*X.moments(shares)[:2], strict=True):
         spreads = np.sqrt(variances)
-        is_constant = spreads <= X.rounding * np.abs(means)
+        is_constant = constant_columns(X, means, spreads)
         # Without an intercept a constant column stands in for one.
         spreads[is_constant] = 0.0 if centre else np.abs(means[is_constant])
         spreads[~allowed] = 0.0

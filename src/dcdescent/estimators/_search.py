@@ -1,69 +1,194 @@
-"""One search: a path on all rows and on each fold, and the criterion along it."""
+"""One search: for each θ and l2 a path on all rows and on each fold, and the best step of all."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from dcdescent._types import Floats
+from dcdescent.errors import InputError
+from dcdescent.estimators import _progress
 from dcdescent.estimators._criteria import (
     information_criterion,
     largest_trusted_size,
     mean_and_error,
 )
 from dcdescent.estimators._folds import Fold, count_threads
-from dcdescent.estimators._grid import make_grid, walk
+from dcdescent.estimators._grid import make_grid, with_reserve
 from dcdescent.estimators._inputs import Data
-from dcdescent.estimators._path import RegularizationPath, by_step
+from dcdescent.estimators._path import RegularizationPath
 from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._training import Fit, make_trainings
+from dcdescent.estimators._training import Fit, Training, make_trainings
+from dcdescent.estimators._trial import Trial
+from dcdescent.estimators._walk import Walk, advance
 from dcdescent.kernels.threads import own_threads
+from dcdescent.solvers import WorkingSet
 
 _FOLDS_TOGETHER = 10  # share their passes over X, and hold their Hessians at the same time
+_STRIDE = 8  # steps between two looks at the criterion, while that can end a path
 Judge = Callable[[Fold, list[list[Fit]]], Floats]  # each step's value on a fold's held-out rows
 
 
 class Search:
-    """Runs as it is made. Without folds it judges by BIC or EBIC."""
+    """Runs as it is made. Without folds it judges by BIC or EBIC.
+
+    With `gives_up`, a path ends once its criterion has clearly risen.
+    """
 
     def __init__(
         self,
         parameters: Mapping[str, Any],
-        settings: Settings,
+        candidates: Sequence[Settings],
         data: Data,
         folds: list[Fold],
         judge: Judge,
+        gives_up: bool = False,
     ) -> None:
-        self.settings, self.criterion = settings, parameters["criterion"]
-        n_threads, rows = count_threads(parameters["n_jobs"]), [fold.train for fold in folds]
-        with own_threads(n_threads):
-            trainings = make_trainings(data, settings, [None, *rows[:_FOLDS_TOGETHER]])
-            training, grid = trainings[0], make_grid(parameters, trainings[0])
-            if not folds and grid.stops_early and grid.max_features is None:
-                grid = dataclasses.replace(grid, max_features=largest_trusted_size(training))
-            whole, *parts = walk(trainings, grid)
-            for first in range(_FOLDS_TOGETHER, len(folds), _FOLDS_TOGETHER):
-                trainings = make_trainings(data, settings, rows[first : first + _FOLDS_TOGETHER])
-                parts += walk(trainings, grid)
-        self.grid, self.path = grid, RegularizationPath(data, grid, whole)
-        self.solved = [fit for walks in (whole, *parts) for fits in walks for fit in fits]
-        self.by_fold: Floats | None = None
-        self.errors: Floats | None = None
-        if folds:
-            steps = (by_step(walks, len(self.path)) for walks in parts)
-            self.by_fold = np.array(list(map(judge, folds, steps)))
-            weights = np.array([fold.weight for fold in folds])
-            self.values, self.errors = mean_and_error(self.by_fold, weights)
-        else:
-            is_extended = self.criterion == "ebic"
-            self.values = information_criterion(training, self.path._steps, is_extended)
+        self.parameters, self.data, self.folds, self.judge = parameters, data, folds, judge
+        self.listener = _progress.listener.get()
+        with own_threads(count_threads(parameters["n_jobs"])):
+            rows = [fold.train for fold in folds[:_FOLDS_TOGETHER]]
+            self.trainings = make_trainings(data, candidates[0], [None, *rows])
+            self.trials = [self._new_trial(settings, gives_up) for settings in candidates]
+            # Other solvers take their paths one after another, so no step is ready before the end.
+            is_together = isinstance(candidates[0].solver, WorkingSet)
+            self.looks_early = is_together and not self.trials[0].grid.is_over_k
+            while going := [trial for trial in self.trials if len(trial.values) < trial.end]:
+                self._advance(going, candidates[0])
+                self._review(going)
+                for trial in going:
+                    trial.pause_at(trial.stop + max(trial.n_planned // 2, 1))
+        for trial in self.trials:
+            if _first_best(trial.values) < trial.n_planned:  # the reserve brought nothing
+                trial.end_at(trial.n_planned)
+        self.best, self.choice = self._choose()
+        whole = [walk.fits[: self.best.end] for walk in self.best.walks[0]]
+        self.path = RegularizationPath(data, self.best.settings, self.best.grid, whole)
 
     @property
-    def choice(self) -> int:
-        """The first step that is as good as the best, but for rounding or one standard error."""
-        best = int(np.argmin(self.values))
-        margin = 1e-12 * abs(self.values[best])
-        if self.errors is not None and self.criterion == "cv_1se":
-            margin += self.errors[best]
-        return int(np.argmax(self.values <= self.values[best] + margin))
+    def solved(self) -> list[Fit]:
+        """All fits that had a say."""
+        walks = ((t, walk) for t in self.trials for part in t.walks for walk in part)
+        return [fit for trial, walk in walks for fit in walk.fits[: trial.end]]
+
+    @property
+    def doubt(self) -> str:
+        """What to say if the choice is the last step, and a better one may lie beyond it."""
+        trial, given, step = self.best, self.parameters, self.choice
+        endings, is_over_k = {walk.ending for walk in trial.walks[0]}, trial.grid.is_over_k
+        last = trial.grid.values[step]
+        is_complete = last >= trial.n_features if is_over_k else last == 0
+        if step + 1 < trial.end or len(trial.grid.values) == 1 or is_complete:
+            return ""
+        if endings == {"exact"} or any(fit.separates for fit in self.path._steps[step]):
+            return ""
+        name = next((name for name in ("alphas", "ks") if given[name] is not None), None)
+        if "max_features" in endings or (is_over_k and not name and "" in endings):
+            advice = "Raise max_features"
+        elif name:
+            advice = f"Give {'larger' if is_over_k else 'smaller'} {name}"
+        elif given["alpha_min_ratio"] is not None and "" in endings:
+            advice = "Lower alpha_min_ratio, or leave it out,"
+        elif trial.is_falling(step):
+            advice = "Give larger ks" if is_over_k else "Give smaller alphas"
+        else:
+            return ""
+        return (
+            f"The search chose its last step, {'k' if is_over_k else 'alpha'} = {last:.3g}, so a "
+            f"fuller model may be better. {advice} to look further."
+        )
+
+    def _new_trial(self, settings: Settings, gives_up: bool) -> Trial:
+        training = self.trainings[0].under(settings)
+        grid = make_grid(self.parameters, training)
+        if not self.folds and grid.stops_early and grid.max_features is None:
+            grid = dataclasses.replace(grid, max_features=largest_trusted_size(training))
+        n_planned, n_features = len(grid.values), training.n_features
+        if self.parameters["alpha_min_ratio"] is None:
+            grid = with_reserve(grid)
+        n_features -= len(training.free) if grid.is_over_k else 0
+        trial = Trial(settings, grid, n_planned, n_features, gives_up)
+        on_step = functools.partial(self._on_step, trial)
+        trial.walks = [
+            [Walk(grid, on_step) for _ in training.tasks] for _ in range(len(self.folds) + 1)
+        ]
+        trial.pause_at(n_planned)
+        return trial
+
+    def _advance(self, trials: list[Trial], settings: Settings) -> None:
+        """Take all walks to their stops."""
+        self._advance_parts(trials, 0, self.trainings)
+        for first in range(_FOLDS_TOGETHER, len(self.folds), _FOLDS_TOGETHER):
+            rows = [fold.train for fold in self.folds[first : first + _FOLDS_TOGETHER]]
+            self._advance_parts(trials, first + 1, make_trainings(self.data, settings, rows))
+        for trial in trials:
+            trial.end_with_whole()
+
+    def _advance_parts(self, trials: list[Trial], first: int, trainings: list[Training]) -> None:
+        advance(
+            [
+                pair
+                for trial in trials
+                for walks, training in zip(trial.walks[first:], trainings, strict=False)
+                for pair in zip(walks, training.under(trial.settings).tasks, strict=True)
+            ]
+        )
+
+    def _on_step(self, trial: Trial) -> None:
+        trial.end_with_whole()
+        may_end = trial.gives_up or trial.stop > trial.n_planned
+        if self.looks_early and may_end and trial.n_ready >= len(trial.values) + _STRIDE:
+            self._review([trial])
+        if self.listener is not None:
+            walks = [(t.stop, walk) for t in self.trials for part in t.walks for walk in part]
+            done = sum(stop if walk.ending else min(len(walk.fits), stop) for stop, walk in walks)
+            self.listener(done, sum(stop for stop, _ in walks))
+
+    def _review(self, trials: list[Trial]) -> None:
+        """Judge the steps that have become ready, with one look at each fold's held-out rows."""
+        spans = [(t, len(t.values), t.n_ready) for t in trials if t.n_ready > len(t.values)]
+        if not self.folds:
+            is_extended = self.parameters["criterion"] == "ebic"
+            for trial, *span in spans:
+                new = information_criterion(self.trainings[0], trial.steps(0, *span), is_extended)
+                trial.record(np.append(trial.values, new), None, None)
+        elif spans:
+            table = np.array(
+                [
+                    self.judge(fold, [step for t, *span in spans for step in t.steps(part, *span)])
+                    for part, fold in enumerate(self.folds, start=1)
+                ]
+            )
+            for trial, start, stop in spans:
+                new, table = table[:, : stop - start], table[:, stop - start :]
+                by_fold = new if trial.by_fold is None else np.hstack([trial.by_fold, new])
+                trial.record(*self._average(by_fold), by_fold)
+
+    def _average(self, by_fold: Floats) -> tuple[Floats, Floats]:
+        has_say = ~np.isnan(by_fold).all(axis=1)
+        if not has_say.any():
+            raise InputError(
+                f"scoring={self.parameters['scoring']!r} is not defined on any fold, since each "
+                "lacks a class. Use fewer folds, or another score."
+            )
+        weights = np.array([fold.weight for fold in self.folds])
+        return mean_and_error(by_fold[has_say], weights[has_say])
+
+    def _choose(self) -> tuple[Trial, int]:
+        """The sparsest model that is as good as the best, but for rounding or a standard error."""
+        leader = min(self.trials, key=lambda trial: trial.values.min())
+        best = int(np.argmin(leader.values))
+        limit = leader.values[best] + 1e-12 * abs(leader.values[best])
+        if leader.errors is not None and self.parameters["criterion"] == "cv_1se":
+            limit += leader.errors[best]
+        firsts = [
+            (t, int(np.argmax(t.values <= limit))) for t in self.trials if t.values.min() <= limit
+        ]
+        return min(firsts, key=lambda pair: pair[0].sizes[pair[1]])
+
+
+def _first_best(values: Floats) -> int:
+    """The first step that is as good as the best, but for the solver's tolerance."""
+    return int(np.argmax(values <= values.min() + 1e-6 * abs(values.min())))

@@ -41,13 +41,14 @@ SOLVERS = {
     "pdca": solvers.PDCA,
     "pdcae": solvers.PDCAe,
 }
+LASSO_THETA = 1e9  # stands for θ = ∞, where SCAD, MCP and capped L1 are the lasso
 
 
 class Settings:
     """The checked parameters that the estimators and `regularization_path` have in common."""
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
-        given = parameters.get
+        self._parameters, given = parameters, parameters.get
         if given("alpha") is not None:
             check_number("alpha", given("alpha"), at_least=0)
         check_number("l2", given("l2"), at_least=0)
@@ -64,7 +65,7 @@ class Settings:
         self.penalty: penalties.Penalty = _with_fields(
             _look_up("penalty", given("penalty"), PENALTIES, penalties.Penalty),
             lam=given("alpha"),
-            theta=given("theta"),
+            theta=LASSO_THETA if np.array_equal(given("theta", 0), np.inf) else given("theta"),
             k=given("k"),
         )
         self.solver: solvers.Solver = _look_up("solver", given("solver"), SOLVERS, solvers.Solver)
@@ -76,6 +77,12 @@ class Settings:
         self.has_alpha = _has_field(self.penalty, "lam")
         self.theta: float | None = getattr(self.penalty, "theta", None)
         self.k = self.penalty.k if isinstance(self.penalty, penalties.TopK) else None
+
+    def varied(self, **changes: Any) -> "Settings":
+        """The same seed and parameters, but for these."""
+        if not changes:
+            return self
+        return Settings({**self._parameters, "random_state": self.seed, **changes})
 
     def penalty_at(self, alpha: float) -> penalties.Penalty:
         """The penalty with λ = alpha."""

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from dcdescent._checks import check_flag
 from dcdescent._types import Floats
+from dcdescent.estimators._concavity import gentler_thetas
 from dcdescent.estimators._inputs import Data
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
 from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._training import Fit, Task, make_trainings, warn_once
+from dcdescent.estimators._training import Fit, Task, Training, make_trainings, warn_once
 from dcdescent.losses import Loss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Course, Result, Solver, follow_paths
@@ -23,8 +24,21 @@ class _SingleFit(LinearModel):
         """Fit to a dense or sparse X, which is never changed or densified."""
         check_flag("warm_start", self.warm_start)
         settings, data = self._read(X, y, sample_weight)
-        tasks = make_trainings(data, settings, [None])[0].tasks
-        alpha, earlier = self._choose_alpha(settings, tasks), self._earlier(data)
+        (training,) = make_trainings(data, settings, [None])
+        alpha, earlier = self._choose_alpha(settings, training.tasks), self._earlier(data)
+        fits = self._solve(training, alpha, earlier)
+        for theta in gentler_thetas(self.get_params(deep=False), settings):
+            if any(fit.separates for fit in fits):
+                settings = settings.varied(theta=theta)
+                fits = self._solve(training.under(settings), alpha, earlier)
+        self._adopt(X, data, fits)
+        self.alpha_, self.k_ = alpha, settings.k
+        self._keep_terms(settings, alpha, settings.k)
+        warn_once(fits, fits, stacklevel=2)
+        return self
+
+    def _solve(self, training: Training, alpha: float | None, earlier: Floats | None) -> list[Fit]:
+        settings, tasks = training.settings, training.tasks
         results: dict[Task, list[Result]] = {}
         courses = []
         for model, task in enumerate(tasks):
@@ -38,11 +52,7 @@ class _SingleFit(LinearModel):
                 keep, x0 = results.setdefault(task, []).append, task.start if x0 is None else x0
                 courses.append(Course(task.problem, [settings.penalty_at(alpha)], x0, keep))
         follow_paths(settings.solver, courses)
-        fits = [task if isinstance(task, Fit) else task.report(results[task][0]) for task in tasks]
-        self._adopt(X, data, fits)
-        self.alpha_, self.k_ = alpha, settings.k
-        warn_once(fits, fits, stacklevel=2)
-        return self
+        return [task if isinstance(task, Fit) else task.report(results[task][0]) for task in tasks]
 
     def _choose_alpha(self, settings: Settings, tasks: list[Task | Fit]) -> float | None:
         """λ, or None for at most k features."""
@@ -71,7 +81,8 @@ class DCRegressor(_SingleFit, Regressor):
             `lam`; and any other name takes a tenth of the λ at which the first feature enters.
         k: The number of features for "top_k", 10 by default. Unpenalised ones come on top.
         theta: The penalty's θ, if it has one: by default 3.7 for SCAD, 3 for MCP, otherwise 1.
-        delta: The loss's δ, in the units of y: by default 0.01 for Huber and 1 for Cauchy.
+        delta: The loss's δ, in the units of y: by default 0.01 for Huber and 1 for Cauchy. Without
+            a λ, the defaults of δ and θ follow the spread of y, so that its units do not matter.
         l2: The weight of a ridge term.
         penalty_factor: For each feature, a factor on its penalty and its ridge term. 0 leaves it
             unpenalised, and infinity excludes it.
@@ -92,6 +103,8 @@ class DCRegressor(_SingleFit, Regressor):
         support_: The indices of the features in use.
         alpha_: The λ that was used. None for at most k features.
         k_: k for "top_k", otherwise None.
+        theta_, l2_, delta_: The values that were used, or None.
+        loss_, penalty_: The objects that were used, which repeat the fit as `loss` and `penalty`.
         optimality_: The optimality that was reached.
         converged_: False if the fit raised a `ConvergenceWarning`.
         n_iter_: The passes of the last solve.

@@ -1,5 +1,6 @@
 """Some rows of the data as problems for a solver, and its answers in the data's own units."""
 
+import copy
 import functools
 import math
 import warnings
@@ -15,8 +16,9 @@ from dcdescent.errors import InputError
 from dcdescent.estimators._inputs import Data, count_observations
 from dcdescent.estimators._scaling import Standardised, standardise
 from dcdescent.estimators._settings import Settings
+from dcdescent.estimators._units import target_origin
 from dcdescent.matrices import as_matrix
-from dcdescent.objective import Datafit, share_null_products
+from dcdescent.objective import Datafit, Regulariser, share_null_products
 from dcdescent.problem import Problem
 from dcdescent.solvers import Result, Status, SubsetSearch, WorkingSet, refit
 
@@ -57,7 +59,8 @@ class Training:
     ) -> None:
         self.data, self.settings, self.scaled, self.factors = data, settings, scaled, factors
         own = None if data.weights is None else data.weights[rows]
-        self.n_observations = count_observations(own, len(rows))
+        counts = None if data.counts is None else data.counts[rows]
+        self.n_observations = count_observations(counts, len(rows))
         is_whole = own is None and np.array_equal(rows, np.arange(len(data.y)))
         self.weights = None if is_whole else _shares(data, rows)
         is_used = scaled.gains > 0
@@ -73,6 +76,15 @@ class Training:
             else Task(self, y)
             for y in map(data.target, range(data.n_models))
         ]
+
+    def under(self, settings: Settings) -> "Training":
+        """The same rows under another θ or l2, sharing all that was computed from them."""
+        if settings is self.settings:
+            return self
+        other = copy.copy(self)
+        other.settings = settings
+        other.tasks = [t.under(settings) if isinstance(t, Task) else t for t in self.tasks]
+        return other
 
     def _one_sided(self, sign: float) -> Fit:
         """The odds that Laplace's rule of succession gives to a class that was never seen."""
@@ -115,9 +127,10 @@ class Task:
     def __init__(self, training: Training, y: Floats) -> None:
         self.settings, self.scaled, self.free = training.settings, training.scaled, training.free
         self.n_observations, self.n_features = training.n_observations, training.n_features
+        self.origin = target_origin(self.settings.loss, y) if self.settings.fit_intercept else 0.0
         self.problem = Problem(
             training.matrix,
-            y,
+            y - self.origin,
             self.settings.loss,
             self.settings.penalty,
             fit_intercept=self.settings.fit_intercept,
@@ -126,6 +139,15 @@ class Task:
             penalty_factor=training.factors,
             positive=self.settings.positive,
         )
+
+    def under(self, settings: Settings) -> "Task":
+        """The same task under another θ or l2."""
+        _ = self.start  # depends on neither, so all copies share it
+        other, old = copy.copy(self), self.problem.regulariser
+        other.settings, other.problem = settings, copy.copy(self.problem)
+        terms = old.factors, settings.l2, old.positive, old.n_outputs, old.grouping
+        other.problem.regulariser = Regulariser(settings.penalty, *terms)
+        return other
 
     @functools.cached_property
     def null_coefficients(self) -> Floats:
@@ -187,7 +209,7 @@ class Task:
         return Fit(
             support=used,
             values=damping * values if separates else values,
-            intercept=damping * intercept,
+            intercept=damping * intercept + self.origin,
             loss=loss,
             optimality=result.optimality,
             passes=result.passes,

@@ -1,0 +1,113 @@
+"""Fitting the values of a grid in turn, for many models at once."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dcdescent._types import Floats
+from dcdescent.estimators._grid import Grid
+from dcdescent.estimators._training import Fit, Task, Training
+from dcdescent.solvers import Course, Result, consume, follow_paths
+
+_SATURATED = 1e-3  # the share of the null model's loss that is left
+_EXACT = 1e-12
+_ALWAYS_TRIED = 20  # the k up to which a level loss does not end a path
+
+
+class Walk:
+    """One model's fits along a grid, which end once it saturates. It can pause and go on."""
+
+    def __init__(self, grid: Grid, on_step: Callable[[], None] = lambda: None) -> None:
+        self.grid, self.on_step = grid, on_step
+        self.fits: list[Fit] = []
+        self.stop = len(grid.values)  # the number of fits at which to pause
+        self.ending = ""  # or why it cannot go on: "exact", "saturated", "level", "max_features"
+        self._last: tuple[tuple[int, ...], np.ndarray, Floats] | None = None
+
+    def start(self, task: Task) -> Floats | None:
+        """The solver's last answer, or where the task begins."""
+        if self._last is None:
+            return task.start
+        shape, support, values = self._last
+        x = np.zeros(shape)
+        x[support] = values
+        return x
+
+    def keeper(self, task: Task) -> Callable[[Result], bool]:
+        """What takes each of the task's results, and says whether to go on."""
+        grid, fits, f, n = self.grid, self.fits, task.problem.smooth, task.n_observations
+        null_loss, is_classification = f.value(f.null_z), f.loss.is_classification
+        can_interpolate = task.n_features + f.fit_intercept >= n
+        # A ridge or a smooth penalty keeps more features than rows without fitting them exactly.
+        is_sparse = task.settings.l2 == 0 and task.settings.penalty.smoothness is None
+        counts_rows = is_sparse and task.n_features >= n
+
+        def ending(fit: Fit) -> str:
+            size = len(fit.support)
+            if can_interpolate and 0 <= fit.loss <= _EXACT * null_loss:
+                return "exact"
+            # With far fewer features than rows, a small loss means a strong signal.
+            may_be_overfitted = is_classification or (can_interpolate and 2 * size >= n)
+            if (
+                fit.separates
+                or (may_be_overfitted and 0 <= fit.loss <= _SATURATED * null_loss)
+                or (counts_rows and size + f.fit_intercept >= n)
+            ):
+                return "saturated"
+            is_level = grid.is_over_k and _has_levelled_off(fits, n, is_classification)
+            return "level" if is_level else ""
+
+        def keep(result: Result) -> bool:
+            if len(fits) >= self.stop:
+                return False
+            fit, limit = task.report(result), grid.max_features if fits else None
+            if limit is not None and len(np.setdiff1d(fit.support, task.free, True)) > limit:
+                self.ending = "max_features"
+            else:
+                fits.append(fit)
+                self.ending = ending(fit) if grid.stops_early else ""
+                if len(fits) == self.stop:
+                    self._last = result.x.shape, result.support, result.x[result.support]
+            self.on_step()
+            return not self.ending and len(fits) < self.stop
+
+        return keep
+
+
+def advance(pairs: Sequence[tuple[Walk, Task | Fit]]) -> None:
+    """Take each walk to its stop. Those over λ share their passes over X."""
+    courses, paths, penalties = [], [], {}
+    for walk, task in pairs:
+        first, values = len(walk.fits), walk.grid.values
+        if walk.ending or first >= walk.stop:
+            continue
+        if isinstance(task, Fit):
+            walk.fits, walk.ending = [task], "exact"
+            continue
+        settings, key = task.settings, (task.settings, first, walk.stop)
+        if walk.grid.is_over_k:
+            paths.append((task.subset_search().path(values[first : walk.stop]), walk.keeper(task)))
+            continue
+        if key not in penalties:
+            penalties[key] = list(map(settings.penalty_at, values[first : walk.stop].tolist()))
+        courses.append(Course(task.problem, penalties[key], walk.start(task), walk.keeper(task)))
+    if paths:
+        consume(paths)
+    if courses:
+        follow_paths(settings.solver, courses)
+
+
+def walk_whole_grid(training: Training, grid: Grid) -> list[list[Fit]]:
+    """For each of the training's models, the fits of the grid's values in turn."""
+    pairs = [(Walk(grid), task) for task in training.tasks]
+    advance(pairs)
+    return [walk.fits for walk, _ in pairs]
+
+
+def _has_levelled_off(fits: list[Fit], n: float, is_classification: bool) -> bool:
+    """Whether the last five steps lowered the deviance by less than AIC's 2 for each feature."""
+    if len(fits) <= _ALWAYS_TRIED:
+        return False
+    before, now = fits[-6], fits[-1]
+    gain, unit = before.loss - now.loss, 1.0 if is_classification else 2 * now.loss
+    return n * gain <= unit * max(len(now.support) - len(before.support), 1)
