@@ -1,9 +1,9 @@
-"""Counts of an allele in a PLINK .bed file, which bed-reader decodes a block at a time."""
+"""Counts of an allele in a PLINK .bed file. bed-reader decodes the columns that are fetched."""
 
 import copy
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +12,12 @@ from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.threads import each
+from dcdescent.kernels.two_bits import LANES
 from dcdescent.matrices._base import Visit
-from dcdescent.matrices._source import Source, block_moments, ranges, within
+from dcdescent.matrices._packed import COUNTS, MISSING, WIDTH, Packed
+from dcdescent.matrices._source import Source, merge_moments, ranges, within
 
 _BLOCK = 2**23  # calls that are decoded at a time
-_WIDTHS = (64, 512)  # the fewest and most variants of a block
-_TILE = 2**17  # calls that stay in the cache between their conversion and their product
 
 
 class Genotypes(Source):
@@ -40,7 +40,8 @@ class Genotypes(Source):
         samples: tuple[NDArray, NDArray],
         variants: tuple[NDArray, NDArray, NDArray],
     ) -> None:
-        self._bed, self.description = bed, f"the PLINK file {Path(bed.location).name}"
+        self._bed, self.path = bed, Path(bed.location)
+        self.description = f"the PLINK file {self.path.name}"
         self.families, self.samples = samples
         self.variants, self.counted_alleles, self.other_alleles = variants
         self._rows: Indices | None = None
@@ -72,7 +73,7 @@ class Genotypes(Source):
     def means(self, columns: Indices) -> Floats:
         """These variants' means over the calls that are not missing, or 0 if all are."""
         unread = np.unique(columns[np.isnan(self._means[columns])])
-        for start, stop in ranges(len(unread), self._width):
+        for start, stop in ranges(len(unread), _BLOCK // len(self) + 1):
             self.read(unread[start:stop])
         return self._means[columns]
 
@@ -87,41 +88,41 @@ class Genotypes(Source):
         return np.where(stored < 0, self._means[column], stored)
 
     def correlate(self, R: Floats, centres: Floats | None, is_far: bool, visit: Visit) -> None:
-        bands = ranges(self.shape[0], _TILE // self._width)
-        parts = [np.ascontiguousarray(R[:, top:end]) for top, end in bands]
+        packed, totals = self._packed(), R.sum(axis=1, keepdims=True)
+        V, values = packed.spread(R, self._rows), np.repeat(COUNTS[:, None], LANES, axis=1)
 
-        def multiply(calls: NDArray, chunk: slice) -> Floats:
-            out, room = np.zeros((len(R), len(calls))), np.empty(_TILE)
-            own = np.zeros(len(calls)) if centres is None else centres[chunk]
-            for (top, end), part in zip(bands, parts, strict=True):
-                tile = room[: len(calls) * (end - top)].reshape(len(calls), -1)
-                _fill(calls, top, self._means[chunk], own, tile)
-                out += part @ tile.T
-            return out
+        def multiply(columns: Indices) -> None:
+            variants = cast(Indices, within(self._columns, columns))
+            products = packed.sums(variants, V, values, self.means(columns))[:, : len(R)].T.copy()
+            if centres is not None:
+                products -= totals * centres[columns]
+            visit(int(columns[0]), products)
 
-        self._pass(multiply, visit)
+        self._pass(multiply)
 
     def moments(self, shares: Floats, visit: Visit) -> None:
-        def summarise(calls: NDArray, chunk: slice) -> Floats:
-            means, parts, width = self._means[chunk], [], max(4 * _TILE // self.shape[0], 1)
-            room = np.empty((width, self.shape[0]))
-            for start, stop in ranges(len(calls), width):
-                tile = room[: stop - start]
-                _fill(calls[start:stop], 0, means[start:stop], np.zeros(len(tile)), tile)
-                parts.append(block_moments(tile.T, shares))
-            return np.concatenate(parts, axis=-1)
+        """From the weight of each of the four codes, under each weighting and under none."""
+        packed, weightings = self._packed(), np.vstack([np.ones(len(self)), shares])
+        V = packed.spread(np.repeat(weightings, 4, axis=0), self._rows)
 
-        self._pass(summarise, visit)
+        def summarise(columns: Indices) -> None:
+            variants = cast(Indices, within(self._columns, columns))
+            sums = packed.sums(variants, V, np.tile(np.eye(4), LANES // 4))
+            by_code = sums[:, : 4 * len(weightings)].reshape(len(columns), -1, 4).T
+            n_called = len(self) - by_code[MISSING, 0]
+            means = self._means[columns] = COUNTS @ by_code[:, 0] / np.maximum(n_called, 1)
+            parts = np.zeros((4, 3, len(shares), len(columns)))
+            parts[:, 0], parts[:, 1] = by_code[:, 1:], COUNTS[:, None, None]
+            parts[MISSING, 1] = means
+            visit(int(columns[0]), merge_moments(parts))
 
-    @property
-    def _width(self) -> int:
-        return int(np.clip(_BLOCK // max(self.shape[0], 1), *_WIDTHS))
+        self._pass(summarise)
 
-    def _pass(self, task: Callable[[NDArray, slice], Floats], visit: Visit) -> None:
-        def work_on(at: tuple[int, int]) -> None:
-            visit(at[0], task(self.read(np.arange(*at)), slice(*at)))
+    def _packed(self) -> Packed:
+        return Packed(self.path, *self._bed.shape)
 
-        each(work_on, ranges(self.shape[1], self._width), self.shape[0] * self.shape[1])
+    def _pass(self, task: Callable[[Indices], None]) -> None:
+        each(lambda at: task(np.arange(*at)), ranges(self.shape[1], WIDTH))
 
     def _decoded(self, columns: Indices, dtype: str) -> NDArray:
         rows = slice(None) if self._rows is None else self._rows
@@ -130,7 +131,7 @@ class Genotypes(Source):
             return self._bed.read(index, dtype=dtype, order="F", num_threads=1)
         except (OSError, ValueError) as error:
             raise InputError(
-                f"{self._bed.location} has changed or gone since it was opened: {error}"
+                f"{self.path} has changed or gone since it was opened: {error}"
             ) from error
 
 
@@ -142,12 +143,3 @@ def _average(calls: NDArray, means: Floats) -> None:
             total += max(row[i], 0)
             count += row[i] >= 0
         means[j] = total / max(count, 1)
-
-
-@kernel
-def _fill(calls: NDArray, top: int, means: Floats, centres: Floats, tile: Floats) -> None:
-    for j in range(means.size):
-        source, target, mean, centre = calls[j, top:], tile[j], means[j], centres[j]
-        for i in range(target.size):
-            call = np.float64(source[i])
-            target[i] = (mean if call < 0.0 else call) - centre

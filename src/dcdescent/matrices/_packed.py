@@ -1,0 +1,66 @@
+"""Passes over the bytes of a .bed file. Decoding them would cost several times the products."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcdescent._types import Floats, Indices
+from dcdescent.errors import InputError
+from dcdescent.kernels import two_bits
+from dcdescent.kernels.two_bits import LANES, SUMS, WORD
+from dcdescent.matrices._source import ranges
+
+COUNTS = np.array([2.0, 0.0, 1.0, 0.0])  # of the first allele, for each code
+MISSING = 1
+WIDTH = 4040  # variants that share each table
+_HEADER = 3  # bytes
+_BAND = 56  # words of each variant that are in memory at a time
+
+
+class Packed:
+    """The file's codes for one pass. Vectors over its samples are the columns of a `V`."""
+
+    def __init__(self, path: Path, n_samples: int, n_variants: int) -> None:
+        shape = n_variants, -(-n_samples // 4)
+        try:
+            self.codes = np.asarray(np.memmap(path, np.uint8, "r", _HEADER, shape))
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path} has changed or gone since it was opened: {error}") from error
+        self.n_samples, self.n_words = n_samples, -(-n_samples // WORD)
+
+    def spread(self, R: Floats, rows: Indices | None) -> Floats:
+        """V for the rows of R, which cover these samples, padded to whole words and lanes."""
+        V = np.zeros((WORD * self.n_words, -(-len(R) // LANES) * LANES))
+        if rows is None:
+            V[: self.n_samples, : len(R)] = R.T
+        else:
+            np.add.at(V[:, : len(R)], rows, R.T)
+        return V
+
+    def sums(
+        self, variants: Indices, V: Floats, values: Floats, fills: Floats | None = None
+    ) -> Floats:
+        """Σᵢ V[i, m]·values[code, m mod LANES] for each variant, plus its fill·V where missing."""
+        out, scratch = np.zeros((len(variants), V.shape[1])), two_bits.new_scratch(len(variants))
+        totals = scratch[SUMS * LANES :].reshape(-1, LANES)
+        for rows, columns in self._bands(variants):
+            words = np.empty(columns.shape[::-1], np.uint64)
+            two_bits.transpose_words(columns, words)
+            for first in range(0, V.shape[1], LANES):
+                lanes, totals[:] = slice(first, first + LANES), 0.0
+                two_bits.sum_codes(words, np.ascontiguousarray(V[rows, lanes]), values, scratch)
+                out[:, lanes] += totals
+            if fills is not None:
+                two_bits.add_where_one(columns, V[rows], fills, np.empty(_BAND, np.int64), out)
+        return out
+
+    def _bands(self, variants: Indices) -> Iterator[tuple[slice, NDArray]]:
+        is_run = (np.diff(variants) == 1).all()
+        chosen = slice(variants[0], variants[-1] + 1) if is_run else variants
+        for top, end in ranges(self.n_words, _BAND):
+            source = self.codes[chosen, 8 * top : 8 * end]
+            band = np.empty((len(variants), 8 * (end - top)), np.uint8)
+            band[:, : source.shape[1]], band[:, source.shape[1] :] = source, 0
+            yield slice(WORD * top, WORD * end), band.view("<u8")
