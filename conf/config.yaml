@@ -34,6 +34,9 @@ checkpoint:
   every_seconds: 30 # null saves none
   dir: outputs/checkpoints
 
+dask:
+  scheduler: null # as in tcp://127.0.0.1:8786: its workers make the passes over a matrix on disk
+
 sweep:
   t_values: null # tune algorithm.t over this many values in [m, t0]
   t_seeds: null # tune on the first so many seeds, and run the others at the best t; null: on all

@@ -11,6 +11,8 @@ from hydra.core.hydra_config import HydraConfig
 
 from dcdescent import Problem
 from dcdescent.datasets import Dataset, DatasetUnavailableError, DoubtError, memory_watch
+from dcdescent.errors import InputError
+from dcdescent.matrices import Source
 
 from ._components import build
 from ._invocation import Invocation
@@ -26,6 +28,11 @@ class LoadedData:
 
     def problem(self, loss: Any, penalty: Any, n_blocks: int | None, intercept: bool) -> Problem:
         data, layout = self.dataset, (n_blocks, intercept)
+        if isinstance(data.X, Source):
+            raise InputError(
+                f"pipeline=solve needs X in memory, and it is {data.X.description}. "
+                "Use pipeline=fit."
+            )
         if layout in self._problems:
             problem = self._problems[layout].replace(loss=loss, penalty=penalty)
         else:
@@ -37,6 +44,8 @@ class LoadedData:
     @property
     def n_bytes(self) -> int:
         X = self.dataset.X
+        if isinstance(X, Source):
+            return 0
         return X.nbytes if isinstance(X, np.ndarray) else X.data.nbytes + X.indices.nbytes
 
 

@@ -14,6 +14,7 @@ from omegaconf import DictConfig
 
 from dcdescent import tracking
 
+from ._cluster import on_cluster
 from ._components import find_target
 from ._data import keep_data_for
 from ._invocation import Invocation, Ticket, expose_user_modules
@@ -86,6 +87,7 @@ def _run_pipeline(composed: DictConfig, invocation: Invocation, scope: tracking.
         # A worker keeps its handlers: dying between two jobs, it would take the others with it.
         tracking.interruptible(keep=invocation.ticket is not None),
         tracking.within(scope),
+        on_cluster(config.dask.scheduler),
     ):
         value = find_target("pipeline", config.pipeline)(config, invocation)
     if scope.store_failures:

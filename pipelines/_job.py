@@ -24,7 +24,7 @@ _SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
 _DEFAULT_RHO = 1.0
 _PARTS = ("algorithm", "loss", "penalty")
 _STEPS_OF_A_SOLVE = ("solve", "_job", "_data", "_smooth", "_measures", "_verification")
-NO_EFFECT_ON_RESULT = ("tracking", "checkpoint", "rerun")
+NO_EFFECT_ON_RESULT = ("tracking", "checkpoint", "dask", "rerun")
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,11 @@ class Checkpointing:
 
 
 @dataclass
+class Dask:
+    scheduler: str | None
+
+
+@dataclass
 class Sweep:
     t_values: int | None
     t_seeds: int | None
@@ -62,6 +67,7 @@ class Config:
     verify: bool
     measures: Measures
     checkpoint: Checkpointing
+    dask: Dask
     sweep: Sweep
     tracking: Tracking
 

@@ -18,6 +18,7 @@ from ._job import data_input
 from ._modelling import report
 from ._modelling.estimator import FitJob, prepare_fit
 from ._modelling.fitting import fit_and_score
+from ._modelling.on_disk import resuming
 from ._modelling.outputs import for_this_job, write_coefficients
 from ._modelling.scores import in_words
 from ._outputs import write_config
@@ -50,7 +51,8 @@ def run(config: Config, invocation: Invocation) -> None:
             start_run()
         try:
             fitting_started = time.perf_counter()
-            estimator, model = fit_and_score(job)
+            with resuming(job, config, invocation.working_dir):
+                estimator, model = fit_and_score(job)
             seconds = time.perf_counter() - fitting_started
             # On disk first, so that it outlives a failure of the store or of its destination.
             with tracking.uninterrupted():

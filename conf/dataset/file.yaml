@@ -4,6 +4,7 @@ _target_: dcdescent.datasets.file
 path: null
 target: null # the column to predict; LIBSVM text needs none
 target_path: null # a second file that holds the target, joined by name or else by order
+covariates: [] # for a .bed, .npy or Zarr path: columns of target_path to fit without a penalty
 transpose: null # true if each row is a feature, and each column a sample
 
 ignore: [] # columns that are not features

@@ -92,6 +92,8 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
     parameters = {"loss": loss, "penalty": penalty, "solver": solver, "random_state": config.seed}
     parameters |= {"fit_intercept": config.fit_intercept, "standardize": options.standardize}
     parameters |= {"l2": options.l2, "positive": options.positive}
+    if (factors := getattr(dataset, "penalty_factor", None)) is not None:
+        parameters["penalty_factor"] = factors
     if loss.is_classification:
         parameters["class_weight"] = options.class_weight
     elif options.class_weight:

@@ -13,6 +13,7 @@ from dcdescent.datasets import NewRows, listing, memory_watch
 from dcdescent.models import Model
 
 from .estimator import FitJob
+from .on_disk import selected_columns
 from .progress import progress_bar
 from .scores import held_out_rows, measure
 
@@ -29,7 +30,7 @@ def fit_and_score(job: FitJob) -> tuple[Any, Model]:
     if n_held_out:
         estimator = _fit(job, X[~held_out], labels[~held_out], "the rows that are not held out")
         model = Model.from_estimator(estimator, job.dataset, fitted_columns=columns)
-        rows = NewRows(job.dataset.X[:, model.support][held_out], np.ones(n_held_out, dtype=bool))
+        rows = NewRows(selected_columns(model, job.dataset.X)[held_out], np.ones(n_held_out, bool))
         scores = measure(model, model.decision_function(rows), labels[held_out])
         if model.classes is not None and (absent := np.setdiff1d(labels, labels[held_out])).size:
             names = listing(str(label).removesuffix(".0") for label in absent)

@@ -11,9 +11,11 @@ from scipy import sparse
 from dcdescent import estimators
 from dcdescent.datasets import listing
 from dcdescent.fonts import add_fallback_fonts
+from dcdescent.matrices import Source, as_matrix
 from dcdescent.models import Model
 
 from .fitting import without_empty_columns
+from .on_disk import selected_columns
 
 logger = logging.getLogger(__name__)
 
@@ -24,7 +26,7 @@ _CELLS_AT_ONCE = 1 << 20
 
 def effects(model: Model, X: Any) -> np.ndarray:
     """Each coefficient times its feature's standard deviation, which makes features comparable."""
-    return model.weights * _deviations(X[:, model.support])
+    return model.weights * _deviations(selected_columns(model, X))
 
 
 def feature_table(model: Model, per_sd: np.ndarray) -> list[str]:
@@ -72,6 +74,8 @@ def write_plots(estimator: Any, model: Model, X: Any, title: str, folder: Path) 
 
 
 def _deviations(X: Any) -> np.ndarray:
+    if isinstance(X, Source):
+        return np.sqrt(as_matrix(X).moments(np.full((1, len(X)), 1 / len(X))).variances[0])
     if sparse.issparse(X):
         return np.sqrt(np.maximum(X.power(2).mean(axis=0) - X.mean(axis=0) ** 2, 0))
     step = max(_CELLS_AT_ONCE // len(X), 1)  # since std copies what it is given

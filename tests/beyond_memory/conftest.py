@@ -1,6 +1,12 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from bed_reader import to_bed
+
+# The command, run in this process.
+dcdescent = runpy.run_path(Path(__file__).parents[1] / "pipelines" / "conftest.py")["dcdescent"]
 
 
 @pytest.fixture(scope="session")

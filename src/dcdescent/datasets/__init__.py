@@ -5,6 +5,7 @@ from dcdescent.datasets._bundled import diabetes, digits
 from dcdescent.datasets._dataset import Dataset
 from dcdescent.datasets._files import file
 from dcdescent.datasets._files.advice import DoubtError as DoubtError
+from dcdescent.datasets._files.on_disk_features import with_variants as with_variants
 from dcdescent.datasets._files.preprocessing import NewRows as NewRows
 from dcdescent.datasets._files.preprocessing import Preprocessing as Preprocessing
 from dcdescent.datasets._files.spelling import counted as counted

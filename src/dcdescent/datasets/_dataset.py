@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from dcdescent.errors import InputError
+from dcdescent.matrices import Source
 
 Task = Literal["regression", "classification"]
 Matrix: TypeAlias = np.ndarray | sparse.csc_array
@@ -21,7 +22,7 @@ class Dataset:
     """A named matrix and its target, stored by columns, as the solvers read it.
 
     Attributes:
-        X: float64, Fortran-ordered or CSC. Other layouts are converted.
+        X: float64, Fortran-ordered or CSC. Other layouts are converted. A matrix on disk stays.
         y: one target for each row.
         n_blocks: the paper's m, for the data sets that the paper uses.
         true_coef: the coefficients behind `y`, for generated data.
@@ -73,6 +74,8 @@ class Dataset:
 
 
 def _by_columns(X: Matrix) -> Matrix:
+    if isinstance(X, Source):
+        return X
     if not sparse.issparse(X):
         return np.asarray(X, dtype=np.float64, order="F")
     columns = sparse.csc_array(X, dtype=np.float64)

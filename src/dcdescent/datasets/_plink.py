@@ -1,11 +1,11 @@
 """Opening a PLINK 1 file set, and checking that its three files belong together."""
 
 import csv
+import importlib.util
 import os
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from dcdescent.errors import InputError
 from dcdescent.matrices import Genotypes
@@ -20,12 +20,8 @@ def plink(path: str | os.PathLike[str]) -> Genotypes:
     The estimators and `regularization_path` take it as X. Rows are samples, columns are variants,
     and an entry counts the .bim file's first allele. `path` may leave the suffix out.
     """
-    try:
-        from bed_reader import open_bed
-    except ImportError as error:
-        raise InputError(
-            "Reading PLINK files needs bed-reader: pip install 'dcdescent[plink]'."
-        ) from error
+    if importlib.util.find_spec("bed_reader") is None:
+        raise InputError("Reading PLINK files needs bed-reader: pip install 'dcdescent[plink]'.")
     given = Path(path).expanduser().absolute()
     stem = given.with_suffix("") if given.suffix in _SUFFIXES else given
     bed, bim, fam = (stem.with_name(stem.name + suffix) for suffix in _SUFFIXES)
@@ -38,13 +34,13 @@ def plink(path: str | os.PathLike[str]) -> Genotypes:
     unnamed = np.flatnonzero(names == ".")
     names[unnamed] = chromosomes[unnamed] + ":" + positions[unnamed]
     _check_size(bed, len(samples), len(names))
-    opened = open_bed(bed, iid_count=len(samples), sid_count=len(names))
-    opened.read(np.s_[:1, :1], num_threads=1)  # it sets itself up at the first call, without a lock
-    return Genotypes(opened, (families, samples), (names, counted, other))
+    return Genotypes(bed, (families, samples), (names, counted, other))
 
 
 def _fields(path: Path, places: list[int]) -> list[np.ndarray]:
     """bed-reader's own parser takes only tabs in a .bim file, and pads all IDs to the longest."""
+    import pandas as pd
+
     try:
         table = pd.read_csv(
             path, sep=r"\s+", header=None, dtype=object, na_filter=False, quoting=csv.QUOTE_NONE

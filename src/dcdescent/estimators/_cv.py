@@ -16,6 +16,7 @@ from dcdescent.estimators._criteria import held_out_losses
 from dcdescent.estimators._folds import make_folds
 from dcdescent.estimators._inputs import Data, as_input_errors, count_observations
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
+from dcdescent.estimators._on_disk import is_beyond_memory
 from dcdescent.estimators._scoring import held_out_scores
 from dcdescent.estimators._search import Judge, Search
 from dcdescent.estimators._training import warn_once
@@ -52,7 +53,7 @@ class _Choosing(LinearModel):
                     held_out_scores, self, check_scoring(self, self.scoring), data
                 )
         folds = make_folds(self.cv, data, groups, settings.seed) if "cv" in self.criterion else []
-        gives_up = is_auto and len(thetas) > 1
+        gives_up = (is_auto and len(thetas) > 1) or is_beyond_memory(data)
         search = Search(self.get_params(deep=False), candidates, data, folds, judge, gives_up)
         kept = search.path._steps[search.choice]
         self._adopt(X, data, kept)

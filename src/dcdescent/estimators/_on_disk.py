@@ -1,6 +1,6 @@
-"""Predicting from a matrix on a disk or a cluster, of which only the selected columns are read."""
+"""What estimators do differently for a matrix on a disk or a cluster."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -8,35 +8,48 @@ import scipy.sparse
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.estimators._inputs import Data
-from dcdescent.matrices import Genotypes, Source, describe_variants, read_variants
+from dcdescent.matrices import (
+    Beside,
+    Genotypes,
+    Source,
+    describe_variants,
+    read_columns,
+    read_variants,
+)
+
+_LARGE = 2**25  # entries
+
+
+def is_beyond_memory(data: Data) -> bool:
+    """Whether a search should spare the steps far past its best, which take the most passes."""
+    return isinstance(data.X, Source) and data.X.shape[0] * data.X.shape[1] > _LARGE
 
 
 def remember_variants(model: Any, data: Data) -> None:
     """After a fit to genotypes, keep their names, and what finds the selected ones elsewhere."""
     vars(model).pop("variants_", None)
-    if isinstance(data.X, Genotypes):
-        model.feature_names_in_ = data.X.variants
-        model.variants_ = describe_variants(data.X, model.support_)
+    width, X = (data.X.width, data.X.rest) if isinstance(data.X, Beside) else (0, data.X)
+    if isinstance(X, Genotypes):
+        model.variants_ = describe_variants(X, model.support_[model.support_ >= width] - width)
+        if width == 0:
+            model.feature_names_in_ = X.variants
 
 
 def selected_columns(model: Any, X: Source) -> tuple[Floats, Indices]:
     """The values of the features that a fitted model uses, and their indices."""
     used = np.flatnonzero(np.atleast_2d(model.coef_).any(axis=0))
-    variants = getattr(model, "variants_", None) if isinstance(X, Genotypes) else None
-    if variants is not None and np.array_equal(used, [variant.column for variant in variants]):
-        return read_variants(cast(Genotypes, X), variants), used
+    front, rest = (X.front, X.rest) if isinstance(X, Beside) else (np.empty((len(X), 0)), X)
+    own, others = np.split(used, [used.searchsorted(front.shape[1])])
+    if isinstance(rest, Genotypes) and hasattr(model, "variants_"):
+        columns = [front.shape[1] + variant.column for variant in model.variants_]
+        if np.array_equal(others, columns):
+            return np.hstack([front[:, own], read_variants(rest, model.variants_)]), used
     if X.shape[1] != model.n_features_in_:
         raise InputError(
             f"X has {X.shape[1]} features, but {type(model).__name__} is expecting "
             f"{model.n_features_in_} features as input."
         )
-    values = X.select(None, used).to_numpy() if len(used) else np.empty((len(X), 0))
-    if not np.isfinite(values).all():
-        i, j = np.argwhere(~np.isfinite(values))[0]
-        raise InputError(
-            f"X has NaN or infinite values: row {i}, column {used[j]} is {values[i, j]}."
-        )
-    return values, used
+    return read_columns(X, used), used
 
 
 def held_out_matrix(data: Data, rows: Indices, used: Indices) -> Any:

@@ -5,6 +5,9 @@ for each place in the column, shared by thousands of columns, turns four multipl
 addition. A table's entry serves `LANES` vectors at once. Rows come in words of 32.
 """
 
+# An intrinsic is called without its first argument.
+# mypy: disable-error-code="call-arg"
+
 from typing import Any
 
 import numpy as np

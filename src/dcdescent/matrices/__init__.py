@@ -10,8 +10,10 @@ from dcdescent.matrices._intake import READ_IN_PLACE as READ_IN_PLACE
 from dcdescent.matrices._intake import as_array as as_array
 from dcdescent.matrices._intake import as_matrix as as_matrix
 from dcdescent.matrices._intake import as_source as as_source
+from dcdescent.matrices._remote import passes_on_cluster as passes_on_cluster
 from dcdescent.matrices._scaled import Scaled as Scaled
 from dcdescent.matrices._source import Source as Source
+from dcdescent.matrices._source import read_columns as read_columns
 from dcdescent.matrices._store import ColumnStore as ColumnStore
 from dcdescent.matrices._variants import Variant as Variant
 from dcdescent.matrices._variants import describe_variants as describe_variants

@@ -16,7 +16,7 @@ class Beside(Source):
         self.front, self.rest, self.width = front, rest, front.shape[1]
         self.shape = rest.shape[0], self.width + rest.shape[1]
         self.dtype, self.description = rest.dtype, rest.description
-        self.is_addressable = rest.is_addressable
+        self.is_addressable, self.is_file = rest.is_addressable, rest.is_file
 
     def select(self, rows: Indices | None, columns: Indices | None) -> Source:
         front = self.front if rows is None else self.front[rows]
@@ -36,7 +36,7 @@ class Beside(Source):
         return stored if column < self.width else self.rest.decode(column - self.width, stored)
 
     def to_numpy(self) -> Floats:
-        return np.hstack([self.front, self.rest.to_numpy()])
+        return np.hstack([self.front, self.rest.to_numpy()]) if self.rest.shape[1] else self.front
 
     def correlate(self, R: Floats, centres: Floats | None, is_far: bool, visit: Visit) -> None:
         own, others = (0.0, None) if centres is None else np.split(centres, [self.width])

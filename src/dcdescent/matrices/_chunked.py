@@ -52,7 +52,7 @@ class Chunked(Source):
             align_arrays=False,
             meta=np.empty((0, 0), self.dtype),
         )
-        chunks = map(np.hstack, _compute(picked, picked.__dask_keys__()))
+        chunks = map(np.hstack, compute(picked, picked.__dask_keys__()))
         rows = slice(None) if self._rows is None else self._rows
         return [column for chunk in chunks for column in chunk[:, rows]]
 
@@ -82,15 +82,15 @@ class Chunked(Source):
             options = {"axis": 0, "keepdims": True, "split_every": _PARTS_MERGED}
             parts = da.reduction(parts, _same, merge, dtype=float, meta=parts._meta, **options)
         keys = parts.__dask_keys__()[0][0][0]
-        for wave in self._waves(depth * len(R)):
-            for j, block in zip(wave, _compute(parts, [keys[j] for j in wave]), strict=True):
+        for wave in waves(len(keys), depth * len(R) * self.shape[1]):
+            for j, block in zip(wave, compute(parts, [keys[j] for j in wave]), strict=True):
                 visit(int(self._starts[j]), block[0])
 
-    def _waves(self, n_vectors: int) -> Iterator[range]:
-        """Chunks from all over the matrix, since neighbours tend to live on one worker."""
-        n_chunks = self.values.numblocks[1]
-        n_waves = min(-(-n_vectors * self.shape[1] // _WAVE), -(-n_chunks // 2))
-        return (range(first, n_chunks, n_waves) for first in range(n_waves))
+
+def waves(n_tasks: int, n_numbers: int) -> Iterator[range]:
+    """Tasks to gather together, from all over: neighbours tend to live on one worker."""
+    n_waves = min(-(-n_numbers // _WAVE), -(-n_tasks // 2))
+    return (range(first, n_tasks, n_waves) for first in range(n_waves))
 
 
 def as_chunked(values: Any, description: str) -> Chunked:
@@ -105,7 +105,8 @@ def _shared(values: NDArray, chunks: Any) -> Any:
     return da.from_array(values, chunks=chunks, name=False)
 
 
-def _compute(array: Any, keys: list) -> Any:
+def compute(array: Any, keys: list) -> Any:
+    """Some results of a Dask collection, straight from the workers that make them."""
     graph = array.__dask_optimize__(array.__dask_graph__(), keys)
     try:
         with warnings.catch_warnings():
@@ -134,7 +135,7 @@ def _pick(block: Any, columns: Indices) -> NDArray:
 def _multiply(block: Any, R: Floats, centres: Floats | None, is_far: bool) -> Floats:
     dense = as_dense(block, centres, is_far)
     with own_threads(1):
-        return dense.products(R, 0, dense.n_columns)[None, None]
+        return dense.products(dense.prepare(R), 0, dense.n_columns)[None, None]
 
 
 def _summarise(block: Any, shares: Floats) -> Floats:

@@ -33,14 +33,15 @@ class Genotypes(Source):
     """
 
     dtype = np.dtype(np.int8)
+    is_file = True
 
     def __init__(
         self,
-        bed: Any,
+        path: Path,
         samples: tuple[NDArray, NDArray],
         variants: tuple[NDArray, NDArray, NDArray],
     ) -> None:
-        self._bed, self.path = bed, Path(bed.location)
+        self.path, self._whole = path, (len(samples[0]), len(variants[0]))
         self.description = f"the PLINK file {self.path.name}"
         self.families, self.samples = samples
         self.variants, self.counted_alleles, self.other_alleles = variants
@@ -90,10 +91,13 @@ class Genotypes(Source):
     def correlate(self, R: Floats, centres: Floats | None, is_far: bool, visit: Visit) -> None:
         packed, totals = self._packed(), R.sum(axis=1, keepdims=True)
         V, values = packed.spread(R, self._rows), np.repeat(COUNTS[:, None], LANES, axis=1)
+        unweighted = packed.spread(np.ones((4, len(self))), self._rows)
 
         def multiply(columns: Indices) -> None:
             variants = cast(Indices, within(self._columns, columns))
-            products = packed.sums(variants, V, values, self.means(columns))[:, : len(R)].T.copy()
+            if np.isnan(self._means[columns]).any():
+                self._weigh_codes(packed, columns, unweighted)
+            products = packed.sums(variants, V, values, self._means[columns])[:, : len(R)].T.copy()
             if centres is not None:
                 products -= totals * centres[columns]
             visit(int(columns[0]), products)
@@ -106,29 +110,37 @@ class Genotypes(Source):
         V = packed.spread(np.repeat(weightings, 4, axis=0), self._rows)
 
         def summarise(columns: Indices) -> None:
-            variants = cast(Indices, within(self._columns, columns))
-            sums = packed.sums(variants, V, np.tile(np.eye(4), LANES // 4))
-            by_code = sums[:, : 4 * len(weightings)].reshape(len(columns), -1, 4).T
-            n_called = len(self) - by_code[MISSING, 0]
-            means = self._means[columns] = COUNTS @ by_code[:, 0] / np.maximum(n_called, 1)
+            by_code = self._weigh_codes(packed, columns, V)[:, : len(weightings)]
             parts = np.zeros((4, 3, len(shares), len(columns)))
             parts[:, 0], parts[:, 1] = by_code[:, 1:], COUNTS[:, None, None]
-            parts[MISSING, 1] = means
+            parts[MISSING, 1] = self._means[columns]
             visit(int(columns[0]), merge_moments(parts))
 
         self._pass(summarise)
 
+    def _weigh_codes(self, packed: Packed, columns: Indices, V: Floats) -> Floats:
+        """(codes, weightings, columns). V has each weighting four times, and first that of ones."""
+        variants = cast(Indices, within(self._columns, columns))
+        sums = packed.sums(variants, V, np.tile(np.eye(4), LANES // 4))
+        by_code = sums.reshape(len(columns), -1, 4).T
+        n_called = len(self) - by_code[MISSING, 0]
+        self._means[columns] = COUNTS @ by_code[:, 0] / np.maximum(n_called, 1)
+        return by_code
+
     def _packed(self) -> Packed:
-        return Packed(self.path, *self._bed.shape)
+        return Packed(self.path, *self._whole)
 
     def _pass(self, task: Callable[[Indices], None]) -> None:
         each(lambda at: task(np.arange(*at)), ranges(self.shape[1], WIDTH))
 
     def _decoded(self, columns: Indices, dtype: str) -> NDArray:
+        from bed_reader import open_bed
+
         rows = slice(None) if self._rows is None else self._rows
         index = rows, within(self._columns, columns)
         try:
-            return self._bed.read(index, dtype=dtype, order="F", num_threads=1)
+            bed = open_bed(self.path, *self._whole, num_threads=1)
+            return bed.read(index, dtype=dtype, order="F")
         except (OSError, ValueError) as error:
             raise InputError(
                 f"{self.path} has changed or gone since it was opened: {error}"

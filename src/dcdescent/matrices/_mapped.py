@@ -1,5 +1,6 @@
 """A memory map, read in the order in which its entries lie."""
 
+import mmap
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,16 @@ class Mapped(Source):
         name = getattr(values, "filename", None)
         self.description = f"the memory map {Path(name).name}" if name else "a memory map"
         self._by_column = abs(values.strides[0]) < abs(values.strides[1])
+        whole = values.base if isinstance(values.base, np.memmap) else values  # or its transpose
+        is_whole = isinstance(whole.base, mmap.mmap) and whole.size == values.size
+        self.is_file = is_whole and values.flags.forc and getattr(values, "mode", "") == "r"
+
+    def __reduce__(self) -> tuple[Any, tuple]:
+        if not self.is_file:
+            return Mapped, (self.values, self._rows, self._columns)
+        own: Any = self.values
+        place = own.filename, own.dtype, "r", own.offset, own.shape, "CF"[self._by_column]
+        return _reopen, (place, self._rows, self._columns)
 
     def select(self, rows: Indices | None, columns: Indices | None) -> Source:
         return Mapped(self.values, within(self._rows, rows), within(self._columns, columns))
@@ -50,7 +61,7 @@ class Mapped(Source):
             own = None if centres is None else centres[chunk]
             for band in self._bands():
                 block = as_dense(self._block(band, chunk), own, is_far)
-                out += block.products(R[:, band], 0, block.n_columns)
+                out += block.products(block.prepare(R[:, band]), 0, block.n_columns)
             visit(at[0], out)
 
         each(multiply, self._chunks())
@@ -84,3 +95,7 @@ class Mapped(Source):
         is_sliced = isinstance(rows, slice) or isinstance(columns, slice)
         block = values[rows, columns] if is_sliced else values[np.ix_(rows, columns)]
         return block.T if self._by_column else block
+
+
+def _reopen(place: tuple, rows: Indices | None, columns: Indices | None) -> Mapped:
+    return Mapped(np.memmap(*place), rows, columns)

@@ -20,13 +20,14 @@ class Source(ABC):
     Attributes:
         description: What messages call it.
         is_addressable: Whether any entry can be read by itself, as if it were in memory.
+        is_file: Whether it pickles as a path, so that a cluster can make its passes.
     """
 
     ndim = 2
     shape: tuple[int, int]
     dtype: np.dtype
     description: str
-    is_addressable = False
+    is_addressable = is_file = False
 
     @abstractmethod
     def select(self, rows: Indices | None, columns: Indices | None) -> "Source":
@@ -78,6 +79,17 @@ def _positions(key: Any, length: int) -> Indices | None:
     if positions.ndim != 1:
         raise InputError(f"Index a matrix on disk by slices, lists or masks, not by {key!r}.")
     return positions
+
+
+def read_columns(X: "Source | NDArray", columns: Indices) -> Floats:
+    """These columns in memory, for a prediction."""
+    values = np.asarray(X[:, columns], np.float64) if len(columns) else np.empty((len(X), 0))
+    if not np.isfinite(values).all():
+        i, j = np.argwhere(~np.isfinite(values))[0]
+        raise InputError(
+            f"X has NaN or infinite values: row {i}, column {columns[j]} is {values[i, j]}."
+        )
+    return values
 
 
 def within(chosen: Indices | None, further: Indices | None) -> Indices | None:

@@ -16,6 +16,7 @@ from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.matrices._base import STORED_SLOWNESS, Matrix, Moments, Visit
 from dcdescent.matrices._memory import SPARSER, require_memory
+from dcdescent.matrices._remote import runner_for
 from dcdescent.matrices._source import Source
 
 logger = logging.getLogger("dcdescent.passes")
@@ -29,6 +30,7 @@ class _Reader:
 
     def __init__(self, source: Source) -> None:
         self.source, self.lock, self.numbers = source, threading.Lock(), itertools.count(1)
+        self.runner = runner_for(source)
         self.kept: collections.OrderedDict[int, NDArray] = collections.OrderedDict()
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -111,7 +113,9 @@ class Stored(Matrix):
 
     def correlate(self, R: Floats, visit: Visit) -> None:
         with self.reader.watching(visit) as watched:
-            self.source.correlate(np.ascontiguousarray(R), self.centres, self.is_far, watched)
+            self.reader.runner.correlate(
+                np.ascontiguousarray(R), self.centres, self.is_far, watched
+            )
 
     def moments(self, shares: Floats, r: Floats | None = None) -> Moments:
         found = np.empty((2, len(shares), self.n_columns))
@@ -125,7 +129,7 @@ class Stored(Matrix):
 
         faulty: list[int] = []
         with self.reader.watching(keep) as watched:
-            self.source.moments(shares, watched)
+            self.reader.runner.moments(shares, watched)
         if faulty:
             raise InputError(self._describe_fault(min(faulty)))
         if self.centres is not None:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import log_expit, softmax
 
-from dcdescent.datasets import NewRows, Preprocessing
+from dcdescent.datasets import NewRows, Preprocessing, with_variants
 from dcdescent.errors import InputError
 from dcdescent.models import _storage
 
@@ -59,6 +59,8 @@ class Model:
         preprocessing = getattr(dataset, "preprocessing", None)
         width = coefs.shape[1] if fitted_columns is None else dataset.X.shape[1]
         preprocessing = preprocessing or Preprocessing.of_plain_features(width, names)
+        if hasattr(estimator, "variants_"):
+            preprocessing = with_variants(preprocessing, estimator.variants_)
         n_fitted = preprocessing.n_features if fitted_columns is None else len(fitted_columns)
         if n_fitted != coefs.shape[1]:
             raise InputError(

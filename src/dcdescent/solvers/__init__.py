@@ -1,6 +1,7 @@
 """The algorithms, and what they return."""
 
 from dcdescent.solvers._base import Solver
+from dcdescent.solvers._journal import journal_in as journal_in
 from dcdescent.solvers._paper.acpdc import ACPDC
 from dcdescent.solvers._paper.acpp import ACPP
 from dcdescent.solvers._paper.dca import DCA

@@ -9,6 +9,7 @@ from dcdescent.kernels.threads import each, own_threads
 from dcdescent.penalties import Penalty
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver, starting_point
+from dcdescent.solvers._journal import resumed
 from dcdescent.solvers._result import Result
 from dcdescent.solvers._working_set.path import Path, advance_together
 from dcdescent.solvers._working_set.solver import WorkingSet
@@ -27,6 +28,7 @@ class Course(NamedTuple):
 
 def follow_paths(solver: Solver, courses: Sequence[Course]) -> None:
     """`solver.path` for each course. `WorkingSet` shares its passes over X between them."""
+    courses = resumed(solver, courses)
     if type(solver).path is not WorkingSet.path:
         consume([(solver.path(*course[:3]), course.keep) for course in courses])
     elif courses:

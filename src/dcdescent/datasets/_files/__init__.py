@@ -15,6 +15,7 @@ def file(
     path: str | os.PathLike[str] | None, target: str | int | None = None, **options: Any
 ) -> Dataset:
     """A table or a matrix in any usual format. The options are the keys of `dataset=file`."""
-    from dcdescent.datasets._files.training import load
+    from dcdescent.datasets._files import on_disk, opening, training
 
-    return load(DataFile.of(path=path, target=target, **options))
+    source = DataFile.of(path=path, target=target, **options)
+    return (on_disk if opening.stays_on_disk(source.path) else training).load(source)

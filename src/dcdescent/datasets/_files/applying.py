@@ -13,6 +13,7 @@ from dcdescent.datasets._files.arranging import with_distinct_names
 from dcdescent.datasets._files.arrays import matrix_of
 from dcdescent.datasets._files.columnar import table_of_frame
 from dcdescent.datasets._files.features import features_of
+from dcdescent.datasets._files.opening import stays_on_disk
 from dcdescent.datasets._files.options import DataFile
 from dcdescent.datasets._files.preprocessing import NewRows, Preprocessing
 from dcdescent.datasets._files.reading import naming, read
@@ -30,11 +31,11 @@ def rows_of_file(
     learnt: Preprocessing, features: np.ndarray, keep: tuple[str, ...], **options: Any
 ) -> NewRows:
     def attempt(source: DataFile) -> NewRows:
-        rules = _with_keys(learnt, source)
-        content = read(source, _wanted(rules, features))
+        rules = with_keys(learnt, source)
+        content = read(source, wanted_of(rules, features))
         if isinstance(content, Table):
             checks.check_no_totals(content)
-        rows = _rows_of(content, rules, features)
+        rows = rows_of(content, rules, features)
         for role in source.roles.keys() - rows.roles.keys():
             logger.warning(
                 "There is no column '%s', which dataset.%s names.", rules.roles[role], role
@@ -43,6 +44,8 @@ def rows_of_file(
 
     source = DataFile.of(**options)
     with naming(source):
+        if stays_on_disk(source.path):
+            raise InputError("only a model that was fitted to a file of this kind can read it.")
         return with_advice(attempt, source, _KEYS_OF_TRAINING)
 
 
@@ -52,13 +55,13 @@ def rows_in_memory(
     """A data frame's columns are found by name, and an array's by position."""
 
     def attempt(source: DataFile) -> NewRows:
-        rules = _with_keys(learnt, source)
+        rules = with_keys(learnt, source)
         if isinstance(data, Dataset):
             rows = features_of(matrix_of(data.X, data.feature_names), rules, features)
             return replace(rows, roles={"target": getattr(data, "labels", data.y)})
         if not (rules.columns and hasattr(data, "columns")):
             return features_of(matrix_of(data), rules, features)
-        return _rows_of(_table_of(data, source, rules, features), rules, features)
+        return rows_of(_table_of(data, source, rules, features), rules, features)
 
     try:
         source = DataFile.of(path="data in memory", **options)
@@ -69,7 +72,7 @@ def rows_in_memory(
         raise
 
 
-def _with_keys(learnt: Preprocessing, source: DataFile) -> Preprocessing:
+def with_keys(learnt: Preprocessing, source: DataFile) -> Preprocessing:
     """The keys that are given for the new rows replace or add to what was learnt."""
     return replace(
         learnt,
@@ -80,7 +83,7 @@ def _with_keys(learnt: Preprocessing, source: DataFile) -> Preprocessing:
     )
 
 
-def _wanted(learnt: Preprocessing, features: np.ndarray) -> Wanted:
+def wanted_of(learnt: Preprocessing, features: np.ndarray) -> Wanted:
     described = learnt.columns or ()
     needed = [column for column, _ in learnt.columns_behind(features)] if described else []
     as_text = [column.name for column in described if column.levels]
@@ -97,7 +100,7 @@ def _wanted(learnt: Preprocessing, features: np.ndarray) -> Wanted:
 
 
 def _table_of(frame: Any, source: DataFile, learnt: Preprocessing, features: np.ndarray) -> Any:
-    wanted = _wanted(learnt, features)
+    wanted = wanted_of(learnt, features)
     if rule := source.repeated or learnt.layout.repeated:
         return with_distinct_names(table_of_frame(frame, wanted, source.decimal), rule)
     names = [spell(heading) for heading in frame.columns]
@@ -106,8 +109,8 @@ def _table_of(frame: Any, source: DataFile, learnt: Preprocessing, features: np.
     return table_of_frame(frame, wanted, source.decimal)
 
 
-def _rows_of(content: Table | Matrix, learnt: Preprocessing, features: np.ndarray) -> NewRows:
-    wanted, missing = _wanted(learnt, features), learnt.missing_words
+def rows_of(content: Table | Matrix, learnt: Preprocessing, features: np.ndarray) -> NewRows:
+    wanted, missing = wanted_of(learnt, features), learnt.missing_words
     is_used = is_among(list(learnt.units), (*(wanted.needed or ()), *wanted.roles))
     for (name, unit), used in zip(learnt.units.items(), is_used, strict=True):
         if used and (found := content.locate(name)):
@@ -134,7 +137,7 @@ def _kept(
     if not keep:
         return kept
     # A second reading, since a feature may be among them, and 007 must not come out as 7.
-    wanted = _wanted(learnt, np.empty(0, dtype=int))
+    wanted = wanted_of(learnt, np.empty(0, dtype=int))
     content = read(source, replace(wanted, as_text=(*wanted.as_text, *keep)))
     for name in keep:
         table = content.beside if content.beside and content.beside.find_all(name) else content

@@ -28,7 +28,7 @@ def join_labels(content: Table | Matrix, source: DataFile, wanted: Wanted) -> No
     assert source.target_path is not None
     name, candidates = source.target_path.name, _naming_columns(content)
     try:
-        labels = _read_labels(source, wanted, len(content.rows), candidates)
+        labels = read_labels(source, wanted, len(content.rows), candidates)
     except InputError as error:
         # The keys that a doubt offers would apply to the other file.
         reason = error.doubts[0].finding if isinstance(error, DoubtError) else error
@@ -66,7 +66,7 @@ def join_labels(content: Table | Matrix, source: DataFile, wanted: Wanted) -> No
     content.beside = replace(labels, origin=name)
 
 
-def _read_labels(source: DataFile, wanted: Wanted, n_rows: int, candidates: list[Names]) -> Table:
+def read_labels(source: DataFile, wanted: Wanted, n_rows: int, candidates: list[Names]) -> Table:
     assert source.target_path is not None
     if first_bytes(source.target_path).startswith(b"\x93NUMPY"):
         values = np.load(source.target_path, allow_pickle=False).ravel()

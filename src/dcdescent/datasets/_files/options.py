@@ -47,6 +47,7 @@ class DataFile:
     transpose: bool | None = None
     repeated: RepeatedRule | None = None
     not_missing: Sequence[str] = ()
+    covariates: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.path = _as_path("path", self.path)
@@ -56,6 +57,7 @@ class DataFile:
             setattr(self, key, None if getattr(self, key) is None else str(getattr(self, key)))
         for key in ("ignore", "categorical", "numeric", "missing_values", "not_missing"):
             setattr(self, key, tuple(map(str, _as_list(getattr(self, key)))))
+        self.covariates = tuple(map(str, _as_list(self.covariates)))
         self.skip_rows = _as_list(self.skip_rows)
         for row in self.skip_rows:
             check_count("dataset.skip_rows", row, at_least=1)

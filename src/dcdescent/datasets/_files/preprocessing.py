@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -77,6 +77,11 @@ class Preprocessing:
         lists = {key: tuple(value) for key, value in stored.items() if isinstance(value, list)}
         restored: dict[str, Any] = stored | lists | {"columns": described}
         restored["layout"] = Layout(**stored["layout"])
+        if "n_stored" in restored:
+            from dcdescent.datasets._files.on_disk_features import OnDiskPreprocessing
+
+            restored["columns"] = described or ()
+            return cast(Self, OnDiskPreprocessing(**restored))
         return cls(**restored)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

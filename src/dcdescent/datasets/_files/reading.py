@@ -12,6 +12,7 @@ import pyarrow as pa
 from dcdescent.datasets._files.arranging import transposed, with_distinct_names
 from dcdescent.datasets._files.formats import read_file
 from dcdescent.datasets._files.labels import join_labels
+from dcdescent.datasets._files.opening import is_zarr
 from dcdescent.datasets._files.options import DataFile
 from dcdescent.datasets._files.table import Layout, Matrix, Table, Wanted, is_among
 from dcdescent.datasets._folders import data_folder
@@ -57,7 +58,7 @@ def naming(source: DataFile) -> Iterator[None]:
 
 
 def _located(path: Path) -> Path:
-    if path.is_file():
+    if path.is_file() or is_zarr(path):
         return path
     if path.exists():
         raise InputError(f"{path} is a {'folder' if path.is_dir() else 'pipe'}, not a file.")

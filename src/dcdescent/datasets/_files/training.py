@@ -39,8 +39,13 @@ def load(source: DataFile) -> FileDataset:
 
 
 def _load(source: DataFile) -> FileDataset:
+    if source.covariates:
+        raise InputError("dataset.covariates is for a .bed file, a .npy file or a Zarr folder.")
+    return dataset_of(read(source, wanted_of(source)), source)
+
+
+def dataset_of(content: Table | Matrix, source: DataFile) -> FileDataset:
     missing = MissingWords(tuple(source.missing_values), tuple(source.not_missing))
-    content = read(source, _wanted(source))
     roles = find_roles(content, source)
     units = _drop_units(content, source, missing)
     if isinstance(content, Table):
@@ -85,7 +90,7 @@ def _load(source: DataFile) -> FileDataset:
     return FileDataset(name, X, y, task, features, labels=labels, preprocessing=preprocessing)
 
 
-def _wanted(source: DataFile) -> Wanted:
+def wanted_of(source: DataFile) -> Wanted:
     return Wanted(
         roles=(*source.roles.values(), *(() if source.target else USUAL_TARGETS)),
         # An ignored column is read as text, so that it has no say in the decimal mark.

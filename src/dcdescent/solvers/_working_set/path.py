@@ -140,6 +140,7 @@ class Path:
         self.waiting.extend(itertools.islice(self.unread, len(results)))
         if len(results) + 1 < len(rounds.batch):  # the answers beyond this one are dropped
             rounds.restart = self.point
+            rounds.n_failures += 1
             rounds.generosity = min(1.3 * rounds.generosity, 3.0)
             self.size = max(len(results) + 1, self.size // 2 * (self.attempts.passes == 1))
         elif self.is_looking and self.attempts.last and self.attempts.last.optimality > 0.2:

@@ -48,6 +48,7 @@ class Rounds:
         self.is_at_null = len(start.ids) == 0
         self.has_scores = self.is_complete = self.is_loaded = False
         self.generosity = 1.0  # grows when pools turn out too small
+        self.n_failures = 0  # batches that did
         self.batch: Sequence[Regulariser] = ()
         self.goal = Goal(math.inf)
         self.residuals: Floats | None = None  # the rows whose products with all columns are due
@@ -143,7 +144,11 @@ class Rounds:
         n_used = self.solver.s["n_used"] // self.f.n_outputs
         share = min(limits.POOL_SHARE * self.f.d, limits.LARGEST_SPARE_POOL)
         count = self.generosity * max(limits.POOL_GROWTH * n_used, share, limits.SMALLEST_POOL)
-        if len(self.batch) == 1 and self.screen.groups is None:
+        if self.frame.matrix.is_stored:
+            share = min(limits.STORED_POOL_SHARE * self.f.d, limits.LARGEST_SPARE_POOL)
+            count = 2.0 ** min(self.n_failures, 30) * max(n_used, share, limits.SMALLEST_POOL)
+            count = min(count, max(limits.STORED_SPARE_ENTRIES // self.f.n, n_used, share / 2))
+        elif len(self.batch) == 1 and self.screen.groups is None:
             count = min(
                 count, 2 * int(np.count_nonzero(self.screen.scores > 0)) + limits.SMALLEST_POOL
             )

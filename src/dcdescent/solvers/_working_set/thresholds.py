@@ -29,6 +29,11 @@ MARGIN = 0.2  # of a typical threshold, that checking only some of a batch may c
 QUICK_TO_FETCH = 3.0  # the slowness up to which the columns inside that margin are fetched
 FEWEST_NEWCOMERS = 20  # columns that a step may take from the pool
 
+# Matrices on a disk or a cluster, where a pool that is too small costs a reading:
+# benchmarks/beyond_memory.py.
+STORED_POOL_SHARE = 0.1
+STORED_SPARE_ENTRIES = 2**25  # which a pool doubles towards each time that it fails
+
 # Gram matrices: the tall rows of benchmarks/paths.py.
 LARGEST_GRAM = 6000  # columns
 PATH_HORIZON = 20.0  # models that a Gram matrix is expected to serve on a path
