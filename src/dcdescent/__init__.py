@@ -17,6 +17,8 @@ if TYPE_CHECKING:
         DCClassifierCV,
         DCRegressor,
         DCRegressorCV,
+        DCSurvival,
+        DCSurvivalCV,
         regularization_path,
     )
 
@@ -25,6 +27,8 @@ __all__ = [
     "DCClassifierCV",
     "DCRegressor",
     "DCRegressorCV",
+    "DCSurvival",
+    "DCSurvivalCV",
     "InputError",
     "Problem",
     "Smooth",

@@ -20,6 +20,7 @@ from dcdescent import DCClassifier, DCClassifierCV, DCRegressorCV, InputError
 from dcdescent.estimators import plot_path, plot_validation_curve
 from dcdescent.estimators._folds import make_folds
 from dcdescent.estimators._inputs import read_data
+from dcdescent.losses import Logistic
 
 
 @pytest.mark.parametrize("layout", [np.array, np.asfortranarray, scipy.sparse.csr_array])
@@ -108,7 +109,7 @@ def test_leukemia_gets_a_useful_model(penalty):
 
 def test_folds_are_stratified_shuffled_and_keep_groups_whole():
     y = np.repeat([0, 1, 2], [85, 10, 5])
-    data = read_data(np.ones((100, 1)), y, None, None, True)
+    data = read_data(np.ones((100, 1)), y, None, None, Logistic())
     folds = make_folds(5, data, None, 0)
     assert [list(np.bincount(y[fold.test])) for fold in folds] == [[17, 2, 1]] * 5
     assert sorted(np.concatenate([fold.test for fold in folds])) == list(range(100))

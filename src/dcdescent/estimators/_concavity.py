@@ -27,7 +27,7 @@ def as_list(name: str, value: Any) -> list[Any]:
 
 def automatic_thetas(settings: Settings) -> list[float | None]:
     """From the most concave to the nearest to the lasso."""
-    theta, penalty = settings.theta, _inner(settings)
+    theta, penalty = settings.theta, settings.penalty
     if theta is None:
         return [None]
     if isinstance(penalty, penalties.SCAD | penalties.MCP):
@@ -40,11 +40,6 @@ def gentler_thetas(parameters: Mapping[str, Any], settings: Settings) -> list[fl
     """What one fit tries in turn while it has no minimiser, if neither λ nor θ is given."""
     is_open = parameters["alpha"] is None and parameters["theta"] is None
     is_open &= isinstance(parameters["penalty"], str)
-    if is_open and isinstance(_inner(settings), _TENDS_TO_LASSO):
+    if is_open and isinstance(settings.penalty, _TENDS_TO_LASSO):
         return [_CONVEX_ENOUGH, LASSO_THETA]
     return []
-
-
-def _inner(settings: Settings) -> penalties.Penalty:
-    penalty = settings.penalty
-    return penalty.penalty if isinstance(penalty, penalties.Grouped) else penalty

@@ -13,14 +13,15 @@ from sklearn.metrics import check_scoring
 from dcdescent.errors import InputError
 from dcdescent.estimators._concavity import as_list, automatic_thetas
 from dcdescent.estimators._criteria import held_out_losses
+from dcdescent.estimators._fits import warn_once
 from dcdescent.estimators._folds import make_folds
 from dcdescent.estimators._inputs import Data, as_input_errors, count_observations
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
 from dcdescent.estimators._on_disk import is_beyond_memory
 from dcdescent.estimators._scoring import held_out_scores
 from dcdescent.estimators._search import Judge, Search
-from dcdescent.estimators._training import warn_once
-from dcdescent.losses import Loss
+from dcdescent.estimators._survival import Survival
+from dcdescent.losses import BaseLoss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Solver
 
@@ -34,15 +35,17 @@ class _Choosing(LinearModel):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
     ) -> Self:
         """Fit a path to all rows, and keep its best step. Rows of one group stay in one fold."""
         if not isinstance(self.criterion, str) or self.criterion not in _CRITERIA:
             raise InputError(f"criterion must be one of {_CRITERIA}, not {self.criterion!r}.")
         theta, l2s = self.theta, as_list("l2", self.l2)
+        has_link = is_classifier(self) or self.loss in ("poisson", "gamma", "tweedie", "cox")
         is_auto = isinstance(theta, str) and theta == "auto"
-        is_auto |= theta is None and is_classifier(self) and isinstance(self.penalty, str)
+        is_auto |= theta is None and has_link and isinstance(self.penalty, str)
         thetas = [None] if is_auto else as_list("theta", theta)
-        settings, data = self._read(X, y, sample_weight, theta=thetas[0], l2=l2s[0])
+        settings, data = self._read(X, y, sample_weight, offset, theta=thetas[0], l2=l2s[0])
         if is_auto or settings.theta is None:
             thetas = automatic_thetas(settings)
         candidates = [settings.varied(theta=theta, l2=l2) for l2 in l2s for theta in thetas]
@@ -56,7 +59,7 @@ class _Choosing(LinearModel):
         gives_up = (is_auto and len(thetas) > 1) or is_beyond_memory(data)
         search = Search(self.get_params(deep=False), candidates, data, folds, judge, gives_up)
         kept = search.path._steps[search.choice]
-        self._adopt(X, data, kept)
+        self._adopt(X, data, settings, kept)
         self._keep(search)
         warn_once(search.solved, kept, stacklevel=2)
         for message in filter(None, [search.doubt, "" if folds else _doubt_on_counts(data)]):
@@ -100,6 +103,7 @@ class DCRegressorCV(_Choosing, Regressor):
         n_jobs: Threads, −1 for all cores. By default as many as BLAS uses, if the data is large
             enough to gain from them. They never change an answer.
         theta: Also a list, or "auto": for SCAD and MCP the default, 15, 60 and the lasso.
+            With the log link it is "auto" unless given, for a penalty that is given by name.
         l2: Also a list. Each pair of θ and l2 gets a path, and all are judged on the same folds.
 
     Attributes:
@@ -117,7 +121,7 @@ class DCRegressorCV(_Choosing, Regressor):
     def __init__(
         self,
         *,
-        loss: str | Loss = "squared",
+        loss: str | BaseLoss = "squared",
         penalty: str | Penalty = "scad",
         alphas: ArrayLike | None = None,
         n_alphas: int = 100,
@@ -130,11 +134,15 @@ class DCRegressorCV(_Choosing, Regressor):
         n_jobs: int | None = None,
         theta: float | Sequence[float] | Literal["auto"] | None = None,
         delta: float | None = None,
+        power: float = 1.5,
+        quantile: float = 0.5,
+        feature_groups: ArrayLike | None = None,
+        l1_ratio: float = 0.0,
         l2: float | Sequence[float] = 0.0,
         penalty_factor: ArrayLike | None = None,
         positive: bool = False,
         fit_intercept: bool = True,
-        standardize: bool = True,
+        standardize: bool | str = True,
         solver: str | Solver = "working_set",
         tol: float = 1e-6,
         max_passes: int = 1000,
@@ -154,7 +162,7 @@ class DCClassifierCV(_Choosing, Classifier):
     def __init__(
         self,
         *,
-        loss: str | Loss = "logistic",
+        loss: str | BaseLoss = "logistic",
         penalty: str | Penalty = "scad",
         alphas: ArrayLike | None = None,
         n_alphas: int = 100,
@@ -167,11 +175,49 @@ class DCClassifierCV(_Choosing, Classifier):
         n_jobs: int | None = None,
         theta: float | Sequence[float] | Literal["auto"] | None = None,
         class_weight: Any = None,
+        feature_groups: ArrayLike | None = None,
+        l1_ratio: float = 0.0,
         l2: float | Sequence[float] = 0.0,
         penalty_factor: ArrayLike | None = None,
         positive: bool = False,
         fit_intercept: bool = True,
-        standardize: bool = True,
+        standardize: bool | str = True,
+        solver: str | Solver = "working_set",
+        tol: float = 1e-6,
+        max_passes: int = 1000,
+        max_seconds: float | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self._store(locals())
+
+
+class DCSurvivalCV(_Choosing, Survival):
+    """`DCSurvival` with λ or k chosen as in `DCRegressorCV`, on folds stratified by event.
+
+    A fold's loss is what its held-out rows add to the partial deviance of its training rows.
+    """
+
+    def __init__(
+        self,
+        *,
+        ties: str = "efron",
+        penalty: str | Penalty = "scad",
+        alphas: ArrayLike | None = None,
+        n_alphas: int = 100,
+        alpha_min_ratio: float | None = None,
+        ks: ArrayLike | None = None,
+        max_features: int | None = None,
+        criterion: str = "cv",
+        cv: Any = 5,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        theta: float | Sequence[float] | Literal["auto"] | None = None,
+        feature_groups: ArrayLike | None = None,
+        l1_ratio: float = 0.0,
+        l2: float | Sequence[float] = 0.0,
+        penalty_factor: ArrayLike | None = None,
+        positive: bool = False,
+        standardize: bool | str = True,
         solver: str | Solver = "working_set",
         tol: float = 1e-6,
         max_passes: int = 1000,

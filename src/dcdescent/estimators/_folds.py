@@ -30,7 +30,8 @@ def make_folds(cv: Any, data: Data, groups: Any, seed: int) -> list[Fold]:
         if isinstance(cv, Integral):
             splits = _shuffled_splits(cv, data, rows[weights > 0], groups, seed)
         else:
-            y = data.y if data.classes is None else data.classes[data.y]
+            y = data.y if data.kinds is None else data.kinds
+            y = y if data.classes is None else data.classes[y]
             splits = list(check_cv(cv).split(data.X, y, groups))
     try:
         folds = [Fold(rows[train], rows[test], weights[test].sum()) for train, test in splits]
@@ -49,17 +50,18 @@ def _shuffled_splits(n_folds: Any, data: Data, rows: Indices, groups: Any, seed:
             f"cv={n_folds} needs as many rows, but n_samples={len(rows)}. "
             "Use fewer folds, or criterion='bic'."
         )
+    kinds = None if data.kinds is None else data.kinds[rows]
     if groups is not None:
-        if np.shape(groups) != data.y.shape:
+        if np.shape(groups) != (len(data.y),):
             raise InputError(f"groups has shape {np.shape(groups)}, but X has {len(data.y)} rows.")
-        kind = GroupKFold if data.classes is None else StratifiedGroupKFold
+        kind = GroupKFold if kinds is None else StratifiedGroupKFold
         splitter = kind(n_folds, shuffle=True, random_state=seed)
-        splits = splitter.split(rows, data.y[rows], np.asarray(groups)[rows])
-    elif data.classes is None:
+        splits = splitter.split(rows, kinds, np.asarray(groups)[rows])
+    elif kinds is None:
         splits = KFold(n_folds, shuffle=True, random_state=seed).split(rows)
     else:
         # Dealing the rows out class by class stratifies, also with classes smaller than n_folds.
-        order = np.lexsort((np.random.default_rng(seed).random(len(rows)), data.y[rows]))
+        order = np.lexsort((np.random.default_rng(seed).random(len(rows)), kinds))
         hands = np.argsort(order) % n_folds
         splits = ((hands != fold, hands == fold) for fold in range(n_folds))
     return [(rows[train], rows[test]) for train, test in splits]

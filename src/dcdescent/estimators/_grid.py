@@ -40,8 +40,9 @@ def make_grid(parameters: Mapping[str, Any], training: Training) -> Grid:
             raise InputError("With penalty='top_k' the path runs over k: give ks, not alphas.")
         if ks is not None:
             return Grid(_given_ks(ks), True, False, limit)
-        largest = max(min(int(n) // 2, _LARGEST_DEFAULT_K), 1) if limit is None else limit
-        return Grid(_default_ks(min(largest, int(d))), True, True, limit)
+        most = min(int(n / training.sizes.width) // 2, _LARGEST_DEFAULT_K)
+        largest = max(most, 1) if limit is None else limit
+        return Grid(_default_ks(min(largest, training.sizes.n_units)), True, True, limit)
     if ks is not None:
         raise InputError("ks needs penalty='top_k'. Other paths run over alphas.")
     if alphas is not None:

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,12 @@ import scipy.sparse
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d
 
-from dcdescent._checks import as_vector, check_number
+from dcdescent._checks import as_columns, as_vector, check_number
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.estimators._columns import check_numeric_columns
+from dcdescent.estimators._targets import encode_labels, read_survival
+from dcdescent.losses import BaseLoss, Cox, Multinomial
 from dcdescent.matrices import READ_IN_PLACE, Matrix, as_array, as_matrix, as_source
 
 
@@ -27,7 +29,10 @@ class Data:
     weights: Floats | None
     classes: np.ndarray | None
     feature_names: np.ndarray | None
+    loss: BaseLoss
     counts: Floats | None = None  # the sample weights alone: class weights never change n
+    offset: Floats | None = None  # a column for each output, if there are several
+    strata: np.ndarray | None = None  # the labels that a survival target's third column indexes
 
     @functools.cached_property
     def matrix(self) -> Matrix:
@@ -35,15 +40,34 @@ class Data:
         return as_matrix(self.X)
 
     @property
+    def n_outputs(self) -> int:
+        """The number of scores for each row."""
+        if self.classes is None:
+            return 1 if self.y.ndim == 1 or isinstance(self.loss, Cox) else self.y.shape[1]
+        is_binary = len(self.classes) == 2 and not isinstance(self.loss, Multinomial)
+        return 1 if is_binary else len(self.classes)
+
+    @property
     def n_models(self) -> int:
-        """One, or one for each class against the rest."""
-        return 1 if self.classes is None or len(self.classes) == 2 else len(self.classes)
+        """One for all outputs, or one for each class against the rest."""
+        return 1 if self.classes is None or isinstance(self.loss, Multinomial) else self.n_outputs
+
+    @property
+    def kinds(self) -> np.ndarray | None:
+        """What folds are stratified by: the class, or the event."""
+        if isinstance(self.loss, Cox):
+            return self.y[:, 1]
+        return None if self.classes is None else self.y
 
     def target(self, model: int) -> Floats:
         """What one of the models is fitted to: y itself, or ±1."""
-        if self.classes is None:
-            return self.y
+        if self.classes is None or isinstance(self.loss, Multinomial):
+            return self.y.astype(np.float64, copy=False)
         return np.where(self.y == (model if self.n_models > 1 else 1), 1.0, -1.0)
+
+    def offset_of(self, model: int) -> Floats | None:
+        """The offset of one of the models."""
+        return self.offset if self.offset is None or self.n_models == 1 else self.offset[:, model]
 
 
 def count_observations(weights: Floats | None, n_rows: int) -> float:
@@ -86,7 +110,7 @@ def read_matrix(X: Any, *, check_values: bool) -> Any:
 
 
 def read_data(
-    X: Any, y: Any, sample_weight: Any, class_weight: Any, is_classification: bool
+    X: Any, y: Any, sample_weight: Any, class_weight: Any, loss: BaseLoss, offset: Any = None
 ) -> Data:
     """Check the shapes, encode the classes, and merge the two kinds of weight."""
     if y is None:
@@ -96,18 +120,13 @@ def read_data(
     names = np.array(list(getattr(X, "columns", ())), dtype=object)
     is_named = len(names) > 0 and all(isinstance(name, str) for name in names)
     X = read_matrix(X, check_values=False)
-    n, classes, weights = X.shape[0], None, None
-    with as_input_errors():
-        y = column_or_1d(y, warn=True)
-    if len(y) != n:
-        raise InputError(f"X has {n} rows and y has {len(y)}: inconsistent numbers of samples.")
-    if sample_weight is not None:
-        spread = np.full(n, sample_weight) if np.isscalar(sample_weight) else sample_weight
-        weights = as_vector("sample_weight", spread, n, "rows", non_negative=True)
-        if not weights.any():
-            raise InputError("sample_weight needs a non-zero weight, but all are zero.")
-    counts = weights
-    if is_classification:
+    n, classes, strata = X.shape[0], None, None
+    if isinstance(loss, Cox):
+        y, strata = read_survival(y, n)
+    else:
+        y = _read_target(y, n, loss.is_classification)
+    weights = counts = read_weights(sample_weight, n)
+    if loss.is_classification:
         classes, y = _encode(y)
         if class_weight is not None:
             by_class = _class_weights(class_weight, classes, np.bincount(y, weights))
@@ -117,20 +136,48 @@ def read_data(
             raise InputError(f"A classifier needs two classes, but y has only one class{counted}.")
     elif class_weight is not None:
         raise InputError("class_weight needs a classification loss, such as 'logistic'.")
-    else:
-        y = as_vector("y", y, n, "rows")
-    return Data(X, y, weights, classes, names if is_named else None, counts)
+    data = Data(X, y, weights, classes, names if is_named else None, loss, counts, None, strata)
+    return replace(data, offset=read_offset(offset, n, data.n_outputs, loss.is_classification))
+
+
+def read_weights(sample_weight: Any, n: int) -> Floats | None:
+    """A weight for each row, if any is given."""
+    if sample_weight is None:
+        return None
+    spread = np.full(n, sample_weight) if np.isscalar(sample_weight) else sample_weight
+    weights = as_vector("sample_weight", spread, n, "rows", non_negative=True)
+    if not weights.any():
+        raise InputError("sample_weight needs a non-zero weight, but all are zero.")
+    return weights
+
+
+def read_offset(offset: Any, n: int, n_outputs: int, is_classification: bool) -> Floats | None:
+    """n numbers, or n x K for K outputs. Several targets may share one column."""
+    if offset is None:
+        return None
+    offset = as_columns("offset", offset, n, "rows")
+    if offset.ndim == 1 and n_outputs > 1 and not is_classification:
+        return np.repeat(offset[:, None], n_outputs, axis=1)
+    if offset.size != n * n_outputs:
+        wanted = f"({n},)" if n_outputs == 1 else f"({n}, {n_outputs}), a column for each output"
+        raise InputError(f"offset has shape {offset.shape}, but must have {wanted}.")
+    return offset
+
+
+def _read_target(y: Any, n: int, is_classification: bool) -> np.ndarray:
+    if scipy.sparse.issparse(y):
+        raise InputError("y is a sparse matrix. Give it as a dense array.")
+    with as_input_errors():
+        shape = y.shape if hasattr(y, "shape") else np.asarray(y).shape
+        if is_classification or len(shape) != 2 or shape[1] < 2:
+            y = column_or_1d(y, warn=True)
+    if shape[0] != n:
+        raise InputError(f"X has {n} rows and y has {shape[0]}: inconsistent numbers of samples.")
+    return y if is_classification else as_columns("y", y, n, "rows")
 
 
 def _encode(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if y.dtype.kind == "f":
-        as_vector("y", y, len(y), "rows")
-    try:
-        classes, codes = np.unique(y, return_inverse=True)
-    except TypeError as error:
-        raise InputError(f"y has a missing label, or labels of mixed types: {error}.") from error
-    if any(label != label for label in classes):
-        raise InputError("y has a missing label (NaN).")
+    classes, codes = encode_labels(y)
     if y.dtype.kind == "f" and len(classes) > 2:
         with as_input_errors():
             check_classification_targets(y)

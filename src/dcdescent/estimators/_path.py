@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcdescent._types import Floats, Indices
+from dcdescent._types import Floats
+from dcdescent.estimators._fits import Fit, dense, used_features, warn_once
 from dcdescent.estimators._grid import Grid, make_grid
 from dcdescent.estimators._inputs import Data, read_data
 from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._training import Fit, make_trainings, warn_once
+from dcdescent.estimators._training import make_trainings
 from dcdescent.estimators._units import in_target_units
 from dcdescent.estimators._walk import walk_whole_grid
-from dcdescent.losses import Loss
+from dcdescent.losses import BaseLoss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Solver
 
@@ -25,21 +26,27 @@ class RegularizationPath:
     Attributes:
         alphas: The falling λ. None for largest-k.
         ks: The rising k for largest-k, otherwise None.
-        coefs: (n_steps, n_features), or (n_steps, n_classes, n_features) for over two classes.
-        intercepts: (n_steps,), or (n_steps, n_classes).
+        coefs: (n_steps, n_features), or (n_steps, n_outputs, n_features) for several outputs.
+        intercepts: (n_steps,), or (n_steps, n_outputs).
         n_nonzero: The number of features in use at each step.
-        losses: The mean training loss, summed over the classes if there are over two.
+        n_groups: The number of groups in use at each step, or None without groups.
+        losses: The mean training loss, summed over the outputs.
         optimality: What each step reached.
-        converged: False where a step stopped short, or separates the classes with no minimiser.
+        converged: False where a step stopped short, or has no minimiser.
         classes: The labels, or None for regression.
         feature_names: A DataFrame's column names, or None.
         loss, penalty: The objects that were used, with their δ, θ and weight. Each step has its λ.
+        feature_groups: Each feature's label, or None.
     """
 
+    feature_groups: Any = None  # which an older pickle lacks
+
     def __init__(
-        self, data: Data, settings: Settings, grid: Grid, walks: Sequence[list[Fit]]
+        self, data: Data, grid: Grid, walks: Sequence[list[Fit]], settings: Settings | None = None
     ) -> None:
-        self.loss, self.penalty = settings.loss, settings.penalty
+        if settings is not None:
+            self.loss, self.penalty = settings.loss, settings.penalty
+            self.feature_groups = settings.feature_groups
         self._steps = by_step(walks, max(map(len, walks)))
         values, self._n_features = grid.values[: len(self._steps)], data.X.shape[1]
         self.alphas = None if grid.is_over_k else values
@@ -58,6 +65,13 @@ class RegularizationPath:
         coefs = np.array([dense(step, np.arange(self._n_features)) for step in self._steps])
         return coefs[:, 0] if coefs.shape[1] == 1 else coefs
 
+    @functools.cached_property
+    def n_groups(self) -> np.ndarray | None:
+        if self.feature_groups is None:
+            return None
+        labels = self.feature_groups.codes
+        return np.array([len(np.unique(labels[used_features(step)])) for step in self._steps])
+
     def __len__(self) -> int:
         return len(self._steps)
 
@@ -74,26 +88,11 @@ def by_step(walks: Sequence[list[Fit]], n_steps: int) -> list[list[Fit]]:
     return [[fits[min(step, len(fits) - 1)] for fits in walks] for step in range(n_steps)]
 
 
-def used_features(fits: Sequence[Fit]) -> Indices:
-    """The features that any of these models uses."""
-    if len(fits) == 1:
-        return fits[0].support
-    return np.unique(np.concatenate([fit.support for fit in fits]))
-
-
-def dense(fits: Sequence[Fit], features: Indices) -> Floats:
-    """One row of coefficients for each model, over rising features that include all in use."""
-    coefs = np.zeros((len(fits), len(features)))
-    for row, fit in zip(coefs, fits, strict=True):
-        row[np.searchsorted(features, fit.support)] = fit.values
-    return coefs
-
-
 def regularization_path(
     X: Any,
     y: ArrayLike,
     *,
-    loss: str | Loss = "squared",
+    loss: str | BaseLoss = "squared",
     penalty: str | Penalty = "scad",
     alphas: ArrayLike | None = None,
     n_alphas: int = 100,
@@ -102,13 +101,19 @@ def regularization_path(
     max_features: int | None = None,
     theta: float | None = None,
     delta: float | None = None,
+    power: float = 1.5,
+    quantile: float = 0.5,
+    ties: str = "efron",
+    feature_groups: ArrayLike | None = None,
+    l1_ratio: float = 0.0,
     l2: float = 0.0,
     penalty_factor: ArrayLike | None = None,
     positive: bool = False,
     fit_intercept: bool = True,
-    standardize: bool = True,
+    standardize: bool | str = True,
     sample_weight: ArrayLike | None = None,
     class_weight: Any = None,
+    offset: ArrayLike | None = None,
     solver: str | Solver = "working_set",
     tol: float = 1e-6,
     max_passes: int = 1000,
@@ -127,16 +132,17 @@ def regularization_path(
         alpha_min_ratio: By default 0.001 with more rows than features, and otherwise 0.01.
         ks: The values of k. By default 0, 1, … (from 40 on, in steps of 5%) up to `max_features`,
             or else to the lesser of n/2 and 100.
-        max_features: End before the first model with more penalised features than this.
+        max_features: End before the first model with more penalised features or groups than this.
 
-    The other arguments are those of `DCRegressor` and `DCClassifier`, and the loss decides which.
+    The other arguments are those of `DCRegressor`, `DCClassifier` and, for `loss="cox"`,
+    `DCSurvival`. The loss decides which.
     """
     parameters = dict(locals())
     settings = Settings(parameters)
-    data = read_data(X, y, sample_weight, class_weight, settings.loss.is_classification)
+    data = read_data(X, y, sample_weight, class_weight, settings.loss, offset)
     settings = settings.varied(**in_target_units(parameters, data))
     (training,) = make_trainings(data, settings, [None])
     grid = make_grid(parameters, training)
     walks = walk_whole_grid(training, grid)
     warn_once([fit for fits in walks for fit in fits], [], stacklevel=2)
-    return RegularizationPath(data, settings, grid, walks)
+    return RegularizationPath(data, grid, walks, settings)

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from dcdescent.errors import InputError
-from dcdescent.estimators._cv import DCClassifierCV, DCRegressorCV
-from dcdescent.estimators._path import RegularizationPath, dense, used_features
+from dcdescent.estimators._cv import DCClassifierCV, DCRegressorCV, DCSurvivalCV
+from dcdescent.estimators._fits import dense, used_features
+from dcdescent.estimators._path import RegularizationPath
 from dcdescent.fonts import add_fallback_fonts
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _LONGEST_NAME = 30
 
 
 def plot_path(
-    path: RegularizationPath | DCRegressorCV | DCClassifierCV,
+    path: RegularizationPath | DCRegressorCV | DCClassifierCV | DCSurvivalCV,
     ax: "Axes | None" = None,
     feature_names: Sequence[str] | None = None,
     scales: ArrayLike | None = None,
@@ -69,7 +70,7 @@ def plot_path(
 
 
 def plot_validation_curve(
-    search: DCRegressorCV | DCClassifierCV, ax: "Axes | None" = None
+    search: DCRegressorCV | DCClassifierCV | DCSurvivalCV, ax: "Axes | None" = None
 ) -> "Axes":
     """Draw a fitted search's criterion against λ or k, with its standard error and its choice."""
     search = _fitted_search(search)
@@ -91,9 +92,10 @@ def plot_validation_curve(
 
 
 def _fitted_search(search: Any) -> Any:
-    if not isinstance(search, DCRegressorCV | DCClassifierCV):
+    if not isinstance(search, DCRegressorCV | DCClassifierCV | DCSurvivalCV):
         raise InputError(
-            f"This plot needs a DCRegressorCV or DCClassifierCV, not {type(search).__name__}."
+            "This plot needs a DCRegressorCV, DCClassifierCV or DCSurvivalCV, "
+            f"not {type(search).__name__}."
         )
     check_is_fitted(search)
     return search

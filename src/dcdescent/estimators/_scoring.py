@@ -9,11 +9,10 @@ from sklearn.exceptions import UndefinedMetricWarning
 
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
+from dcdescent.estimators._fits import Fit, used_features
 from dcdescent.estimators._folds import Fold
 from dcdescent.estimators._inputs import Data
 from dcdescent.estimators._on_disk import held_out_matrix
-from dcdescent.estimators._path import used_features
-from dcdescent.estimators._training import Fit
 
 
 def held_out_scores(
@@ -61,6 +60,6 @@ def _scores(
     model.__dict__.pop("feature_names_in_", None)
     model.n_features_in_, scores = X.shape[1], []
     for step in steps:
-        model._set_model(data, step)
+        model._set_model_for(rows, data, step)
         scores.append(scorer(model, X, y, **weighing))
     return np.array(scores)

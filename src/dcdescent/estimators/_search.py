@@ -15,12 +15,13 @@ from dcdescent.estimators._criteria import (
     largest_trusted_size,
     mean_and_error,
 )
+from dcdescent.estimators._fits import Fit
 from dcdescent.estimators._folds import Fold, count_threads
 from dcdescent.estimators._grid import make_grid, with_reserve
 from dcdescent.estimators._inputs import Data
 from dcdescent.estimators._path import RegularizationPath
 from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._training import Fit, Training, make_trainings
+from dcdescent.estimators._training import Training, make_trainings
 from dcdescent.estimators._trial import Trial
 from dcdescent.estimators._walk import Walk, advance
 from dcdescent.kernels.threads import own_threads
@@ -65,7 +66,7 @@ class Search:
                 trial.end_at(trial.n_planned)
         self.best, self.choice = self._choose()
         whole = [walk.fits[: self.best.end] for walk in self.best.walks[0]]
-        self.path = RegularizationPath(data, self.best.settings, self.best.grid, whole)
+        self.path = RegularizationPath(data, self.best.grid, whole, self.best.settings)
 
     @property
     def solved(self) -> list[Fit]:
@@ -108,7 +109,7 @@ class Search:
         n_planned, n_features = len(grid.values), training.n_features
         if self.parameters["alpha_min_ratio"] is None:
             grid = with_reserve(grid)
-        n_features -= len(training.free) if grid.is_over_k else 0
+        n_features = training.sizes.n_units if grid.is_over_k else n_features
         trial = Trial(settings, grid, n_planned, n_features, gives_up)
         on_step = functools.partial(self._on_step, trial)
         trial.walks = [

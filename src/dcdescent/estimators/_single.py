@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from dcdescent._checks import check_flag
 from dcdescent._types import Floats
 from dcdescent.estimators._concavity import gentler_thetas
+from dcdescent.estimators._fits import Fit, warn_once
 from dcdescent.estimators._inputs import Data
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
 from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._training import Fit, Task, Training, make_trainings, warn_once
-from dcdescent.losses import Loss
+from dcdescent.estimators._survival import Survival
+from dcdescent.estimators._training import Task, Training, make_trainings
+from dcdescent.losses import BaseLoss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Course, Result, Solver, follow_paths
 
@@ -20,24 +22,35 @@ _DEFAULT_SHARE = 0.1  # of λ_max
 
 
 class _SingleFit(LinearModel):
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to a dense or sparse X, which is never changed or densified."""
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self:
+        """Fit to a dense or sparse X, which is never changed or densified.
+
+        `offset` is a known term of each row's score, such as the logarithm of its exposure.
+        """
         check_flag("warm_start", self.warm_start)
-        settings, data = self._read(X, y, sample_weight)
+        settings, data = self._read(X, y, sample_weight, offset)
         (training,) = make_trainings(data, settings, [None])
         alpha, earlier = self._choose_alpha(settings, training.tasks), self._earlier(data)
         fits = self._solve(training, alpha, earlier)
         for theta in gentler_thetas(self.get_params(deep=False), settings):
-            if any(fit.separates for fit in fits):
+            if any(fit.separates or fit.unbounded for fit in fits):
                 settings = settings.varied(theta=theta)
                 fits = self._solve(training.under(settings), alpha, earlier)
-        self._adopt(X, data, fits)
+        self._adopt(X, data, settings, fits)
         self.alpha_, self.k_ = alpha, settings.k
         self._keep_terms(settings, alpha, settings.k)
         warn_once(fits, fits, stacklevel=2)
         return self
 
-    def _solve(self, training: Training, alpha: float | None, earlier: Floats | None) -> list[Fit]:
+    def _solve(
+        self, training: Training, alpha: float | None, earlier: list[Floats] | None
+    ) -> list[Fit]:
         settings, tasks = training.settings, training.tasks
         results: dict[Task, list[Result]] = {}
         courses = []
@@ -62,33 +75,44 @@ class _SingleFit(LinearModel):
             return _DEFAULT_SHARE * max(task.alpha_max for task in tasks if isinstance(task, Task))
         return float(getattr(settings.penalty, "lam", 0.0))
 
-    def _earlier(self, data: Data) -> Floats | None:
-        """The coefficients to start from, unless the data has changed its shape."""
+    def _earlier(self, data: Data) -> list[Floats] | None:
+        """Each model's coefficients to start from, unless the data has changed its shape."""
         if not (self.warm_start and hasattr(self, "coef_")):
             return None
         coefs = np.atleast_2d(self.coef_)
-        return coefs if coefs.shape == (data.n_models, data.X.shape[1]) else None
+        is_alike = coefs.shape == (data.n_outputs, data.X.shape[1])
+        return np.split(coefs, data.n_models) if is_alike else None
 
 
 class DCRegressor(_SingleFit, Regressor):
     """Sparse linear regression: minimises the mean loss + penalty(x) + (l2/2)·‖x‖².
 
+    A two-dimensional y is several targets, which share their features.
+
     Args:
-        loss: "squared", "huber", "cauchy", or a `Loss`.
+        loss: "squared", "huber", "cauchy", "quantile", a `Loss`, or with the log link "poisson",
+            "gamma" or "tweedie".
         penalty: "scad", "mcp", "l1", "top_k", "capped_l1", "log_sum", "l1_minus_l2",
             "geman_mcclure", "none", or a `Penalty`.
         alpha: λ. Without it "top_k" gives at most k features, refitted; a `Penalty` keeps its own
             `lam`; and any other name takes a tenth of the λ at which the first feature enters.
-        k: The number of features for "top_k", 10 by default. Unpenalised ones come on top.
+        k: The features or groups for "top_k", 10 by default. Unpenalised ones come on top.
         theta: The penalty's θ, if it has one: by default 3.7 for SCAD, 3 for MCP, otherwise 1.
         delta: The loss's δ, in the units of y: by default 0.01 for Huber and 1 for Cauchy. Without
             a λ, the defaults of δ and θ follow the spread of y, so that its units do not matter.
+            The quantile loss is smoothed over ±δ, by default 2% of y's interquartile range.
+        power: For "tweedie", the power of the mean that the variance follows, from 1 on.
+        quantile: For "quantile", the one to predict.
+        feature_groups: A label for each feature. Features with one label enter together.
+        l1_ratio: The share of the penalty that stays on single coefficients, and so thins out a
+            group, or a feature's row of several outputs.
         l2: The weight of a ridge term.
         penalty_factor: For each feature, a factor on its penalty and its ridge term. 0 leaves it
             unpenalised, and infinity excludes it.
         positive: Whether the coefficients must not be negative.
         fit_intercept: Whether to fit an intercept, which is never penalised.
         standardize: Whether the penalty sees features of population standard deviation one.
+            "groups" makes each group orthonormal, so that its coding does not matter.
         solver: "working_set", "rcsd", "rpcd", "acpdc", "acpp", "smooth_acpp", "dca", "pdca",
             "pdcae", or a `Solver`, which then keeps its own tolerance, budgets and seed.
         tol: The optimality to reach.
@@ -98,9 +122,11 @@ class DCRegressor(_SingleFit, Regressor):
         warm_start: Whether to start from the last fit's coefficients, if their shape still fits.
 
     Attributes:
-        coef_: (n_features,), in the data's own units.
-        intercept_: The intercept, or 0.
+        coef_: (n_features,) or (n_targets, n_features), in the data's own units.
+        intercept_: The intercept or 0, for each target.
         support_: The indices of the features in use.
+        selected_groups_: The labels of the groups in use, or None without groups.
+        uses_offset_: Whether the fit had an offset, which predictions then need too.
         alpha_: The λ that was used. None for at most k features.
         k_: k for "top_k", otherwise None.
         theta_, l2_, delta_: The values that were used, or None.
@@ -113,17 +139,21 @@ class DCRegressor(_SingleFit, Regressor):
     def __init__(
         self,
         *,
-        loss: str | Loss = "squared",
+        loss: str | BaseLoss = "squared",
         penalty: str | Penalty = "scad",
         alpha: float | None = None,
         k: int | None = None,
         theta: float | None = None,
         delta: float | None = None,
+        power: float = 1.5,
+        quantile: float = 0.5,
+        feature_groups: ArrayLike | None = None,
+        l1_ratio: float = 0.0,
         l2: float = 0.0,
         penalty_factor: ArrayLike | None = None,
         positive: bool = False,
         fit_intercept: bool = True,
-        standardize: bool = True,
+        standardize: bool | str = True,
         solver: str | Solver = "working_set",
         tol: float = 1e-6,
         max_passes: int = 1000,
@@ -135,34 +165,79 @@ class DCRegressor(_SingleFit, Regressor):
 
 
 class DCClassifier(_SingleFit, Classifier):
-    """Sparse linear classification of any labels: with over two, one against the rest.
+    """Sparse linear classification of any labels.
 
     The parameters and attributes are those of `DCRegressor`, but for these.
 
     Args:
-        loss: "logistic", which gives probabilities, "squared_hinge", or a `Loss`.
+        loss: "logistic", which gives probabilities, "squared_hinge", or a `Loss`: with over two
+            classes these fit each against the rest. There "multinomial" is the better choice. It
+            fits one softmax model, which a feature enters for all classes at once.
         class_weight: A dict from label to weight, or "balanced". It multiplies the sample weights.
 
     Attributes:
         classes_: The labels, sorted.
-        coef_: (1, n_features) for two classes, otherwise (n_classes, n_features).
+        coef_: (n_classes, n_features), but (1, n_features) for two classes unless "multinomial".
         intercept_: (1,) or (n_classes,).
     """
 
     def __init__(
         self,
         *,
-        loss: str | Loss = "logistic",
+        loss: str | BaseLoss = "logistic",
         penalty: str | Penalty = "scad",
         alpha: float | None = None,
         k: int | None = None,
         theta: float | None = None,
         class_weight: Any = None,
+        feature_groups: ArrayLike | None = None,
+        l1_ratio: float = 0.0,
         l2: float = 0.0,
         penalty_factor: ArrayLike | None = None,
         positive: bool = False,
         fit_intercept: bool = True,
-        standardize: bool = True,
+        standardize: bool | str = True,
+        solver: str | Solver = "working_set",
+        tol: float = 1e-6,
+        max_passes: int = 1000,
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        warm_start: bool = False,
+    ) -> None:
+        self._store(locals())
+
+
+class DCSurvival(_SingleFit, Survival):
+    """Cox's sparse proportional hazards model, which has no intercept.
+
+    y has the columns (time, event) or (time, event, stratum), or is scikit-survival's structured
+    array. The event is 1, or 0 for a censored row. The parameters and attributes are those of
+    `DCRegressor`, but for these.
+
+    Args:
+        ties: "efron" or "breslow", for events at the same time.
+
+    Attributes:
+        event_times_: The distinct times of the training events.
+        strata_: The sorted labels of the strata, or None.
+        baseline_hazards_: For each stratum, or else for None, the `times` at which the cumulative
+            hazard at a risk score of zero steps, and its logarithm `log_cumulative` there.
+    """
+
+    def __init__(
+        self,
+        *,
+        ties: str = "efron",
+        penalty: str | Penalty = "scad",
+        alpha: float | None = None,
+        k: int | None = None,
+        theta: float | None = None,
+        feature_groups: ArrayLike | None = None,
+        l1_ratio: float = 0.0,
+        l2: float = 0.0,
+        penalty_factor: ArrayLike | None = None,
+        positive: bool = False,
+        standardize: bool | str = True,
         solver: str | Solver = "working_set",
         tol: float = 1e-6,
         max_passes: int = 1000,

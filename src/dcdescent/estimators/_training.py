@@ -3,49 +3,27 @@
 import copy
 import functools
 import math
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from sklearn.exceptions import ConvergenceWarning
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
+from dcdescent.estimators._entering import largest_pull
+from dcdescent.estimators._fits import Fit
 from dcdescent.estimators._inputs import Data, count_observations
+from dcdescent.estimators._orthonormal import orthonormalise
 from dcdescent.estimators._scaling import Standardised, standardise
 from dcdescent.estimators._settings import Settings
+from dcdescent.estimators._sizes import Sizes
 from dcdescent.estimators._units import target_origin
+from dcdescent.losses import Cox, Multinomial, Poisson
 from dcdescent.matrices import as_matrix
 from dcdescent.objective import Datafit, Regulariser, share_null_products
 from dcdescent.problem import Problem
 from dcdescent.solvers import Result, Status, SubsetSearch, WorkingSet, refit
-
-_SEPARABLE = (
-    "The selected features separate the classes, and the penalty is level there, so no minimiser "
-    "exists. The model keeps the separating boundary, scaled to give cautious probabilities. For a "
-    "minimiser add a ridge term (such as l2=0.01), or use penalty='l1'."
-)
-
-
-@dataclass(frozen=True)
-class Fit:
-    """One linear model in the data's own units, and how its solve ended."""
-
-    support: Indices
-    values: Floats
-    intercept: float
-    loss: float  # the mean over the training rows
-    optimality: float = 0.0
-    passes: int = 0
-    shortfall: str = ""  # why the solver stopped short, if it did
-    separates: bool = False
-
-    @property
-    def converged(self) -> bool:
-        """Whether this is a stationary point, to the tolerance."""
-        return not (self.shortfall or self.separates)
 
 
 class Training:
@@ -58,23 +36,22 @@ class Training:
         self, data: Data, settings: Settings, rows: Indices, scaled: Standardised, factors: Floats
     ) -> None:
         self.data, self.settings, self.scaled, self.factors = data, settings, scaled, factors
-        own = None if data.weights is None else data.weights[rows]
+        self.rows, own = rows, None if data.weights is None else data.weights[rows]
         counts = None if data.counts is None else data.counts[rows]
         self.n_observations = count_observations(counts, len(rows))
         is_whole = own is None and np.array_equal(rows, np.arange(len(data.y)))
         self.weights = None if is_whole else _shares(data, rows)
-        is_used = scaled.gains > 0
-        self.n_features = int(np.count_nonzero(is_used))
-        self.free = np.flatnonzero(is_used & (factors == 0))
+        self.sizes = Sizes(settings, scaled, factors)
+        self.n_features, self.free = self.sizes.n_features, self.sizes.free
         self.matrix = scaled.matrix
         if not isinstance(settings.solver, WorkingSet):  # the others read every column at each pass
-            self.matrix = as_matrix(scaled.matrix.array)  # type: ignore[assignment]
-        # What is to be solved for each model, or its answer if these rows lack its class.
+            self.matrix = as_matrix(scaled.matrix.array)
+        # What is to be solved for each model, or its answer if these rows have only one class.
         self.tasks: list[Task | Fit] = [
             self._one_sided(y[rows[0]])
             if data.classes is not None and np.ptp(y[rows]) == 0
-            else Task(self, y)
-            for y in map(data.target, range(data.n_models))
+            else Task(self, y, data.offset_of(model))
+            for model, y in enumerate(map(data.target, range(data.n_models)))
         ]
 
     def under(self, settings: Settings) -> "Training":
@@ -82,36 +59,65 @@ class Training:
         if settings is self.settings:
             return self
         other = copy.copy(self)
-        other.settings = settings
+        other.settings, settings.grouped = settings, self.settings.grouped
         other.tasks = [t.under(settings) if isinstance(t, Task) else t for t in self.tasks]
         return other
 
-    def _one_sided(self, sign: float) -> Fit:
+    def _one_sided(self, seen: float) -> Fit:
         """The odds that Laplace's rule of succession gives to a class that was never seen."""
-        intercept = sign * math.log(self.n_observations + 1)
-        return Fit(np.empty(0, np.int64), np.empty(0), intercept, 0.0)
+        odds, none, K = (
+            math.log(self.n_observations + 1),
+            np.empty(0, np.int64),
+            self.data.n_outputs,
+        )
+        if isinstance(self.settings.loss, Multinomial):
+            return Fit(none, np.empty((0, K)), -odds * (np.arange(K) != seen), 0.0)
+        return Fit(none, np.empty(0), seen * odds, 0.0)
 
 
 def make_trainings(
     data: Data, settings: Settings, parts: Sequence[Indices | None]
 ) -> list[Training]:
-    """A training for each set of rows, where None stands for all. They share two passes over X."""
+    """A training for each set of rows, where None stands for all. They share their passes."""
+    settings.adapt_to(data)
     chosen = [np.arange(len(data.y)) if rows is None else rows for rows in parts]
     if data.weights is not None:
         chosen = [rows[data.weights[rows] > 0] for rows in chosen]
     if any(len(rows) == 0 for rows in chosen):
         raise InputError("A fold has no training row with a weight above zero.")
-    factors = settings.factors(data.X.shape[1])
-    allowed, shares = np.isfinite(factors), np.array([_shares(data, rows) for rows in chosen])
-    flags = {"centre": settings.fit_intercept, "scale": settings.standardize}
-    views, factors = (
-        standardise(data.matrix, shares, allowed, **flags),
-        np.where(allowed, factors, 1),
-    )
-    trainings = [Training(data, settings, *own, factors) for own in zip(chosen, views, strict=True)]
+    views, factors = _views(data, settings, np.array([_shares(data, rows) for rows in chosen]))
+    trainings = []
+    for part, rows, view in zip(parts, chosen, views, strict=True):
+        try:
+            trainings.append(Training(data, settings, rows, view, factors))
+        except InputError as error:
+            if part is None:
+                raise
+            raise InputError(
+                f"The training rows of a fold cannot be fitted. {error} Use other folds, or "
+                "criterion='bic'."
+            ) from error
     tasks = [task for training in trainings for task in training.tasks if isinstance(task, Task)]
     share_null_products([task.problem.smooth for task in tasks])
     return trainings
+
+
+def _views(data: Data, settings: Settings, shares: Floats) -> tuple[list[Standardised], Floats]:
+    """X as each training sees it, and finite penalty factors for its columns."""
+    factors = settings.factors(data.X.shape[1])
+    allowed, centre = np.isfinite(factors), settings.fit_intercept or not data.loss.has_intercept
+    views = standardise(data.matrix, shares, allowed, centre=centre, scale=settings.standardize)
+    if settings.feature_groups is not None:
+        labels, is_counted = settings.feature_groups.codes, allowed
+        if settings.is_orthonormal:
+            views = orthonormalise(views, shares, labels, centre=centre)
+            is_counted = views[0].is_used
+        if not is_counted.all():
+            settings.weigh_groups(np.bincount(labels[is_counted], minlength=labels.max() + 1))
+        least = np.full(labels.max() + 1, np.inf)  # an excluded column takes its group's factor
+        np.minimum.at(least, labels, factors)
+        factors = np.where(allowed, factors, least[labels])
+    return views, np.where(np.isfinite(factors), factors, 1.0)
 
 
 def _shares(data: Data, rows: Indices) -> Floats:
@@ -122,22 +128,29 @@ def _shares(data: Data, rows: Indices) -> Floats:
 
 
 class Task:
-    """One target on the standardised rows."""
+    """One target, or several with shared features, on the standardised rows."""
 
-    def __init__(self, training: Training, y: Floats) -> None:
+    def __init__(self, training: Training, y: Floats, offset: Floats | None) -> None:
         self.settings, self.scaled, self.free = training.settings, training.scaled, training.free
         self.n_observations, self.n_features = training.n_observations, training.n_features
-        self.origin = target_origin(self.settings.loss, y) if self.settings.fit_intercept else 0.0
+        self.sizes, self.seen, loss = training.sizes, None, self.settings.loss
+        if isinstance(loss, Multinomial):  # the solver has outputs only for the classes it sees
+            self.seen = np.isin(np.arange(training.data.n_outputs), y[training.rows])
+            offset = None if offset is None else offset[:, self.seen]
+        # Whether the loss is a mean log-likelihood as it is, with no scale of the noise to fit.
+        self.is_likelihood = loss.is_classification or isinstance(loss, Poisson | Cox)
+        self.origin = target_origin(loss, y) if self.settings.fit_intercept else 0.0
         self.problem = Problem(
             training.matrix,
             y - self.origin,
-            self.settings.loss,
-            self.settings.penalty,
+            loss,
+            self.settings.penalty_at(None),
             fit_intercept=self.settings.fit_intercept,
             sample_weight=training.weights,
             l2=self.settings.l2,
             penalty_factor=training.factors,
             positive=self.settings.positive,
+            offset=offset,
         )
 
     def under(self, settings: Settings) -> "Task":
@@ -146,37 +159,37 @@ class Task:
         other, old = copy.copy(self), self.problem.regulariser
         other.settings, other.problem = settings, copy.copy(self.problem)
         terms = old.factors, settings.l2, old.positive, old.n_outputs, old.grouping
-        other.problem.regulariser = Regulariser(settings.penalty, *terms)
+        other.problem.regulariser = Regulariser(settings.penalty_at(None), *terms)
         return other
 
     @functools.cached_property
     def null_coefficients(self) -> Floats:
         """The best model that uses only the unpenalised features."""
-        x = np.zeros(self.problem.n_features)
+        f = self.problem.smooth
+        x = np.zeros(f.d if f.n_outputs == 1 else (f.d, f.n_outputs))
         return refit(self.problem, self.free, x, self.settings.solver).x if len(self.free) else x
 
     @functools.cached_property
     def null_pull(self) -> float:
-        """maxⱼ |∇ⱼf|/factorⱼ over the penalised features, at the null model."""
-        f, factors = self.problem.smooth, self.problem.regulariser.factors
-        gradient = f.null_gradient[: f.d]
+        """The penalty's slope at zero that just keeps the null model stationary."""
+        f = self.problem.smooth
+        gradient = f.null_gradient
         if len(self.free):
-            z = f.design.times(self.null_coefficients)
-            gradient = f.gradient(z + f.best_intercept(z))[: f.d]
-        pull = -gradient if self.settings.positive else np.abs(gradient)
-        matters = (factors > 0) & (pull * f.root_steps[: f.d] > 1e-9 * f.gradient_scale)
-        return float(np.max(pull[matters] / factors[matters], initial=0.0))
+            z = f.predict(self.null_coefficients.ravel())
+            gradient = f.gradient(f.shifted(z, f.best_intercept(z)))
+        return largest_pull(f, self.problem.regulariser, gradient[: f.d * f.n_outputs])
 
     @property
     def alpha_max(self) -> float:
         """The least λ at which the null model is stationary. A smooth penalty has none."""
-        unit = self.settings.penalty_at(1.0)
+        unit, f = self.settings.penalty_at(1.0), self.problem.smooth
+        unit = self.problem.regulariser.with_penalty(unit).scalar_penalty
         if not self.settings.has_alpha or unit.weight == 0:
             return 0.0
         if unit.slope > 0:
             return self.null_pull / (unit.weight * unit.slope)
         # There, a ridge of the same curvature shrinks each coefficient tenfold.
-        curvature = float(self.problem.smooth.lipschitz[: self.problem.n_features].max())
+        curvature = float(f.lipschitz[: f.d * f.n_outputs].max())
         return 10 * curvature / (unit.weight * (unit.smoothness or 1.0))
 
     @property
@@ -185,60 +198,65 @@ class Task:
         return self.null_coefficients if len(self.free) else None
 
     def subset_search(self) -> SubsetSearch:
-        """The search for at most k features."""
+        """The search for at most k features or groups."""
         solver = self.settings.solver
         return SubsetSearch(self.problem, solver, self.null_coefficients, self.null_pull)
 
     def standardised(self, coefficients: Floats) -> Floats:
-        """Coefficients in the data's units, as the solver sees them."""
-        gains = self.scaled.gains
-        return np.divide(coefficients, gains, out=np.zeros(len(gains)), where=gains > 0)
+        """A row of coefficients in the data's units for each output, as the solver sees them."""
+        rows = coefficients if self.seen is None else coefficients[self.seen]
+        return self.scaled.from_data(rows[0] if len(rows) == 1 else rows)
+
+    def has_a_unit_for_each_row(self, fit: Fit) -> bool:
+        """Whether a model has as many features or groups as a lasso can have."""
+        f = self.problem.smooth
+        most = self.n_observations * f.n_outputs - f.fit_intercept
+        return len(fit.support) >= most and self.sizes.units(fit) + len(self.free) >= most
 
     def report(self, result: Result) -> Fit:
         """A solver's result in the data's units."""
-        f, used, centres = self.problem.smooth, result.support, self.scaled.centres
-        damping, loss, separates = 1.0, result.loss, False
-        if result.status == Status.DIVERGED:
-            z = f.design.times(result.x) + result.intercept
-            if separates := f.falls_forever(z):
-                damping = _cautious_scale(f, z, self.n_observations)
-                loss = f.value(damping * z)
+        f, loss = self.problem.smooth, result.loss
+        used, values, intercept = self.scaled.to_data(result.x, result.support, result.intercept)
+        intercept = intercept + self.origin
+        is_diverged, separates = result.status == Status.DIVERGED, False
+        shortfall, unbounded = "" if result.status == Status.CONVERGED else result.message, ""
+        if is_diverged:
+            z = f.shifted(f.predict(result.x.ravel()), result.intercept)
+            separates = f.falls_forever(z)
+            if separates and f.loss.is_classification:
+                damping, loss = _cautious_scale(f, z, self.n_observations)
+                values, intercept, shortfall = damping * values, damping * intercept, ""
+            elif f.loss.why_unbounded in shortfall:
+                shortfall, unbounded = "", shortfall
+        if f.n_outputs == 1:
+            intercept = float(intercept) if f.loss.has_intercept else 0.0
+        elif self.seen is not None and not self.seen.all():
+            values, intercept = _with_unseen(self.seen, values, intercept, self.n_observations)
         assert loss is not None
-        values = result.x[used] * self.scaled.gains[used]
-        intercept = result.intercept - (0.0 if centres is None else float(centres[used] @ values))
-        return Fit(
-            support=used,
-            values=damping * values if separates else values,
-            intercept=damping * intercept + self.origin,
-            loss=loss,
-            optimality=result.optimality,
-            passes=result.passes,
-            shortfall="" if separates or result.status == Status.CONVERGED else result.message,
-            separates=separates,
-        )
+        ending = result.optimality, result.passes, shortfall, separates, unbounded
+        return Fit(used, values, intercept, loss, *ending)
 
 
-def _cautious_scale(f: Datafit, z: Floats, n: float) -> float:
+def _with_unseen(seen: np.ndarray, values: Floats, intercept: Any, n: float) -> tuple[Floats, Any]:
+    """A class without rows scores the mean of the others, less Laplace's log odds against it."""
+    table = np.vstack([values, intercept])
+    whole = np.repeat(table.mean(axis=1, keepdims=True), len(seen), axis=1)
+    whole[-1] -= math.log(n + 1)
+    whole[:, seen] = table
+    return whole[:-1], whole[-1]
+
+
+def _cautious_scale(f: Datafit, z: Floats, n: float) -> tuple[float, float]:
     """The best multiple of separating scores if each label is wrong with probability 1/(n + 2).
 
-    That is Laplace's rule of succession, as in Platt's scaling. No predicted class changes.
+    That is Laplace's rule of succession, as in Platt's scaling. It comes with its training loss.
     """
+    offset, n_classes = 0.0 if f.offset is None else f.offset, max(f.n_outputs, 2)
+    scores = z - offset
+    doubt = n_classes / (n_classes - 1) / (n + 2) * float(f.slopes(0 * z) @ scores)
 
     def slope(t: float) -> float:
-        return float(((n + 1) * f.slopes(t * z) - f.slopes(-t * z)) @ z)
+        return float(f.slopes(offset + t * scores) @ scores) - doubt
 
-    return float(brentq(slope, 0.0, 1.0, xtol=1e-14)) if slope(0.0) < 0 < slope(1.0) else 1.0
-
-
-def warn_once(solved: Sequence[Fit], kept: Sequence[Fit], stacklevel: int) -> None:
-    """One warning for all solves that stopped short, or else for a kept model that separates."""
-    short = [fit for fit in solved if fit.shortfall]
-    if short:
-        message = max(short, key=lambda fit: fit.optimality).shortfall
-        if len(solved) > 1:
-            message = f"{len(short)} of {len(solved)} fits stopped short. The worst: {message}"
-    elif any(fit.separates for fit in kept):
-        message = _SEPARABLE
-    else:
-        return
-    warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)
+    scale = float(brentq(slope, 0.0, 1.0, xtol=1e-14)) if slope(0.0) < 0 < slope(1.0) else 1.0
+    return scale, f.value(offset + scale * scores)

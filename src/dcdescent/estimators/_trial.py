@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdescent._types import Floats
+from dcdescent.estimators._fits import Fit, used_features
 from dcdescent.estimators._grid import Grid
-from dcdescent.estimators._path import used_features
 from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._training import Fit
 from dcdescent.estimators._walk import Walk
 
 # Changes of the criterion are measured in its standard errors.

@@ -54,20 +54,25 @@ def default_penalty_fields(penalty: type, loss: type, spread: float) -> dict[str
 
 
 def in_target_units(parameters: Mapping[str, Any], data: Data) -> dict[str, Any]:
-    """What replaces checked parameters that set δ or θ, if neither that nor a λ is given."""
+    """What replaces checked parameters that set δ or θ, if neither that nor a λ is given.
+
+    The quantile loss's δ only smooths it, and follows the target under any λ.
+    """
     filled: dict[str, Any] = {}
     given = parameters.get
     loss, penalty = given("loss"), given("penalty")
     kind = LOSSES[loss] if isinstance(loss, str) else type(loss)
     has_alpha = given("alpha") is not None or given("alphas") is not None
     if "alpha" in parameters and not isinstance(penalty, str):  # one fit keeps an object's λ
-        has_alpha |= hasattr(penalty, "lam") and not isinstance(penalty, penalties.TopK)
-    if has_alpha or kind not in _OF_RESIDUALS:
+        inner = penalty.penalty if isinstance(penalty, penalties.Grouped) else penalty
+        has_alpha |= hasattr(inner, "lam") and not isinstance(inner, penalties.TopK)
+    if (has_alpha and kind is not losses.Quantile) or kind not in _OF_RESIDUALS:
         return filled
     wants_delta = isinstance(loss, str) and given("delta") is None and kind in _DELTA_SHARES
-    wants_theta = isinstance(penalty, str) and given("theta") is None
+    wants_theta = isinstance(penalty, str) and given("theta") is None and not has_alpha
     wants_theta = wants_theta and bool(default_penalty_fields(PENALTIES[str(penalty)], kind, 1.0))
-    spread = target_spread(data.y, data.weights) if wants_delta or wants_theta else 1.0
+    y = data.y if data.offset is None else data.y - data.offset
+    spread = target_spread(y, data.weights) if wants_delta or wants_theta else 1.0
     if wants_delta:
         filled["delta"] = default_delta(kind, spread)
     if wants_theta:

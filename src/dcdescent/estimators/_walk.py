@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dcdescent._types import Floats
+from dcdescent.estimators._fits import Fit
 from dcdescent.estimators._grid import Grid
-from dcdescent.estimators._training import Fit, Task, Training
+from dcdescent.estimators._training import Task, Training
 from dcdescent.solvers import Course, Result, consume, follow_paths
 
 _SATURATED = 1e-3  # the share of the null model's loss that is left
@@ -36,32 +37,33 @@ class Walk:
     def keeper(self, task: Task) -> Callable[[Result], bool]:
         """What takes each of the task's results, and says whether to go on."""
         grid, fits, f, n = self.grid, self.fits, task.problem.smooth, task.n_observations
-        null_loss, is_classification = f.value(f.null_z), f.loss.is_classification
+        null_loss, is_classification = f.bound.deviance(f.null_z) / 2, f.loss.is_classification
+        least_loss = f.value(f.null_z) - null_loss  # of a perfect fit
         can_interpolate = task.n_features + f.fit_intercept >= n
         # A ridge or a smooth penalty keeps more features than rows without fitting them exactly.
         is_sparse = task.settings.l2 == 0 and task.settings.penalty.smoothness is None
         counts_rows = is_sparse and task.n_features >= n
 
         def ending(fit: Fit) -> str:
-            size = len(fit.support)
-            if can_interpolate and 0 <= fit.loss <= _EXACT * null_loss:
+            size, loss = len(fit.support), fit.loss - least_loss
+            if can_interpolate and 0 <= loss <= _EXACT * null_loss:
                 return "exact"
             # With far fewer features than rows, a small loss means a strong signal.
             may_be_overfitted = is_classification or (can_interpolate and 2 * size >= n)
             if (
                 fit.separates
-                or (may_be_overfitted and 0 <= fit.loss <= _SATURATED * null_loss)
-                or (counts_rows and size + f.fit_intercept >= n)
+                or (may_be_overfitted and 0 <= loss <= _SATURATED * null_loss)
+                or (counts_rows and task.has_a_unit_for_each_row(fit))
             ):
                 return "saturated"
-            is_level = grid.is_over_k and _has_levelled_off(fits, n, is_classification)
+            is_level = grid.is_over_k and _has_levelled_off(fits, task)
             return "level" if is_level else ""
 
         def keep(result: Result) -> bool:
             if len(fits) >= self.stop:
                 return False
             fit, limit = task.report(result), grid.max_features if fits else None
-            if limit is not None and len(np.setdiff1d(fit.support, task.free, True)) > limit:
+            if limit is not None and task.sizes.units(fit) > limit:
                 self.ending = "max_features"
             else:
                 fits.append(fit)
@@ -104,10 +106,11 @@ def walk_whole_grid(training: Training, grid: Grid) -> list[list[Fit]]:
     return [walk.fits for walk, _ in pairs]
 
 
-def _has_levelled_off(fits: list[Fit], n: float, is_classification: bool) -> bool:
+def _has_levelled_off(fits: list[Fit], task: Task) -> bool:
     """Whether the last five steps lowered the deviance by less than AIC's 2 for each feature."""
     if len(fits) <= _ALWAYS_TRIED:
         return False
     before, now = fits[-6], fits[-1]
-    gain, unit = before.loss - now.loss, 1.0 if is_classification else 2 * now.loss
-    return n * gain <= unit * max(len(now.support) - len(before.support), 1)
+    unit = 1.0 if task.is_likelihood else 2 * now.loss / np.size(now.intercept)
+    added = task.sizes.parameters(now) - task.sizes.parameters(before)
+    return task.n_observations * (before.loss - now.loss) <= unit * max(added, 1)

@@ -10,6 +10,7 @@ from dcdescent.matrices._intake import READ_IN_PLACE as READ_IN_PLACE
 from dcdescent.matrices._intake import as_array as as_array
 from dcdescent.matrices._intake import as_matrix as as_matrix
 from dcdescent.matrices._intake import as_source as as_source
+from dcdescent.matrices._mixed import Mixed as Mixed
 from dcdescent.matrices._remote import passes_on_cluster as passes_on_cluster
 from dcdescent.matrices._scaled import Scaled as Scaled
 from dcdescent.matrices._source import Source as Source

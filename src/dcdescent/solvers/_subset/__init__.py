@@ -1,1 +1,4 @@
-"""At most k features: a `search` by continuation and `swaps`, and the `refitting` of its finds."""
+"""At most k features or groups: a `search` by continuation and swaps, and `refitting` its finds.
+
+`swaps` prices the moves of single coefficients, and `group_swaps` those of `units` with several.
+"""

@@ -24,7 +24,7 @@ def refit(
     is_empty = len(columns) == 0
     part = Problem(
         np.zeros((f.n, 1)) if is_empty else f.design.take(columns),
-        f.y,
+        problem.y,  # type: ignore[arg-type]
         f.loss,
         NoPenalty(),
         fit_intercept=f.fit_intercept,
@@ -32,12 +32,13 @@ def refit(
         l2=terms.l2,
         penalty_factor=None if is_empty else terms.factors[columns],
         positive=terms.positive,
+        offset=None if f.offset is None else f.offset.reshape(-1, f.n).T,
     )
     tol = _ROUGH if rough else min(_TIGHT, limits.tol)
     passes = min(limits.max_passes, _MOST_PASSES)
     solver = WorkingSet(tol=tol, max_passes=passes, max_seconds=limits.max_seconds)
     (result,) = solver.path(part, [part.penalty], x0[columns] if x0[columns].any() else None)
-    x = np.zeros(f.d)
+    x = np.zeros(x0.shape)
     x[columns] = result.x[: len(columns)]
     is_enough = result.status != Status.DIVERGED and result.optimality <= limits.tol
     return dataclasses.replace(result, x=x, status=Status.CONVERGED if is_enough else result.status)

@@ -1,21 +1,23 @@
-"""The best model found with at most k penalised features: continuation in λ, then swaps."""
+"""The best model found with at most k features or groups: continuation in λ, then swaps."""
 
 import dataclasses
 import functools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from dcdescent._types import Floats, Indices
 from dcdescent.matrices import as_matrix
-from dcdescent.objective import Datafit
-from dcdescent.penalties import NoPenalty, TopK
+from dcdescent.objective import Datafit, reciprocal
+from dcdescent.penalties import Grouped, Penalty, TopK
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._result import Result, Status
+from dcdescent.solvers._subset.group_swaps import GroupTableau
 from dcdescent.solvers._subset.refitting import refit
 from dcdescent.solvers._subset.swaps import Curvature, Tableau
+from dcdescent.solvers._subset.units import Units, is_used
 
 # The continuation has only to find good candidates: more steps or digits end in no better model.
 _LAMBDAS = (0.07, 0.18)  # as shares of λ_max
@@ -24,6 +26,7 @@ _SURPLUS = 2  # candidates for each place, which backward elimination then thins
 _TINY = 50_000  # matrix entries up to which further starts cost next to nothing
 _RESTART = 1.3  # a path searches afresh whenever k has grown by this factor
 _LARGEST_TABLEAU = 20_000_000  # entries
+_SPARE_COLUMNS = 300  # that a tableau of groups holds beside the support
 _SINGLE_SWAPS = 3  # tried on the true loss once the model's own advice has failed
 _NEAR_MISS = 0.3  # the share of a member's worth that such a swap may lose in the model
 _MOST_ROUNDS = 50
@@ -43,15 +46,12 @@ class SubsetSearch:
     def __init__(self, problem: Problem, solver: Solver, null: Floats, pull: float) -> None:
         solver.resolve(problem)
         self.solver, self.null, self.pull = solver, null, pull
-        self.problem = problem.replace(penalty=NoPenalty())
-        self.f, terms = problem.smooth, problem.regulariser
+        self.problem, self.f, terms = problem, problem.smooth, problem.regulariser
         self.ridge, self.positive = terms.l2 * terms.factors, terms.positive
-        self.usable = np.flatnonzero(self.f.squares > 0)
-        self.is_free = (terms.factors == 0) & (self.f.squares > 0)
-        self.free = np.flatnonzero(self.is_free)
-        self.n_penalised = len(self.usable) - len(self.free)
-        self.model_is_exact = self.f.is_quadratic and not self.positive
-        self.negligible = 1e-12 * self.f.value(np.full(self.f.n, self.f.null_intercept))
+        self.units = Units(problem)
+        self.is_plain = self.units.labels is None  # each unit is one coefficient
+        self.model_is_exact = self.f.is_quadratic and self.is_plain and not self.positive
+        self.negligible = 1e-12 * abs(self.f.value(self.f.null_z))
 
     def best(self, k: int, start: Floats | None = None) -> Result:
         """Search afresh, and from a start if there is one."""
@@ -70,8 +70,8 @@ class SubsetSearch:
             yield found.answer
 
     def _search(self, k: int, starts: list[Floats | Tableau]) -> _Found:
-        if k >= self.n_penalised:
-            return _Found(self._refit(np.zeros(self.f.d), self.usable), None)
+        if k >= self.units.n_penalised:
+            return _Found(self._refit(0 * self.null, self.units.usable), None)
         if k == 0:
             return _Found(self._refit(self.null), None)
         best = self._search_from(starts[0], k)
@@ -83,10 +83,12 @@ class SubsetSearch:
     def _search_from(self, start: Floats | Tableau, k: int) -> _Found:
         if isinstance(start, Tableau) or (self.model_is_exact and self._is_small(k)):
             if not isinstance(start, Tableau):
-                start = self._tableau(start, np.arange(self.f.d))
+                start = cast(
+                    Tableau, self._tableau(start, *self._predict(start), np.arange(self.f.d))
+                )
             self._descend(start, k)
             return _Found(self._refit(start.coefficients()), start if self._is_small(k) else None)
-        current = self._refit(self._largest(start, k), rough=True)
+        current = self._refit(self.units.largest(start, k), rough=True)
         for _ in range(_MOST_ROUNDS):
             better = None if current.status == Status.DIVERGED else self._improve(current, k)
             if better is None:
@@ -96,29 +98,35 @@ class SubsetSearch:
 
     def _starts(self, k: int) -> Iterator[Floats]:
         """The continuation's answer. On tiny data also those of forward and backward selection."""
-        if not 0 < k < self.n_penalised:
+        if not 0 < k < self.units.n_penalised:
             return
-        yield self._largest(self._continuation(k), _SURPLUS * k)
+        yield self.units.largest(self._continuation(k), _SURPLUS * k)
         n = np.count_nonzero(self.f.row_weights)
-        if n * len(self.usable) <= _TINY:
+        if n * len(self.units.usable) <= _TINY:
             yield self.null
-            if len(self.usable) < n:
+            if len(self.units.usable) < n:
                 yield self.full
 
     @functools.cached_property
     def full(self) -> Floats:
         """Roughly the model with all features."""
-        return self._refit(np.zeros(self.f.d), self.usable, rough=True).x
+        return self._refit(0 * self.null, self.units.usable, rough=True).x
 
     def _continuation(self, k: int) -> Floats:
         """Raise λ in the largest-k penalty, from a model with many features to one with about k."""
         rough = dataclasses.replace(self.solver, tol=_ROUGH_TOL)
-        penalties, x = [TopK(share * self.pull, k) for share in _LAMBDAS], self.null
+        penalties, x = [self._on_units(TopK(share * self.pull, k)) for share in _LAMBDAS], self.null
         for result in rough.path(self.problem, penalties, x if x.any() else None):
             x = result.x
-            if np.count_nonzero(x[~self.is_free]) <= k:
+            if self.units.count(result.support) <= k:
                 break
         return x
+
+    def _on_units(self, penalty: Penalty) -> Penalty:
+        own = self.problem.penalty
+        return (
+            Grouped(penalty, own.groups, own.group_weights) if isinstance(own, Grouped) else penalty
+        )
 
     def _is_better(self, answer: Result, other: Result) -> bool:
         # Separating models have no minimum to compare, only the losses at which they stopped.
@@ -126,74 +134,78 @@ class SubsetSearch:
             return False
         return answer.objective < other.objective * (1 - 1e-9) - self.negligible
 
-    def _largest(self, x: Floats, k: int) -> Floats:
-        """x with only its k largest penalised entries."""
-        used = np.flatnonzero((x != 0) & ~self.is_free)
-        sizes, x = np.abs(x[used]) * np.sqrt(self.f.lipschitz[used]), x.copy()
-        x[used[np.argsort(-sizes)[k:]]] = 0.0
-        return x
-
     def _refit(self, x: Floats, columns: Indices | None = None, rough: bool = False) -> Result:
-        columns = np.flatnonzero((x != 0) | self.is_free) if columns is None else columns
+        columns = self.units.support(x) if columns is None else columns
         return refit(self.problem, columns, x, self.solver, rough)
 
     def _is_small(self, k: int) -> bool:
-        return self.f.d <= self._most_candidates(k)
+        return self.is_plain and self.f.d <= self._most_candidates(k)
 
     def _most_candidates(self, k: int) -> int:
         """Of a stored matrix they are held in memory, or each move would read all of it."""
-        most = _LARGEST_TABLEAU // max(k + len(self.free), 1)
+        most = _LARGEST_TABLEAU // max(k + len(self.units.free), 1)
         return (
             min(most, max(_LARGEST_TABLEAU // self.f.n, 500)) if self.f.design.is_stored else most
         )
 
     def _improve(self, current: Result, k: int) -> Result | None:
         """The first of the model's proposals that lowers the true objective."""
-        columns, x = self._candidates(current, k), current.x
-        tableau = self._tableau(x, columns)
-        support, tried = np.flatnonzero((x != 0) | self.is_free), []
+        units, x, (z, gradient) = self.units, current.x, self._predict(current.x)
+        support, tried = units.support(x), []
+        columns = np.arange(self.f.d) if self._is_small(k) else self._steepest(gradient, support, k)
+        tableau = self._tableau(x, z, gradient, columns)
         if len(tableau.counted) < k:
             j, gain = tableau.best_addition()
-            tried += [np.union1d(support, columns[j])] if gain > self.negligible else []
+            tried += [np.append(support, columns[j])] if gain > self.negligible else []
         slots, entrants, gains = tableau.best_swaps()
         is_near = gains > -_NEAR_MISS * tableau.removal_costs(slots)
         for i in np.argsort(-gains)[:_SINGLE_SWAPS]:
-            staying = support[support != columns[tableau.members[slots[i]]]]
-            tried += [np.union1d(staying, columns[entrants[i]])] if is_near[i] else []
+            staying = support[units.of(support) != units.of(columns[tableau.members[slots[i]]])]
+            tried += [np.append(staying, columns[entrants[i]])] if is_near[i] else []
         if self._descend(tableau, k):
-            tried.insert(0, np.union1d(columns[tableau.coefficients() != 0], self.free))
+            tried.insert(0, columns[is_used(tableau.coefficients())])
         seen = {support.tobytes()}
-        for proposal in tried:
-            if proposal.tobytes() not in seen and np.count_nonzero(~self.is_free[proposal]) <= k:
+        for proposal in map(units.whole, tried):
+            if proposal.tobytes() not in seen and units.count(proposal) <= k:
                 seen.add(proposal.tobytes())
                 answer = self._refit(x, proposal, rough=True)
                 if self._is_better(answer, current):
                     return answer
         return None
 
-    def _candidates(self, current: Result, k: int) -> Indices:
-        """All columns, or as many of the steepest as a tableau can hold."""
+    def _predict(self, x: Floats) -> tuple[Floats, Floats]:
+        """z with the best intercept, and the gradient of the loss and the ridge, shaped like x."""
         f = self.f
-        if self._is_small(k):
-            return np.arange(f.d)
-        gradient = f.gradient(f.design.times(current.x) + current.intercept)
-        scores = ((-gradient if self.positive else np.abs(gradient)) * f.root_steps)[: f.d]
-        scores[(current.x != 0) | self.is_free] = np.inf
-        height = k + len(self.free)
-        return np.sort(np.argsort(-scores)[: max(self._most_candidates(k), 2 * height)])
+        z = f.predict(x.ravel())
+        z = f.shifted(z, f.best_intercept(z))
+        return z, f.gradient(z)[: x.size].reshape(x.shape) + (self.ridge * x.T).T
 
-    def _tableau(self, x: Floats, columns: Indices) -> Tableau:
-        f, ridge = self.f, self.ridge
-        z = f.design.times(x)
-        z += f.best_intercept(z)
+    def _steepest(self, gradient: Floats, support: Indices, k: int) -> Indices:
+        """The support, and as many of the steepest columns as a tableau can hold."""
+        pull = np.minimum(gradient, 0.0) if self.positive else gradient
+        scores = (pull * pull).reshape(self.f.d, -1).sum(axis=1) * reciprocal(self.f.squares)
+        height = k + len(self.units.free)
+        most = max(self._most_candidates(k) - height, height)
+        if not self.is_plain:
+            most = max(_SPARE_COLUMNS, len(support))
+        return self.units.steepest(scores, support, most)
+
+    def _tableau(
+        self, x: Floats, z: Floats, gradient: Floats, columns: Indices
+    ) -> Tableau | GroupTableau:
+        f, is_free = self.f, self.units.is_free[columns]
+        is_centred = f.fit_intercept or not f.loss.has_intercept
         is_whole = len(columns) == f.d and not f.design.is_stored
         matrix = f.design if is_whole else as_matrix(f.design.take(columns))
-        H = Curvature(matrix, _model_weights(f, z), ridge[columns], f.fit_intercept)
-        gradient = f.gradient(z)[: f.d] if is_whole else matrix.transposed_times(f.slopes(z) / f.n)
-        gradient = gradient + (ridge * x)[columns]
-        return Tableau(H, x[columns], gradient, self.is_free[columns], self.positive)
+        H = Curvature(matrix, _model_weights(f, z), self.ridge[columns], is_centred)
+        x, gradient = x[columns], gradient[columns]
+        if self.is_plain:
+            return Tableau(H, x, gradient, is_free, self.positive)
+        is_open = is_used((x != 0) | (gradient < 0) | (not self.positive))
+        whole = H.rows(np.arange(len(columns)))
+        return GroupTableau(whole, x, gradient, is_free, self.units.of(columns), is_open)
 
-    def _descend(self, tableau: Tableau, k: int) -> bool:
+    def _descend(self, tableau: Tableau | GroupTableau, k: int) -> bool:
         """Bring the support to k, and swap while that gains. Say whether anything entered."""
         moved = False
         while len(slots := tableau.counted) > k:
@@ -217,13 +229,16 @@ class SubsetSearch:
 
 def _model_weights(f: Datafit, z: Floats) -> Floats:
     """The rows' curvatures in a model that must hold for a step as long as a swap."""
-    lower, upper = f.loss.curvature_bounds
-    if f.loss.is_classification:
-        return np.maximum(f.curvatures(z), 1e-4 * f.curvature * f.row_weights) / f.n
+    (lower, upper), K = f.loss.curvature_bounds, f.n_outputs
+    if f.loss.is_classification or not f.curvature_is_bound:
+        # All outputs share them. K classes spread their curvature over K − 1 directions.
+        n_directions = K - 1 if f.loss.is_classification and K > 1 else K
+        curvatures = f.curvatures(z).reshape(K, -1).sum(axis=0) / n_directions
+        return np.maximum(curvatures, 1e-4 * f.curvature * f.row_weights) / f.n
     # A robust loss's ℓ″ says little beyond the nearest residuals. A typical ℓ′/r says more.
     slopes = f.slopes(z)
     work = float(slopes @ (z - f.y))
     is_curved = lower < upper and work > 0
-    plain = np.divide(slopes, f.row_weights, out=np.zeros(f.n), where=f.row_weights > 0)
+    plain = slopes * np.tile(reciprocal(f.row_weights), K)
     typical = float(slopes @ plain) / work if is_curved else f.curvature
     return typical * f.row_weights / f.n

@@ -1,0 +1,65 @@
+"""A view whose columns are combinations of a few of another matrix's columns."""
+
+from typing import Any
+
+import numpy as np
+
+from dcdescent._types import Floats, Indices
+from dcdescent.matrices._base import Matrix, Visit
+
+_FETCHED_AT_ONCE = 2**21  # entries
+
+
+class Mixed(Matrix):
+    """source·mixing for a sparse square `mixing`, made for one weighting of the rows.
+
+    `mean_squares` holds each mixed column's mean square under that weighting.
+    """
+
+    def __init__(self, source: Matrix, mixing: Any, mean_squares: Floats) -> None:
+        # Fetched columns are full, so a sparse source does not make this a small matrix.
+        full = min(source.n_rows * source.n_columns, _FETCHED_AT_ONCE)
+        super().__init__(source.shape, max(source.n_entries, full))
+        self.source, self.mixing, self._mean_squares = source, mixing.tocsc(), mean_squares
+        self.is_sparse, self.slowness = source.is_sparse, source.slowness
+
+    def require_in_memory(self) -> None:
+        self.source.require_in_memory()
+
+    def centred(self, centres: Floats, is_far: bool) -> Matrix:
+        raise NotImplementedError("Centre the source, and then mix it.")
+
+    def products(self, R: Floats, start: int, stop: int) -> Floats:
+        raise NotImplementedError("A pass is the source's.")
+
+    def sums(self, shares: Floats, r: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
+        columns = self.fetch(np.arange(start, stop))
+        origin = columns[:, np.argmax(shares)].copy()
+        columns -= origin[:, None]
+        return origin, np.array([columns @ shares, (columns * columns) @ shares, columns @ r])
+
+    def correlate(self, R: Floats, visit: Visit) -> None:
+        """As one chunk, since the columns that mix may lie anywhere."""
+        visit(0, np.ascontiguousarray(self.source.transposed_times(R) @ self.mixing))
+
+    def summarise(self, weights: Floats, r: Floats) -> tuple[Floats, None]:
+        return weights.sum() * self._mean_squares, None
+
+    def fetch(
+        self, columns: Indices, out: Floats | None = None, slots: Indices | None = None
+    ) -> Floats:
+        out = np.empty((len(columns), self.n_rows)) if out is None else out
+        slots = np.arange(len(columns)) if slots is None else slots
+        width = max(_FETCHED_AT_ONCE // self.n_rows, 16)
+        for first in range(0, len(columns), width):
+            taken = self.take(columns[first : first + width])
+            out[slots[first : first + width]] = (taken.toarray() if self.is_sparse else taken).T
+        return out
+
+    def take(self, columns: Indices, rows: Indices | None = None) -> Any:
+        part = self.mixing[:, columns]
+        members = np.unique(part.indices).astype(np.int64)
+        return self.source.take(members, rows) @ part[members]
+
+    def times(self, x: Floats) -> Floats:
+        return self.source.times(self.mixing @ x)
