@@ -31,26 +31,11 @@ class UserSmooth:
         self.d, self.weak_convexity = int(function.n_features), float(function.weak_convexity)
         self.value(np.zeros(self.d))
         self.null_gradient = self.gradient(np.zeros(self.d))
-
-    @functools.cached_property
-    def lipschitz(self) -> Floats:
-        """Lⱼ for single coordinates."""
-        return self.constants([(j, j + 1) for j in range(self.d)])
-
-    @functools.cached_property
-    def steps(self) -> Floats:
-        """1/Lⱼ."""
-        return reciprocal(self.lipschitz)
-
-    @functools.cached_property
-    def root_steps(self) -> Floats:
-        """1/√Lⱼ."""
-        return np.sqrt(self.steps)
-
-    @functools.cached_property
-    def gradient_scale(self) -> float:
-        """maxⱼ |∇ⱼf(0)|/√Lⱼ, the unit of `optimality`. 1 if zero is stationary."""
-        return float(np.max(np.abs(self.null_gradient) * self.root_steps)) or 1.0
+        self.lipschitz = self.constants([(j, j + 1) for j in range(self.d)])
+        self.steps = reciprocal(self.lipschitz)
+        self.root_steps = np.sqrt(self.steps)
+        # The unit of `optimality`, which is 1 if zero is stationary.
+        self.gradient_scale = float(np.max(np.abs(self.null_gradient) * self.root_steps)) or 1.0
 
     def extend(self, coefficients: Floats, last: Any) -> Floats:
         """The coefficients: there is no intercept to append."""
