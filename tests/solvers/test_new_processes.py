@@ -2,6 +2,7 @@
 
 import json
 import os
+import pty
 import re
 import runpy
 import subprocess
@@ -108,6 +109,21 @@ def test_an_edited_outside_loss_is_not_served_stale(first_answers, tmp_path):
         (tmp_path / "edited_loss.py").write_text(OUTSIDE_LOSS.format(target=f"{number} * y"))
         (tmp_path / "edited_helper.py").write_text(OUTSIDE_HELPER.format(shift=number))
         assert run_python(FIT_OUTSIDE_LOSSES, tmp_path) == pytest.approx(expected)
+
+
+def test_a_terminal_is_told_once_that_compiling_happens_once(tmp_path):
+    (tmp_path / "one_kernel.py").write_text(ONE_KERNEL)
+
+    def said():
+        ours, theirs = pty.openpty()
+        code = "import sys, one_kernel as k; k.double(1.0); k.double(1); print('end', file=sys.stderr)"
+        subprocess.run([sys.executable, "-c", code], cwd=tmp_path, stderr=theirs, check=True)
+        text = os.read(ours, 4096).decode()
+        os.close(ours), os.close(theirs)
+        return text
+
+    assert said().count("happens once") == 1
+    assert said().strip() == "end"
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import hashlib
 import pickle
+import sys
 import threading
 import time
 import types
@@ -151,19 +152,28 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
     return compiled
 
 
+@functools.cache
+def _announce_compiling() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        print("dcdescent is compiling for this machine. That happens once.", file=sys.stderr)
+
+
 class _ForgivingCache(FunctionCache):
     """A cache whose faults cost a compilation, and not the run."""
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            loaded = super().load_overload(*arguments)
         except Exception as error:  # unpickling damaged bytes can raise anything
             warnings.warn(
                 f"Rebuilding a damaged kernel in {self.cache_path}: {error}", stacklevel=1
             )
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+            loaded = None
+        if loaded is None:
+            _announce_compiling()
+        return loaded
 
     def save_overload(self, *arguments: Any) -> None:
         with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):  # a full disk, say

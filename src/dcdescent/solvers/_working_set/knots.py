@@ -2,7 +2,7 @@
 
 With θ = residual/threshold, a column a stays out while |⟨a, θ⟩| is at most its factor. Along a path
 θ moves almost in a straight line, so it is a mix of two knots plus a small e. The condition is
-convex, and |⟨a, e⟩| ≤ ‖a‖·‖e‖. So a column that clears both knots by that margin clears all between.
+convex, and |⟨a, e⟩| ≤ ‖a‖·‖e‖. So a column that clears both by that margin clears all between.
 """
 
 import math

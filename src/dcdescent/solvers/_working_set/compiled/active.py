@@ -51,7 +51,7 @@ def _admit(w: Work, s: Any, start: int, worst: float) -> None:
         s.n_remembered = 0
     s.k = start + count
     if _count_above(ranks[:count], bar) < count:
-        front, back = 0, count
+        front, back, s.n_remembered = 0, count, 0
         for j in range(ranks.size):
             is_in = ranks[j] >= bar
             order[front if is_in else back] = j
@@ -112,7 +112,9 @@ def prepare(w: Work, s: Any, grouped: Any, worst: float) -> tuple[float, float, 
         copy(w.rows.curvatures, H.weights)
         for output in range(K):
             H.whole_diagonal[output] = total(H.weights[output * s.n : (output + 1) * s.n])
-        s.built = s.n_members = s.n_remembered = 0
+        s.built = s.n_members = 0
+        if not 0.0 < drift < limits.HARDLY_STALE:  # otherwise the steps go on much as they did
+            s.n_remembered = 0
         s.renews, s.has_gram = False, has_gram
         s.rent = s.lifetime = drift = 0.0
     extend(w, s, grouped)

@@ -17,7 +17,7 @@ class Pool(NamedTuple):
     """Coordinate j reads gainⱼ times the column of A at placeⱼ."""
 
     A: Columns
-    table: Indices  # the bits of the vectors from `ids` to `anchor_gradient`, which are permuted together
+    table: Indices  # the bits of the vectors from `ids` to `anchor_gradient`, to permute them
     whole: Floats  # x with the intercepts
     whole_anchor: Floats
     ids: Indices  # the index in the problem's vector of coefficients
