@@ -164,14 +164,14 @@ def test_a_warm_start_after_the_shape_changed():
 
 
 def test_sparse_data_is_not_densified(model):
-    X = scipy.sparse.random_array((3000, 3000), density=1e-3, format="csr", rng=0)
-    y = X[:, :50].sum(axis=1)
+    X = scipy.sparse.random_array((9000, 9000), density=1e-4, format="csr", rng=0)
+    y = X[:, :150].sum(axis=1)
     model.fit(X[:300], y[:300] + np.arange(300) % 2)  # loads the kernels
     tracemalloc.start()
     model.fit(X, y)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 8 * 3000 * 3000 / 2  # the last steps of a path hold a Gram matrix
+    assert peak < 8 * 9000 * 9000 / 8
 
 
 def test_stopping_short_warns_and_says_what_to_change():

@@ -133,6 +133,7 @@ class PoolSolver:
             max(s["damping"], s["least_damping"]),
             limits.STALE * ~np.bool_(is_blind),
         )
+        s["wariness"] = limits.WARINESS if terms.addresses[state.H_DERIVATIVE] else 0.0
         s["n_penalties"], s["has_own_subgradient"] = count, is_coupled
         s["tol"], s["enough"], s["budget"] = goal.tol, goal.enough, goal.budget
         s["done"] = s["steps"] = s["idle"] = s["work"] = s["n_remembered"] = 0

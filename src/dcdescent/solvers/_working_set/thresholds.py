@@ -27,6 +27,7 @@ FORECAST = 0.7  # of the next batch, through which a gradient is expected to kee
 POOL_GROWTH = 1.0  # spare columns for each one in use
 MARGIN = 0.2  # of a typical threshold, that checking only some of a batch may cost
 QUICK_TO_FETCH = 3.0  # the slowness up to which the columns inside that margin are fetched
+WARINESS = 0.5  # under a nonconvex penalty: the objectives of --penalty mcp scad
 FEWEST_NEWCOMERS = 20  # columns that a step may take from the pool
 
 # Matrices on a disk or a cluster, where a pool that is too small costs a reading:
@@ -47,6 +48,7 @@ COMPRESSED_COLUMNS_A_PENALTY = 40  # and the most that each penalty of a path pa
 MOST_STEPS = 60  # between two checks of all columns
 MOST_MOVES = 30  # steps of a path before z is computed afresh
 MOST_EPOCHS = 300  # for one model
+UNBENT_MODELS = 4  # that go without h″ once it has made a factor indefinite
 IDLE_STEPS = 5  # that improve nothing before rounding is blamed
 IDLE_PASSES = 3
 ROUNDING = 1e-14

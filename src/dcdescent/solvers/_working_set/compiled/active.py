@@ -81,7 +81,7 @@ def _wants_gram(w: Work, s: Any, grouped: Any, reading: float, known: int) -> bo
         return False
     solving = epochs * limits.DENSE_ENTRY * columns * s.k
     if grouped is None:
-        factoring = 0.0 if known else limits.FACTOR_PRODUCT * columns**3 / 6
+        factoring = 0.0 if known else limits.FACTOR_PRODUCT * columns * columns * columns / 6
         solving = min(solving, 8 * solving / epochs + factoring / s.horizon)
     return gram_cost(w, s, known) / s.horizon + solving < 2 * epochs * reading + limits.TRIFLE
 

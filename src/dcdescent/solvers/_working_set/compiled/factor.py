@@ -56,6 +56,8 @@ def _add(w: Work, s: Any, j: int, added: float, fallback: float) -> None:
             R[i, m] = y[i]
         R[m, m] = math.sqrt(max(left + added, 0.0) + least)
         members[m], F.added[j], s.n_members = j, added, m + 1
+    elif s.unbent == 0:
+        s.unbent = limits.UNBENT_MODELS
 
 
 @subroutine
@@ -98,6 +100,7 @@ def follow_support(w: Work, s: Any, allowance: float) -> bool:
         wanted[j] = fallbacks[j] - bend
         if is_curved and s.curvature and u[j] != 0.0:  # ψ′/x is far tighter than φ″
             fallbacks[j] -= pool.v[j] / u[j]
+        wanted[j] = fallbacks[j] if s.unbent else wanted[j]
         if u[j] == 0.0 and is_kinked(pool, s, j):
             wanted[j] = np.nan
         else:

@@ -14,7 +14,7 @@ from dcdescent.solvers._working_set.compiled.anderson import extrapolate, rememb
 from dcdescent.solvers._working_set.compiled.factor import descend_in_orthant, follow_support
 from dcdescent.solvers._working_set.compiled.hessian import move, quadratic_form, stride_of
 from dcdescent.solvers._working_set.compiled.penalty import is_kinked, linearise, penalty_value
-from dcdescent.solvers._working_set.compiled.state import H_DERIVATIVE, MEMORY, PROX, Work
+from dcdescent.solvers._working_set.compiled.state import MEMORY, PROX, Work
 from dcdescent.solvers._working_set.compiled.sweeps import sweep_columns, sweep_groups
 
 
@@ -65,21 +65,24 @@ def _try(w: Work, s: Any, grouped: Any, point: Floats) -> None:
 
 
 @subroutine
-def minimise(w: Work, s: Any, grouped: Any, tol: float, epoch_cost: float, most: int) -> int:
-    """Move u from x until no violation is above `tol`. Returns the number of epochs."""
+def minimise(w: Work, s: Any, grouped: Any, tol: float, epoch_cost: float, until: float) -> int:
+    """Move u from x until no violation is above `tol`, or the work has reached `until`.
+
+    Returns the number of epochs, or a guess of what it would have taken.
+    """
     model, pool, k = w.model, w.pool, s.k
     u, point, knows_phi = model.u[:k], model.candidate[:k], w.terms.addresses[PROX] == 0
     copy(pool.x[:k], u)
     fill(model.image[: s.n_outputs * stride_of(w, s)], 0.0)
     # Under a nonconvex penalty a weak column that entered first could keep a strong one out.
-    wariness, strongest = 0.5 if w.terms.addresses[H_DERIVATIVE] != 0 else 0.0, 0.0
+    strongest, s.unbent = 0.0, max(s.unbent - 1, 0)
     for j in range(k):
         if u[j] == 0.0 and pool.sizes[j] > strongest:
             strongest = pool.sizes[j]
     count = 0
-    for epoch in range(1, most + 1):
+    for epoch in range(1, limits.MOST_EPOCHS + 1):
         copy(u, model.before)
-        gate = max(wariness * strongest, 0.1 * tol)
+        gate = max(s.wariness * strongest, 0.1 * tol)
         if grouped is None:
             allowance = (3 + (epoch - 1) * s.horizon) * epoch_cost + limits.TRIFLE
             if s.has_gram and knows_phi and follow_support(w, s, allowance):
@@ -91,9 +94,11 @@ def minimise(w: Work, s: Any, grouped: Any, tol: float, epoch_cost: float, most:
         s.work += epoch_cost
         if worst <= tol:
             return epoch
+        if s.work > until:
+            return int(2 * max(epoch, s.epochs))
         remember(w.inner, count, u, model.before, w.hessian.diagonal)
         count = (count + 1) % MEMORY
         if count == 0 and knows_phi and extrapolate(w.inner, MEMORY, point):
             keep_signs(w, s, point, u)
             _try(w, s, grouped, point)
-    return most
+    return 2 * limits.MOST_EPOCHS

@@ -183,12 +183,12 @@ def _step(w: Work, s: Any, grouped: Any, worst: float, bar: float) -> None:
     faithful = 0.0 if s.is_quadratic else min(0.1, max(math.sqrt(worst), 0.2 * drift)) * worst
     tol = 0.3 * worst if s.n_waiting else min(max(faithful, 0.3 * s.tol), 0.05 * worst)
     epoch_cost = limits.DENSE_ENTRY * s.n_used * s.k / K if s.has_gram else 2 * reading
-    most = (
-        limits.MOST_EPOCHS if s.has_gram else min(20 + gram / (epoch_cost + 1), limits.MOST_EPOCHS)
-    )
-    built = s.work
-    epochs = minimise(w, s, grouped, tol, epoch_cost + 20.0 * s.k, np.int64(most))
-    s.epochs = s.epochs if s.has_gram else max(epochs, 0.7 * s.epochs)
+    epoch_cost, built = epoch_cost + 20.0 * s.k, s.work
+    # A model that resists is worth a few new ones, or without a Gram matrix what that would cost.
+    worth = 6 * (gram + limits.FACTOR_PRODUCT * s.k * s.k * s.k / 6) if s.has_gram else gram
+    until = built + worth + 20 * epoch_cost + 100 * limits.TRIFLE * s.has_gram
+    epochs = minimise(w, s, grouped, tol, epoch_cost, until)
+    s.epochs = s.epochs if s.has_gram else min(max(epochs, 0.7 * s.epochs), 1e4)
 
     for j in range(s.k):
         whole[split(s, j)[1]] -= H.means[j] * (model.u[j] - pool.x[j])

@@ -138,14 +138,14 @@ MEMORY = 5  # points in a History
 
 _COUNTS = """
     n n_outputs p n_penalties most_moves largest_gram
-    done k built n_members n_used n_waiting n_remembered steps idle moves
+    done k built n_members n_used n_waiting n_remembered steps idle moves unbent
 """
 _FLAGS = """
     fit_intercept positive is_quadratic has_own_subgradient
     is_current is_scanned has_gram renews is_cautious needs_room
 """
 _NUMBERS = """
-    l2 intercept_unit tol enough budget pause_at stale least_damping
+    l2 intercept_unit tol enough budget pause_at stale least_damping wariness
     weight threshold curvature solved_threshold anchor_threshold
     loss least lowest previous damping work rent epochs horizon lifetime
 """
@@ -156,11 +156,13 @@ _NUMBERS = """
 #   n_used, n_waiting: the non-zeros, and the violators that the last step left outside
 #   n_remembered: the points in the outer History
 #   steps, idle: the steps for this penalty, and those in a row that gained nothing
+#   unbent: the models for which the factor still leaves h″ out, as that made it indefinite
 #   moves: the steps since z was computed afresh
 #   has_own_subgradient: the caller sets v between calls, for a coupled penalty
 #   is_current, is_scanned: the gradient holds on the active coordinates, and on all of the pool
 #   is_cautious: the next model keeps h linearised, which makes its step one of descent
 #   needs_room: the caller must enlarge the Gram matrix
+#   wariness: the share of the strongest violation that a zero needs to enter
 #   enough, budget: a pool is solved only this far once it has cost this much
 #   least, lowest, previous: the best violation and objective so far, and the last violation
 #   damping: the floor under ℓ″, as a share of a safe curvature
