@@ -60,7 +60,8 @@ class Attempts:
 
     def goal(self, rounds: Rounds, tol: float, seconds: float, later: float = math.inf) -> Goal:
         """What the next pass aims at. A pool that may lack columns is worth about a pass."""
-        enough = 0.1 * self.last.optimality if self.last and not rounds.is_complete else 0.0
+        enough = 0.1 * self.last.optimality if self.last else 0.1 * rounds.first_violation
+        enough *= not rounds.is_complete
         tol = 0.9 * max(tol, limits.ROUNDING)
         return Goal(tol, enough, 1.5 * rounds.pass_cost, seconds, later)
 
@@ -87,7 +88,7 @@ class Path:
         self.point, self.attempts = as_point(self.f, start), Attempts()
         self.rounds: Rounds | None = None
         self.size = limits.LARGEST_BATCH
-        self.setup_seconds = 0.0
+        self.setup_seconds, self.has_moved = 0.0, False
         self.frame: Frame
 
     def plan(self) -> Rounds:
@@ -95,7 +96,11 @@ class Path:
         head, budget = self.waiting[0], self.settings.max_seconds
         if self.rounds is None or self.rounds.screen.groups is not head.groups:
             self.rounds = Rounds(self.f, self.frame, head, self.point, len(self.waiting) > 1)
+            self.rounds.is_at_null &= not self.has_moved
         rounds, budget = self.rounds, math.inf if budget is None else budget
+        if rounds.is_at_null and not rounds.takes_all:
+            rounds.score_null_model(head)
+            self.size = 1 if rounds.first_violation > limits.COLD else self.size
         self.is_looking = not (rounds.has_scores or rounds.takes_all or rounds.is_complete)
         self.is_looking |= self.settings.max_passes == 0 or budget == 0
         if self.is_looking:
@@ -118,7 +123,8 @@ class Path:
     def collect(self, seconds: float) -> list[Result]:
         """Keep the leading answers of the round that pass, or that have spent their budget."""
         assert self.rounds is not None
-        rounds, results = self.rounds, []
+        rounds, results, self.has_moved = self.rounds, [], True
+        rounds.first_violation = 0.0
         for checked in rounds.checked():
             attempts, self.point = self.attempts, checked.point
             if not math.isfinite(checked.objective + checked.optimality):
@@ -143,8 +149,8 @@ class Path:
             rounds.n_failures += 1
             rounds.generosity = min(1.3 * rounds.generosity, 3.0)
             self.size = max(len(results) + 1, self.size // 2 * (self.attempts.passes == 1))
-        elif self.is_looking and self.attempts.last and self.attempts.last.optimality > 0.2:
-            self.size = 1  # a cold start needs several pools
+        elif self.is_looking and self.attempts.last and self.attempts.last.optimality > limits.COLD:
+            self.size = 1
         return results
 
     def _status(self, checked: Checked) -> Status | None:

@@ -47,6 +47,7 @@ class Rounds:
         self.restart: Point | None = start  # where to go on from, if not from the last answer
         self.is_at_null = len(start.ids) == 0
         self.has_scores = self.is_complete = self.is_loaded = False
+        self.first_violation = 0.0  # at the null model, until the first round
         self.generosity = 1.0  # grows when pools turn out too small
         self.n_failures = 0  # batches that did
         self.batch: Sequence[Regulariser] = ()
@@ -63,6 +64,16 @@ class Rounds:
     def takes_all(self) -> bool:
         """Whether the pool is all columns from the start."""
         return self.frame.is_compressed or self.frame.matrix.n_entries <= limits.WHOLE_POOL_ENTRIES
+
+    def score_null_model(self, regulariser: Regulariser) -> None:
+        """Score the columns without a round, from the null model's products."""
+        f, screen = self.f, self.screen
+        assert self.restart is not None
+        screen.begin([regulariser], self.restart.ids, f.null_slopes[None])
+        screen.visit(0, f.null_products.reshape(f.n_outputs, -1) / f.n, True)
+        screen.finish(self.restart)
+        self.has_scores, self.is_at_null = True, False
+        self.first_violation = float(screen.scores.max()) * math.sqrt(f.n / f.curvature) / f.gradient_scale
 
     def plan(self, batch: Sequence[Regulariser], goal: Goal) -> None:
         """Choose the pool for this batch. Before the first check it is the support alone."""

@@ -28,6 +28,7 @@ POOL_GROWTH = 1.0  # spare columns for each one in use
 MARGIN = 0.2  # of a typical threshold, that checking only some of a batch may cost
 QUICK_TO_FETCH = 3.0  # the slowness up to which the columns inside that margin are fetched
 WARINESS = 0.5  # under a nonconvex penalty: the objectives of --penalty mcp scad
+COLD = 0.2  # the optimality of a start that needs several pools, and gets its rounds alone
 FEWEST_NEWCOMERS = 20  # columns that a step may take from the pool
 
 # Matrices on a disk or a cluster, where a pool that is too small costs a reading:
