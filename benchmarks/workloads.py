@@ -102,7 +102,7 @@ def genotypes(n: int, d: int, seed: int = 0) -> np.ndarray:
     return X
 
 
-def _data_file(name: str) -> Path:
+def data_file(name: str) -> Path:
     path = Path(os.environ.get("DCDESCENT_DATA", ".")) / name
     if not path.exists():
         raise datasets.DatasetUnavailableError(f"DCDESCENT_DATA lacks {name}.")
@@ -113,7 +113,7 @@ def _data_file(name: str) -> Path:
 def _libsvm(name: str) -> tuple[Any, np.ndarray]:
     from sklearn.datasets import load_svmlight_file
 
-    X, labels = load_svmlight_file(_data_file(name))
+    X, labels = load_svmlight_file(data_file(name))
     X = X.tocsc()
     X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
     return X, labels
@@ -141,7 +141,7 @@ def a9a() -> tuple[Any, np.ndarray]:
 @functools.cache
 def leukemia() -> tuple[np.ndarray, np.ndarray]:
     """38 x 7129 expressions of genes, and two classes."""
-    table = np.loadtxt(_data_file("leukemia.csv"), delimiter=",", skiprows=1)
+    table = np.loadtxt(data_file("leukemia.csv"), delimiter=",", skiprows=1)
     return np.asfortranarray(table[:, 1:]), table[:, 0]
 
 

@@ -116,7 +116,9 @@ def test_a_terminal_is_told_once_that_compiling_happens_once(tmp_path):
 
     def said():
         ours, theirs = pty.openpty()
-        code = "import sys, one_kernel as k; k.double(1.0); k.double(1); print('end', file=sys.stderr)"
+        code = (
+            "import sys, one_kernel as k; k.double(1.0); k.double(1); print('end', file=sys.stderr)"
+        )
         subprocess.run([sys.executable, "-c", code], cwd=tmp_path, stderr=theirs, check=True)
         text = os.read(ours, 4096).decode()
         os.close(ours), os.close(theirs)

@@ -1,18 +1,20 @@
-"""Columns that no model should use: those that hold no numbers, and those that never vary."""
+"""Columns that no model should use: they hold no numbers, never vary, or add only rounding."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdescent._types import Floats
+from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.matrices import Matrix
+from dcdescent.solvers import Result
 
 _MOST_NAMED = 10
 _SINGLE_ROUNDING = 2.5e-7  # of a few operations in float32
 _LARGEST_SINGLE_COUNT = 2**24
 _COLUMNS_AT_ONCE = 64
+_LEAST_EFFECT = 1e-13  # on the predictions, as a share of the strongest feature's
 
 
 def check_numeric_columns(X: Any) -> None:
@@ -61,3 +63,14 @@ def constant_columns(X: Matrix, means: Floats, spreads: Floats) -> NDArray[np.bo
         are_counts = (values % 1 == 0).all(axis=0) & (sizes[columns] < _LARGEST_SINGLE_COUNT)
         is_constant[columns] = was_single & ~are_counts
     return is_constant
+
+
+def telling_support(result: Result, squares: Floats) -> Indices:
+    """The support, without what rounding leaves on a column that repeats another."""
+    used = result.support
+    if len(used) < 2:
+        return used
+    x = result.x[used]
+    effects = (x * x if x.ndim == 1 else (x * x).sum(axis=1)) * squares[used]
+    least = _LEAST_EFFECT**2 * effects.max()
+    return used if effects.min() >= least else used[effects >= least]

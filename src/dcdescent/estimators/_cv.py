@@ -17,7 +17,6 @@ from dcdescent.estimators._fits import warn_once
 from dcdescent.estimators._folds import make_folds
 from dcdescent.estimators._inputs import Data, as_input_errors, count_observations
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
-from dcdescent.estimators._on_disk import is_beyond_memory
 from dcdescent.estimators._scoring import held_out_scores
 from dcdescent.estimators._search import Judge, Search
 from dcdescent.estimators._survival import Survival
@@ -56,8 +55,8 @@ class _Choosing(LinearModel):
                     held_out_scores, self, check_scoring(self, self.scoring), data
                 )
         folds = make_folds(self.cv, data, groups, settings.seed) if "cv" in self.criterion else []
-        gives_up = (is_auto and len(thetas) > 1) or is_beyond_memory(data)
-        search = Search(self.get_params(deep=False), candidates, data, folds, judge, gives_up)
+        is_auto &= len(thetas) > 1
+        search = Search(self.get_params(deep=False), candidates, data, folds, judge, is_auto)
         kept = search.path._steps[search.choice]
         self._adopt(X, data, settings, kept)
         self._keep(search)
@@ -75,7 +74,7 @@ class _Choosing(LinearModel):
         self._keep_terms(trial.settings, self.alpha_, self.k_)
         self.criterion_values_, self.criterion_errors_ = trial.values, trial.errors
         self.fold_values_ = trial.by_fold
-        self.curves_ = [other.curve() for other in search.trials]
+        self.curves_ = [other.curve() for other in search.compared]
 
 
 def _doubt_on_counts(data: Data) -> str:
@@ -102,7 +101,8 @@ class DCRegressorCV(_Choosing, Regressor):
         scoring: A scikit-learn score or its name. By default the mean held-out loss.
         n_jobs: Threads, −1 for all cores. By default as many as BLAS uses, if the data is large
             enough to gain from them. They never change an answer.
-        theta: Also a list, or "auto": for SCAD and MCP the default, 15, 60 and the lasso.
+        theta: Also a list, or "auto": for SCAD and MCP the default, 15, 60 and the lasso, of which
+            the gentlest is taken that comes within a standard error of the best.
             With the log link it is "auto" unless given, for a penalty that is given by name.
         l2: Also a list. Each pair of θ and l2 gets a path, and all are judged on the same folds.
 

@@ -11,6 +11,8 @@ from dcdescent.errors import InputError
 from dcdescent.estimators._cv import DCClassifierCV, DCRegressorCV, DCSurvivalCV
 from dcdescent.estimators._fits import dense, used_features
 from dcdescent.estimators._path import RegularizationPath
+from dcdescent.estimators._settings import LASSO_THETA
+from dcdescent.estimators._trial import Curve
 from dcdescent.fonts import add_fallback_fonts
 
 if TYPE_CHECKING:
@@ -72,23 +74,54 @@ def plot_path(
 def plot_validation_curve(
     search: DCRegressorCV | DCClassifierCV | DCSurvivalCV, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw a fitted search's criterion against λ or k, with its standard error and its choice."""
+    """Draw a fitted search's criterion against λ or k, for each θ and l2 that it tried.
+
+    The chosen curve comes with its standard error, and the choice is marked.
+    """
     search = _fitted_search(search)
     ax, positions = _prepare(ax, search.path_)
     values, errors, label = search.criterion_values_, search.criterion_errors_, "held-out loss"
+    sign = 1 if errors is None or search.scoring is None else -1
     if errors is None:
         label = search.criterion.upper()
     elif search.scoring is not None:
-        values = -values
         label = f"held-out {search.scoring if isinstance(search.scoring, str) else 'score'}"
-    ax.plot(positions, values, marker=".")
+    curves = getattr(search, "curves_", [])  # an earlier release kept only the chosen one
+    colour: Any = "C0"
+    if len(curves) < 2:
+        ax.plot(positions, sign * values, marker=".")
+    else:
+        for curve, name in zip(curves, _curve_names(curves), strict=True):
+            is_chosen = (curve.theta, curve.l2) == (search.theta_, search.l2_)
+            style: Any = {"marker": ".", "zorder": 3} if is_chosen else {"linewidth": 1}
+            (line,) = ax.plot(curve.positions, sign * curve.values, label=name, **style)
+            colour = line.get_color() if is_chosen else colour
+        spanned = np.concatenate([curve.positions for curve in curves])
+        if search.k_ is None and spanned.max() > 10 * spanned.min() > 0:
+            ax.set_xscale("log")
     if errors is not None:
-        band = values - errors, values + errors
-        ax.fill_between(positions, *band, alpha=0.2, label="± one standard error")
+        band = sign * values - errors, sign * values + errors
+        ax.fill_between(
+            positions, *band, alpha=0.2, color=colour, lw=0, label="± one standard error"
+        )
     _mark_choice(ax, search, positions)
     ax.set_ylabel(label)
     _add_legend(ax, *ax.get_legend_handles_labels())
     return ax
+
+
+def _curve_names(curves: Sequence[Curve]) -> list[str]:
+    """By what tells them apart."""
+    parts: list[list[str]] = []
+    if len({curve.theta for curve in curves}) > 1:
+        parts.append([_theta_name(curve.theta) for curve in curves])
+    if len({curve.l2 for curve in curves}) > 1:
+        parts.append([f"l2 = {curve.l2:.3g}" for curve in curves])
+    return [", ".join(own) for own in zip(*parts, strict=True)]
+
+
+def _theta_name(theta: Any) -> str:
+    return "θ = ∞ (lasso)" if theta == LASSO_THETA else f"θ = {theta:.3g}"
 
 
 def _fitted_search(search: Any) -> Any:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from dcdescent.estimators._fits import Fit
 from dcdescent.estimators._folds import Fold, count_threads
 from dcdescent.estimators._grid import make_grid, with_reserve
 from dcdescent.estimators._inputs import Data
+from dcdescent.estimators._on_disk import is_beyond_memory
 from dcdescent.estimators._path import RegularizationPath
 from dcdescent.estimators._settings import Settings
 from dcdescent.estimators._training import Training, make_trainings
@@ -28,6 +30,7 @@ from dcdescent.kernels.threads import own_threads
 from dcdescent.solvers import WorkingSet
 
 _FOLDS_TOGETHER = 10  # share their passes over X, and hold their Hessians at the same time
+_COARSE_STEPS = 16  # one batch of the solver
 _STRIDE = 8  # steps between two looks at the criterion, while that can end a path
 Judge = Callable[[Fold, list[list[Fit]]], Floats]  # each step's value on a fold's held-out rows
 
@@ -35,7 +38,8 @@ Judge = Callable[[Fold, list[list[Fit]]], Floats]  # each step's value on a fold
 class Search:
     """Runs as it is made. Without folds it judges by BIC or EBIC.
 
-    With `gives_up`, a path ends once its criterion has clearly risen.
+    An automatic search compares its candidates on few λ, and then takes the winner through all.
+    Its paths end once their criterion has clearly risen, as do those on data beyond memory.
     """
 
     def __init__(
@@ -45,33 +49,31 @@ class Search:
         data: Data,
         folds: list[Fold],
         judge: Judge,
-        gives_up: bool = False,
+        is_automatic: bool = False,
     ) -> None:
         self.parameters, self.data, self.folds, self.judge = parameters, data, folds, judge
-        self.listener = _progress.listener.get()
+        self.listener, self.is_automatic = _progress.listener.get(), is_automatic
         with own_threads(count_threads(parameters["n_jobs"])):
             rows = [fold.train for fold in folds[:_FOLDS_TOGETHER]]
             self.trainings = make_trainings(data, candidates[0], [None, *rows])
-            self.trials = [self._new_trial(settings, gives_up) for settings in candidates]
-            # Other solvers take their paths one after another, so no step is ready before the end.
-            is_together = isinstance(candidates[0].solver, WorkingSet)
-            self.looks_early = is_together and not self.trials[0].grid.is_over_k
-            while going := [trial for trial in self.trials if len(trial.values) < trial.end]:
-                self._advance(going, candidates[0])
-                self._review(going)
-                for trial in going:
-                    trial.pause_at(trial.stop + max(trial.n_planned // 2, 1))
-        for trial in self.trials:
-            if _first_best(trial.values) < trial.n_planned:  # the reserve brought nothing
-                trial.end_at(trial.n_planned)
-        self.best, self.choice = self._choose()
+            n_alphas, gives_up = parameters["n_alphas"], is_automatic or is_beyond_memory(data)
+            n_coarse = self._count_coarse_steps() if is_automatic else n_alphas
+            self.compared = [self._new_trial(own, n_coarse, gives_up) for own in candidates]
+            n_walks = sum(map(len, self.compared[0].walks))
+            self.n_steps_before, self.n_steps_after = 0, n_walks * n_alphas * (n_coarse != n_alphas)
+            self._run(list(self.compared))
+            if n_coarse != n_alphas:
+                self.n_steps_before, self.n_steps_after = sum(t.n_steps for t in self.compared), 0
+                place = self.compared.index(self.best)
+                self._run([self._new_trial(self.best.settings, n_alphas, gives_up)])
+                self.compared[place] = self.best
         whole = [walk.fits[: self.best.end] for walk in self.best.walks[0]]
         self.path = RegularizationPath(data, self.best.grid, whole, self.best.settings)
 
     @property
     def solved(self) -> list[Fit]:
         """All fits that had a say."""
-        walks = ((t, walk) for t in self.trials for part in t.walks for walk in part)
+        walks = ((t, walk) for t in self.compared for part in t.walks for walk in part)
         return [fit for trial, walk in walks for fit in walk.fits[: trial.end]]
 
     @property
@@ -101,9 +103,30 @@ class Search:
             f"fuller model may be better. {advice} to look further."
         )
 
-    def _new_trial(self, settings: Settings, gives_up: bool) -> Trial:
+    def _count_coarse_steps(self) -> int:
+        n_alphas = self.parameters["n_alphas"]
+        is_long = isinstance(n_alphas, Integral) and int(n_alphas) > 2 * _COARSE_STEPS
+        return _COARSE_STEPS if is_long and self.parameters["alphas"] is None else n_alphas
+
+    def _run(self, trials: list[Trial]) -> None:
+        """Take these trials to their ends, and choose among their steps."""
+        self.trials = trials
+        # Other solvers take their paths one after another, so no step is ready before the end.
+        is_together = isinstance(trials[0].settings.solver, WorkingSet)
+        self.looks_early = is_together and not trials[0].grid.is_over_k
+        while going := [trial for trial in trials if len(trial.values) < trial.end]:
+            self._advance(going)
+            self._review(going)
+            for trial in going:
+                trial.pause_at(trial.stop + max(trial.n_planned // 2, 1))
+        for trial in trials:
+            if _first_best(trial.values) < trial.n_planned:  # the reserve brought nothing
+                trial.end_at(trial.n_planned)
+        self.best, self.choice = self._choose()
+
+    def _new_trial(self, settings: Settings, n_alphas: int, gives_up: bool) -> Trial:
         training = self.trainings[0].under(settings)
-        grid = make_grid(self.parameters, training)
+        grid = make_grid({**self.parameters, "n_alphas": n_alphas}, training)
         if not self.folds and grid.stops_early and grid.max_features is None:
             grid = dataclasses.replace(grid, max_features=largest_trusted_size(training))
         n_planned, n_features = len(grid.values), training.n_features
@@ -118,8 +141,9 @@ class Search:
         trial.pause_at(n_planned)
         return trial
 
-    def _advance(self, trials: list[Trial], settings: Settings) -> None:
+    def _advance(self, trials: list[Trial]) -> None:
         """Take all walks to their stops."""
+        settings = self.trainings[0].settings
         self._advance_parts(trials, 0, self.trainings)
         for first in range(_FOLDS_TOGETHER, len(self.folds), _FOLDS_TOGETHER):
             rows = [fold.train for fold in self.folds[first : first + _FOLDS_TOGETHER]]
@@ -143,9 +167,10 @@ class Search:
         if self.looks_early and may_end and trial.n_ready >= len(trial.values) + _STRIDE:
             self._review([trial])
         if self.listener is not None:
-            walks = [(t.stop, walk) for t in self.trials for part in t.walks for walk in part]
-            done = sum(stop if walk.ending else min(len(walk.fits), stop) for stop, walk in walks)
-            self.listener(done, sum(stop for stop, _ in walks))
+            done, total = self.n_steps_before, self.n_steps_before + self.n_steps_after
+            for own in self.trials:
+                done, total = done + own.n_steps_done, total + own.n_steps
+            self.listener(done, total)
 
     def _review(self, trials: list[Trial]) -> None:
         """Judge the steps that have become ready, with one look at each fold's held-out rows."""
@@ -180,14 +205,30 @@ class Search:
     def _choose(self) -> tuple[Trial, int]:
         """The sparsest model that is as good as the best, but for rounding or a standard error."""
         leader = min(self.trials, key=lambda trial: trial.values.min())
+        trials = self.trials
+        if self.is_automatic and self.parameters["criterion"] == "cv":
+            leader = self._gentlest_rival(leader)
+            trials = [leader]
         best = int(np.argmin(leader.values))
         limit = leader.values[best] + 1e-12 * abs(leader.values[best])
         if leader.errors is not None and self.parameters["criterion"] == "cv_1se":
             limit += leader.errors[best]
-        firsts = [
-            (t, int(np.argmax(t.values <= limit))) for t in self.trials if t.values.min() <= limit
-        ]
+        firsts = [(t, int(np.argmax(t.values <= limit))) for t in trials if t.values.min() <= limit]
         return min(firsts, key=lambda pair: pair[0].sizes[pair[1]])
+
+    def _gentlest_rival(self, leader: Trial) -> Trial:
+        """The largest θ that loses to the leader by at most a standard error of their difference.
+
+        A concave path varies more, so on few rows it often leads by luck, and then predicts badly.
+        """
+
+        def at_best(trial: Trial) -> Floats:
+            assert trial.by_fold is not None
+            return trial.by_fold[:, [np.argmin(trial.values)]]
+
+        gaps = [(t, *self._average(at_best(t) - at_best(leader))) for t in self.trials]
+        rivals = [trial for trial, gap, error in gaps if gap <= error]
+        return max(rivals, key=lambda trial: (trial.settings.theta, -trial.values.min()))
 
 
 def _first_best(values: Floats) -> int:

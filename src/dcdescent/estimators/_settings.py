@@ -60,6 +60,11 @@ class Settings:
         self._parameters, given = parameters, parameters.get
         if given("alpha") is not None:
             check_number("alpha", given("alpha"), at_least=0)
+        for name in ("theta", "l2"):
+            if isinstance(given(name), list | tuple) or str(given(name)) == "auto":
+                raise InputError(
+                    f"Only a search, such as DCRegressorCV, can choose {name}. Give one number."
+                )
         check_number("l2", given("l2"), at_least=0)
         for flag in ("positive", "fit_intercept"):
             check_flag(flag, given(flag, True))

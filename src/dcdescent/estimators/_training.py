@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
+from dcdescent.estimators._columns import telling_support
 from dcdescent.estimators._entering import largest_pull
 from dcdescent.estimators._fits import Fit
 from dcdescent.estimators._inputs import Data, count_observations
@@ -216,7 +217,8 @@ class Task:
     def report(self, result: Result) -> Fit:
         """A solver's result in the data's units."""
         f, loss = self.problem.smooth, result.loss
-        used, values, intercept = self.scaled.to_data(result.x, result.support, result.intercept)
+        support = telling_support(result, f.squares)
+        used, values, intercept = self.scaled.to_data(result.x, support, result.intercept)
         intercept = intercept + self.origin
         is_diverged, separates = result.status == Status.DIVERGED, False
         shortfall, unbounded = "" if result.status == Status.CONVERGED else result.message, ""

@@ -43,7 +43,8 @@ class Trial:
         self.walks: list[list[Walk]] = []
         self.end = len(grid.values)  # the number of steps that count, which only shrinks
         self.stop = n_planned  # and the number to pause at
-        self.window = max(n_planned // 10, 1)
+        self._furthest = n_planned
+        self.window = max(round(n_planned / 10), 1)
         self.sizes: list[int] = []  # of the steps that have been judged
         self.values: Floats = np.empty(0)
         self.errors: Floats | None = None
@@ -55,6 +56,17 @@ class Trial:
         going = (len(walk.fits) for part in self.walks for walk in part if not walk.ending)
         return min(min(going, default=self.end), self.stop, self.end)
 
+    @property
+    def n_steps(self) -> int:
+        """Of all walks together, as far as they were ever meant to go."""
+        return self._furthest * sum(map(len, self.walks))
+
+    @property
+    def n_steps_done(self) -> int:
+        """Those of them that are made, or that will not be."""
+        going = (len(walk.fits) for part in self.walks for walk in part if not walk.ending)
+        return self.n_steps - sum(max(self.stop - n_made, 0) for n_made in going)
+
     def steps(self, part: int, start: int, stop: int) -> list[list[Fit]]:
         """Each step's models. A walk that ended early keeps its last one."""
         own = [walk.fits for walk in self.walks[part]]
@@ -63,6 +75,7 @@ class Trial:
     def pause_at(self, stop: int) -> None:
         """Let the walks go this far."""
         self.stop = min(stop, self.end)
+        self._furthest = max(self._furthest, self.stop)
         for part in self.walks:
             for walk in part:
                 walk.stop = self.stop
@@ -87,10 +100,12 @@ class Trial:
         self.sizes += [len(used_features(step)) for step in self.steps(0, first, len(values))]
         for step in range(first if self.gives_up else max(first, self.n_planned - 1), len(values)):
             if step + 1 >= self.n_planned:
-                is_over = not (self.is_falling(step) or self._is_waiting(step))
+                is_over = not self.is_falling(step)
             else:
                 is_over = self._has_risen(step)
-            if is_over:
+            # Weak features make the criterion worse as they enter, until they are shrunk less.
+            patience = self.window * (2 if errors is None else 1)
+            if is_over and not any(map(self._is_waiting, range(step, step - patience - 1, -1))):
                 self.end_at(step + 1)
                 return
 
@@ -104,7 +119,9 @@ class Trial:
 
     def _is_waiting(self, step: int) -> bool:
         """Whether the best model stands still, as it does between strong features and weak ones."""
-        sizes = self.sizes[max(step - self.window, 0) : step + 1]
+        if step < self.window:
+            return False
+        sizes = self.sizes[step - self.window : step + 1]
         excess = self.values[step] - self.values[: step + 1].min()
         is_still = min(sizes) == max(sizes) < self.n_features
         return is_still and bool(excess <= _NEGLIGIBLE * self._error(step))

@@ -73,7 +73,9 @@ class Rounds:
         screen.visit(0, f.null_products.reshape(f.n_outputs, -1) / f.n, True)
         screen.finish(self.restart)
         self.has_scores, self.is_at_null = True, False
-        self.first_violation = float(screen.scores.max()) * math.sqrt(f.n / f.curvature) / f.gradient_scale
+        self.first_violation = (
+            float(screen.scores.max()) * math.sqrt(f.n / f.curvature) / f.gradient_scale
+        )
 
     def plan(self, batch: Sequence[Regulariser], goal: Goal) -> None:
         """Choose the pool for this batch. Before the first check it is the support alone."""
