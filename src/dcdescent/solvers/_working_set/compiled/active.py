@@ -98,7 +98,8 @@ def prepare(w: Work, s: Any, grouped: Any, worst: float) -> tuple[float, float, 
     # The few rows that settle a flat direction hardly count in the drift.
     tolerated = 1e-10 if s.idle else 1e-3 if is_slow else limits.HARDLY_STALE
     is_worn = drift > tolerated or s.k > 1.25 * s.n_used + 20 * K
-    renewing = gram_cost(w, s, 0) if s.has_gram else reading
+    width = w.pool.widths[0] / K if s.k else 1.0  # a group needs its own block of the Gram matrix
+    renewing = gram_cost(w, s, 0) if s.has_gram else reading * (1 + 2 * (width > 1) + width / 4)
     s.renews |= drift > s.stale or (is_worn and s.rent + limits.TRIFLE > renewing)
     if s.renews and s.lifetime and not s.is_quadratic:
         s.horizon, s.lifetime = max(0.5 * (s.horizon + s.lifetime), 1.0), 0.0

@@ -65,10 +65,11 @@ def _try(w: Work, s: Any, grouped: Any, point: Floats) -> None:
 
 
 @subroutine
-def minimise(w: Work, s: Any, grouped: Any, tol: float, epoch_cost: float, until: float) -> int:
+def minimise(w: Work, s: Any, grouped: Any, tol: float, epoch_cost: float, until: float, has_guess: bool) -> int:
     """Move u from x until no violation is above `tol`, or the work has reached `until`.
 
-    Returns the number of epochs, or a guess of what it would have taken.
+    `candidate` holds a better start if it `has_guess`. Returns the number of epochs, or an estimate
+    of what it would have taken.
     """
     model, pool, k = w.model, w.pool, s.k
     u, point, knows_phi = model.u[:k], model.candidate[:k], w.terms.addresses[PROX] == 0
@@ -79,6 +80,9 @@ def minimise(w: Work, s: Any, grouped: Any, tol: float, epoch_cost: float, until
     for j in range(k):
         if u[j] == 0.0 and pool.sizes[j] > strongest:
             strongest = pool.sizes[j]
+    if has_guess and s.n_members == 0:  # a factor needs no guess
+        keep_signs(w, s, point, u)
+        _try(w, s, grouped, point)
     count = 0
     for epoch in range(1, limits.MOST_EPOCHS + 1):
         copy(u, model.before)

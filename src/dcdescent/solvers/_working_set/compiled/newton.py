@@ -130,34 +130,30 @@ def _learn(w: Work, s: Any, length: float, drift: float) -> None:
 
 @subroutine
 def _anticipate(w: Work, s: Any) -> bool:
-    """Add to a penalty's first model what it would have got wrong about the path's last move.
+    """Let a penalty's first model learn from the last move of a convex path, which goes on much so.
 
-    Along a convex path that error changes slowly, so this spares about one step. The intercepts'
-    part goes to the model's.
+    The model gains what it would have got wrong about that move, which spares about one step. The
+    move, continued, is left in `candidate` for coordinate descent to start from.
     """
-    pool, model, K, last_step = (
-        w.pool,
-        w.model,
-        s.n_outputs,
-        s.anchor_threshold - s.solved_threshold,
-    )
+    pool, model, K = w.pool, w.model, s.n_outputs
+    last_step = s.anchor_threshold - s.solved_threshold
     ratio = (s.solved_threshold - s.threshold) / last_step
-    is_smooth = w.terms.addresses[state.H_DERIVATIVE] == 0 and not s.has_own_subgradient
-    is_due = is_smooth and not s.is_quadratic and last_step > 0.0 and 0.2 < ratio < 2.0
-    if is_due:
-        fill(model.image[: K * stride_of(w, s)], 0.0)
+    is_convex = w.terms.addresses[state.H_DERIVATIVE] == 0 and not s.has_own_subgradient
+    is_due = is_convex and last_step > 0.0 and 0.2 < ratio < 2.0
+    is_inexact = is_due and not s.is_quadratic
+    fill(model.image[: K * stride_of(w, s)], 0.0)
+    for j in range(s.k):
+        change = pool.x[j] - pool.anchor[j]
+        model.candidate[j] = pool.x[j] + ratio * change
+        if is_inexact and change != 0.0:
+            move(w, s, j, change)
+            model.whole[split(s, j)[1]] += ratio * w.hessian.means[j] * change
+    if is_inexact:
         for output in range(K):
             model.whole[output] += ratio * (pool.whole[output] - pool.whole_anchor[output])
         for j in range(s.k):
-            if pool.x[j] != pool.anchor[j]:
-                move(w, s, j, pool.x[j] - pool.anchor[j])
-                model.whole[split(s, j)[1]] += (
-                    ratio * w.hessian.means[j] * (pool.x[j] - pool.anchor[j])
-                )
-        for j in range(s.k):
-            model.linear[j] += ratio * (
-                pool.gradient[j] - pool.anchor_gradient[j] - product(w, s, j)
-            )
+            error = pool.gradient[j] - pool.anchor_gradient[j] - product(w, s, j)
+            model.linear[j] += ratio * error
     copy(pool.whole, pool.whole_anchor)
     copy(pool.gradient, pool.anchor_gradient)
     s.anchor_threshold = s.solved_threshold
@@ -187,7 +183,7 @@ def _step(w: Work, s: Any, grouped: Any, worst: float, bar: float) -> None:
     # A model that resists is worth a few new ones, or without a Gram matrix what that would cost.
     worth = 6 * (gram + limits.FACTOR_PRODUCT * s.k * s.k * s.k / 6) if s.has_gram else gram
     until = built + worth + 20 * epoch_cost + 100 * limits.TRIFLE * s.has_gram
-    epochs = minimise(w, s, grouped, tol, epoch_cost, until)
+    epochs = minimise(w, s, grouped, tol, epoch_cost, until, is_guess)
     s.epochs = s.epochs if s.has_gram else min(max(epochs, 0.7 * s.epochs), 1e4)
 
     for j in range(s.k):
