@@ -18,6 +18,8 @@ class Multinomial(BaseLoss):
     """ℓ = log Σₖ exp(zₖ) − z_y, with an output for each label of y, in ascending order."""
 
     is_classification: ClassVar[bool] = True
+    # Where it is not flat, the Hessian is 1 to 2 times its diagonal.
+    newton_stiffness: ClassVar[float] = 1.5
 
     @property
     def curvature_bounds(self) -> tuple[float, float]:

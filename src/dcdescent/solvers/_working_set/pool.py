@@ -59,7 +59,11 @@ class PoolSolver:
         self.status = np.zeros(1, state.STATUS)
         s = self.s = self.status[0]
         s["n"], s["n_outputs"], s["fit_intercept"] = self.n, self.K, frame.fit_intercept
-        s["positive"], s["l2"] = regulariser.positive, regulariser.l2
+        s["positive"], s["l2"], s["stiffness"] = (
+            regulariser.positive,
+            regulariser.l2,
+            f.loss.newton_stiffness,
+        )
         s["is_quadratic"], s["renews"], s["epochs"] = f.is_quadratic, True, 8.0
         s["intercept_unit"] = frame.fit_intercept / math.sqrt(f.curvature) / f.gradient_scale
         s["horizon"] = limits.PATH_HORIZON if is_path else limits.SINGLE_HORIZON

@@ -65,7 +65,9 @@ def _try(w: Work, s: Any, grouped: Any, point: Floats) -> None:
 
 
 @subroutine
-def minimise(w: Work, s: Any, grouped: Any, tol: float, epoch_cost: float, until: float, has_guess: bool) -> int:
+def minimise(
+    w: Work, s: Any, grouped: Any, tol: float, epoch_cost: float, until: float, has_guess: bool
+) -> int:
     """Move u from x until no violation is above `tol`, or the work has reached `until`.
 
     `candidate` holds a better start if it `has_guess`. Returns the number of epochs, or an estimate

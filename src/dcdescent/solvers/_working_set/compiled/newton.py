@@ -31,6 +31,8 @@ def _evaluate(rows: Rows, s: Any, z: Floats, damping: float) -> float:
     rows.scalars[DAMPING] = damping
     inputs = rows.numbers, rows.data, rows.shares, z, rows.expected
     call(rows.address, (*inputs, rows.slopes, rows.curvatures, rows.scalars, s.n, s.n_outputs))
+    if s.stiffness != 1.0:
+        add_scaled(s.stiffness - 1.0, rows.curvatures, rows.curvatures)
     s.work += limits.LOSS_ROW * z.size
     return rows.scalars[VALUE]
 

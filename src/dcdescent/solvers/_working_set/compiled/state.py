@@ -145,7 +145,7 @@ _FLAGS = """
     is_current is_scanned has_gram renews is_cautious needs_room
 """
 _NUMBERS = """
-    l2 intercept_unit tol enough budget pause_at stale least_damping wariness
+    l2 intercept_unit tol enough budget pause_at stale least_damping wariness stiffness
     weight threshold curvature solved_threshold anchor_threshold
     loss least lowest previous damping work rent epochs horizon lifetime
 """
@@ -162,6 +162,7 @@ _NUMBERS = """
 #   is_current, is_scanned: the gradient holds on the active coordinates, and on all of the pool
 #   is_cautious: the next model keeps h linearised, which makes its step one of descent
 #   needs_room: the caller must enlarge the Gram matrix
+#   stiffness: the factor on the curvatures of a loss whose Hessian is not diagonal
 #   wariness: the share of the strongest violation that a zero needs to enter
 #   enough, budget: a pool is solved only this far once it has cost this much
 #   least, lowest, previous: the best violation and objective so far, and the last violation
