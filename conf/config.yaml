@@ -59,6 +59,8 @@ penalty:
   name: ${hydra:runtime.choices.penalty}
   rho: null # sets the weight to rho / d
   weight: null # instead of rho
+  groups: null # columns: a text column's levels enter together; or a file of feature and group
+  l1_ratio: null # the share of a group's penalty that stays on its single coefficients
 algorithm:
   name: ${hydra:runtime.choices.algorithm}
 

@@ -12,11 +12,13 @@ from hydra.core.hydra_config import HydraConfig
 from dcdescent import Problem
 from dcdescent.datasets import Dataset, DatasetUnavailableError, DoubtError, memory_watch
 from dcdescent.errors import InputError
+from dcdescent.losses import Multinomial
 from dcdescent.matrices import Source
 
 from ._components import build
 from ._invocation import Invocation
 from ._quoting import without_needless_quotes
+from ._targets import as_numbers
 
 _MOST_BYTES = 4 << 30  # of data beside the set in use
 
@@ -24,10 +26,11 @@ _MOST_BYTES = 4 << 30  # of data beside the set in use
 @dataclass
 class LoadedData:
     dataset: Dataset
-    _problems: dict[tuple[int | None, bool], Problem] = field(default_factory=dict)
+    _problems: dict[tuple[object, ...], Problem] = field(default_factory=dict)
 
     def problem(self, loss: Any, penalty: Any, n_blocks: int | None, intercept: bool) -> Problem:
-        data, layout = self.dataset, (n_blocks, intercept)
+        is_multinomial = isinstance(loss, Multinomial)  # which has an output for each class
+        data, layout = self.dataset, (n_blocks, intercept, is_multinomial)
         if isinstance(data.X, Source):
             raise InputError(
                 f"pipeline=solve needs X in memory, and it is {data.X.description}. "
@@ -37,7 +40,16 @@ class LoadedData:
             problem = self._problems[layout].replace(loss=loss, penalty=penalty)
         else:
             m = data.n_blocks if n_blocks is None else n_blocks
-            problem = Problem(data.X, data.y, loss, penalty, n_blocks=m, fit_intercept=intercept)
+            problem = Problem(
+                data.X,
+                as_numbers(data.y),
+                loss,
+                penalty,
+                n_blocks=m,
+                fit_intercept=intercept,
+                sample_weight=data.weights,
+                offset=data.offset,
+            )
         self._problems[layout] = problem
         return problem
 

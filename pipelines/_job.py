@@ -15,6 +15,7 @@ from dcdescent.tracking import DataInput
 
 from ._checkpoints import check_checkpointing
 from ._components import build, find_target
+from ._groups import Grouping
 from ._measures import check_measures
 from ._schema import Config
 from ._smooth import build_loss, load_data_for
@@ -72,21 +73,26 @@ def prepare_job(config: Config) -> Job:
     del settings["sweep"]  # the parent run has it
     solver = build("algorithm", config.algorithm, **{key: settings[key] for key in _SOLVER_KEYS})
     loss = build_loss(settings)
-    penalty_settings = _penalty_settings(config.penalty, settings["dataset"].pop("suggested", {}))
+    grouping = Grouping.taken_from(option := dict(config.penalty))
+    penalty_settings = _penalty_settings(option, settings["dataset"].pop("suggested", {}))
     # Before the data is read: a bad penalty is refused, and the source is still what was loaded.
     source = _checksums(config, (solver, loss, _build_penalty(penalty_settings, n_features=1)))
 
     data = load_data_for(loss, settings)
     dataset = data.dataset
     penalty = _build_penalty(penalty_settings, n_features=dataset.X.shape[1])
-    problem = data.problem(loss, penalty, config.n_blocks, config.fit_intercept)
+    problem = data.problem(
+        loss, grouping.lifted(penalty, dataset), config.n_blocks, config.fit_intercept
+    )
     settings["n_blocks"] = problem.n_blocks
     settings["penalty"] = {
         key: getattr(penalty, key, None) if value is None else value
         for key, value in penalty_settings.items()
-    }
+    } | grouping.settings
     # Before the solver's own choices, whose last bits may differ from one machine to the next.
-    identity = Identity(_settings_key(settings, dataset, solver), source)
+    identity = Identity(
+        _settings_key(settings | grouping.content(dataset), dataset, solver), source
+    )
     settings["algorithm"] |= solver.resolve(problem)
     return Job(
         dataset, problem, solver, settings, identity, data_input(dataset, settings["dataset"])

@@ -5,15 +5,19 @@ import re
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
+from dcdescent.datasets import ROLES
+
 _PATHS = (
     "dataset.path",
     "dataset.target_path",
+    "penalty.groups",
     "model",
     "output",
     "hydra.run.dir",
     "hydra.sweep.dir",
 )
-_NAMES = ("dataset.target", "dataset.sheet", "tracking.experiment", "tracking.run_name")
+_ROLES = tuple(f"dataset.{role}" for role in ROLES)
+_NAMES = (*_ROLES, "dataset.sheet", "tracking.experiment", "tracking.run_name")
 _SIGNS = ("dataset.separator", "dataset.decimal")
 _LISTS = (
     "dataset.ignore",
@@ -21,8 +25,10 @@ _LISTS = (
     "dataset.numeric",
     "dataset.missing_values",
     "dataset.not_missing",
+    "dataset.event_value",
     "pipeline.keep",
 )
+_SEVERAL = re.compile(r"\[[^\]]*,.*\]")  # [Na] may be a column's name
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _ITEM = re.compile(rf"\s*({_QUOTED}(?=\s*(?:,|$))|[^,]+)")
 
@@ -44,7 +50,7 @@ def _requoted(argument: str, is_sweep: bool) -> str:
     key = written_key.lstrip("+")
     if key not in (*_PATHS, *_NAMES, *_SIGNS, *_LISTS) or value in ("", "null"):
         return argument
-    if key in _LISTS:
+    if key in _LISTS or (key == "dataset.target" and _SEVERAL.fullmatch(value)):
         inner = value[1:-1] if value[0] + value[-1] == "[]" else value
         if is_sweep and re.fullmatch(r"\[.*\],\[.*\]", value):
             return argument
@@ -54,13 +60,17 @@ def _requoted(argument: str, is_sweep: bool) -> str:
         return f"{written_key}=" + _quoted(value.replace("${", "\\${"))
     if re.fullmatch(_QUOTED, value) or (is_sweep and value.startswith("choice(")):
         return argument
-    return f"{written_key}={_items(value) if is_sweep and key not in _SIGNS else _quoted(value)}"
+    if is_sweep and key not in _SIGNS:
+        return f"{written_key}={_items(value, bare='null')}"
+    return f"{written_key}={_quoted(value)}"
 
 
-def _items(text: str) -> str:
+def _items(text: str, bare: str | None = None) -> str:
     items = (item.strip() for item in _ITEM.findall(text))
     return ",".join(
-        item if re.fullmatch(_QUOTED, item) else _quoted(item) for item in items if item
+        item if item == bare or re.fullmatch(_QUOTED, item) else _quoted(item)
+        for item in items
+        if item
     )
 
 

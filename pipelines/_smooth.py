@@ -13,6 +13,7 @@ from dcdescent.errors import InputError
 
 from ._components import build, find_target
 from ._data import LoadedData, load_data
+from ._targets import check_for_solve
 
 _DEFAULT_DATASET, _NO_DATA = "synthetic", "no data"
 
@@ -25,6 +26,8 @@ def build_loss(settings: dict[str, Any]) -> Any:
     option = settings["loss"]
     if _takes_data(option):
         dataset = _load(settings).dataset
+        if dataset.offset is not None or dataset.weights is not None:
+            raise InputError(f"loss={option['name']} takes X and y, but no offset or weights.")
         return build("loss", option, X=dataset.X, y=dataset.y)
     loss = build("loss", option)
     if isinstance(loss, Smooth):
@@ -49,7 +52,8 @@ def build_linear_loss(option: dict[str, Any]) -> Any:
 def load_data_for(loss: Any, settings: dict[str, Any]) -> "LoadedData | SmoothData":
     """What makes the problem of a loss from `build_loss`."""
     if not isinstance(loss, Smooth):
-        return _load(settings)
+        check_for_solve((data := _load(settings)).dataset, loss, settings["loss"]["name"])
+        return data
     # Checks f. Its gradient somewhere stands for whatever it has read from files.
     unpenalised = Problem.from_smooth(loss, penalties.NoPenalty())
     d = unpenalised.n_features

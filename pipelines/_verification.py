@@ -39,6 +39,8 @@ def _convex_optimum(job: Job) -> float | None:
     from sklearn.linear_model import Lasso, LinearRegression
 
     X, y, problem = job.dataset.X, job.dataset.y, job.problem
+    if y.ndim > 1 or job.dataset.offset is not None or job.dataset.weights is not None:
+        return None
     penalty, intercept = problem.penalty, problem.fit_intercept
     if type(penalty) is penalties.L1:
         lam = penalty.weight * penalty.lam

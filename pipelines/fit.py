@@ -118,15 +118,6 @@ def _choice(model: Model) -> str:
 
 def _about(job: FitJob, model: Model) -> dict[str, Any]:
     details, (n, d), folds = model.details, job.dataset.X.shape, job.options.folds
-    target = model.target or "the target"
-    if model.classes is None:
-        task = f"{target}, as a number"
-        if 2 < len(np.unique(job.labels)) <= 20 and not (job.labels % 1).any():
-            task += " (loss=logistic would take its values as classes)"
-    elif len(model.classes) == 2:
-        task = f"{target}: {model.classes[1]} against {model.classes[0]}"
-    else:
-        task = f"{target}: {len(model.classes)} classes, each against the rest"
     how = {
         "cv": f" by {folds}-fold cross-validation",
         "cv_1se": f" by {folds}-fold cross-validation, within one standard error",
@@ -137,11 +128,12 @@ def _about(job: FitJob, model: Model) -> dict[str, Any]:
     scores, n_fitted = in_words(details["held_out"]), details["n_rows"]
     return {
         "data": f"{details['data']} ({n:,} rows, {d:,} features)",
-        "predicts": task,
+        "predicts": report.what_it_predicts(job, model),
         "method": f"{loss} + {details['penalty']}, {_choice(model)}{how}",
         "status": None if details["converged"] else "not converged: see the warning above",
         "held out": scores and f"{scores} (on {details['n_held_out']:,} rows)",
         "selected": f"{len(model.support):,} of {d:,} features, fitted to {n_fitted:,} rows",
+        "groups": report.selected_groups(job, model),
     }
 
 

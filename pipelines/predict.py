@@ -2,12 +2,15 @@
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dcdescent import models
-from dcdescent.datasets import NewRows, file, memory_watch
+from dcdescent.datasets import NewRows, file, memory_watch, spell
 from dcdescent.errors import InputError
 from dcdescent.models import Model, load_model
 
@@ -19,12 +22,13 @@ from ._modelling.scores import scores_of_new_rows
 from ._schema import Config
 
 _NAME_IN_A_FOLDER = "predictions.csv"
-_OUR_HEADER = re.compile(rb"$|prediction(,|\r?\n)")
+_OUR_HEADER = re.compile(rb'$|prediction(,|\r?\n)|"?prediction_.*,"?prediction_')
 
 
 @dataclass
 class PredictOptions:
     keep: list[str | int]
+    times: list[float] | float | None = None
 
 
 def run(config: Config, invocation: Invocation) -> None:
@@ -37,10 +41,7 @@ def run(config: Config, invocation: Invocation) -> None:
     with advising_a_command(), memory_watch():
         rows = _read(config.dataset, model, tuple(map(str, options.keep)))
 
-    columns: dict[str, Any] = {"prediction": model.predict(rows).tolist()}
-    if model.classes is not None and model.has_probabilities:
-        headings = (f"probability_{label}" for label in model.classes)
-        columns |= zip(headings, model.predict_proba(rows).T.tolist(), strict=True)
+    columns = _predictions(model, rows, np.ravel([] if options.times is None else options.times))
     columns |= {f"{name} (input)" if name in columns else name: v for name, v in rows.kept.items()}
     write_csv(destination, columns)
 
@@ -50,6 +51,24 @@ def run(config: Config, invocation: Invocation) -> None:
     for label, text in scores_of_new_rows(model, rows).items():
         print(f"{label:<11} {text}")
     print(f"written to  {destination}")
+
+
+def _predictions(model: Model, rows: NewRows, times: np.ndarray) -> dict[str, Any]:
+    predicted = model.predict(rows)
+    if predicted.ndim == 2:
+        columns = _headed("prediction", model.output_names, predicted)
+    else:
+        columns = {"prediction": predicted.tolist()}
+    if model.classes is not None and model.has_probabilities:
+        columns |= _headed("probability", model.classes, model.predict_proba(rows))
+    if times.size:
+        curves = model.predict_survival_function(rows, times)
+        columns |= _headed("survival", map(spell, times.tolist()), curves)
+    return columns
+
+
+def _headed(prefix: str, names: Iterable[Any], values: np.ndarray) -> dict[str, Any]:
+    return dict(zip((f"{prefix}_{name}" for name in names), values.T.tolist(), strict=True))
 
 
 def _destination(config: Config, invocation: Invocation) -> Path:
@@ -71,7 +90,7 @@ def _destination(config: Config, invocation: Invocation) -> Path:
 
 def _holds_predictions(path: Path) -> bool:
     with path.open("rb") as earlier:
-        return _OUR_HEADER.match(earlier.read(20)) is not None
+        return _OUR_HEADER.match(earlier.read(1000)) is not None
 
 
 def _read(option: dict[str, Any], model: Model, keep: tuple[str, ...]) -> NewRows:

@@ -2,10 +2,17 @@
 # in training.
 _target_: dcdescent.datasets.file
 path: null
-target: null # the column to predict; LIBSVM text needs none
+target: null # the column to predict, or a list of them; LIBSVM text needs none
 target_path: null # a second file that holds the target, joined by name or else by order
 covariates: [] # for a .bed, .npy or Zarr path: columns of target_path to fit without a penalty
 transpose: null # true if each row is a feature, and each column a sample
+
+event: null # the column that is 1 for an event and 0 for a censored row; the target is the time
+event_value: [] # what means the event, if that is not 1 or true
+strata: null # the column whose values each have a baseline hazard of their own
+offset: null # the column that is added to each row's score; in pipeline=predict, 0 adds nothing
+exposure: null # the column whose logarithm is the offset
+weights: null # the column of the rows' weights
 
 ignore: [] # columns that are not features
 categorical: [] # columns to one-hot encode, whatever they hold

@@ -2,7 +2,7 @@
 # Choose lam and theta, or k, score on held-out rows, and save the model to `output`.
 defaults:
   - override /algorithm: working_set
-  - override /loss: null # logistic for two values or for words, otherwise squared
+  - override /loss: null # cox with events, logistic for two classes, multinomial for more, or squared
 
 pipeline:
   _target_: dcdescent.pipelines.fit.run
@@ -11,7 +11,7 @@ pipeline:
   criterion: cv # or cv_1se, bic, ebic
   folds: 5
   max_features: null # the search goes no further than this
-  standardize: true
+  standardize: true # or groups, which makes each of penalty.groups orthonormal
   l2: 0.0 # the weight of a ridge term, or a list to choose from
   positive: false
   class_weight: null # or balanced

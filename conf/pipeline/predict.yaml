@@ -6,3 +6,4 @@ defaults:
 pipeline:
   _target_: dcdescent.pipelines.predict.run
   keep: [] # columns to copy beside the predictions, such as an identifier
+  times: [] # for a Cox model, write the probability of outliving each of these

@@ -7,20 +7,24 @@ import numpy as np
 
 from dcdescent import estimators, losses
 from dcdescent._checks import check_count, check_number
-from dcdescent.datasets import Dataset
+from dcdescent.datasets import Dataset, FeatureGroups
 from dcdescent.errors import InputError
 from dcdescent.penalties import Penalty, TopK
 
 from .._components import build, find_target
 from .._data import load_data
+from .._groups import Grouping
 from .._invocation import Invocation
 from .._schema import Config
 from .._smooth import build_linear_loss
+from .._targets import check_family
 
 _SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
 _USUAL_LOSSES = {
     "regression": {"name": "squared", "_target_": "dcdescent.losses.Squared"},
     "classification": {"name": "logistic", "_target_": "dcdescent.losses.Logistic"},
+    "many classes": {"name": "multinomial", "_target_": "dcdescent.losses.Multinomial"},
+    "survival": {"name": "cox", "_target_": "dcdescent.losses.Cox", "ties": "efron"},
 }
 _MOST_CLASSES = 100
 
@@ -32,7 +36,7 @@ class FitOptions:
     criterion: Literal["cv", "cv_1se", "bic", "ebic"]
     folds: int
     max_features: int | None
-    standardize: bool
+    standardize: bool | Literal["groups"]
     l2: float | list[float]
     positive: bool
     class_weight: Literal["balanced"] | None
@@ -54,6 +58,7 @@ class FitJob:
     estimator: Any  # not fitted
     options: FitOptions
     settings: dict[str, Any]  # the config, with each automatic choice replaced by its value
+    groups: FeatureGroups | None
 
     @property
     def run_name(self) -> str:
@@ -73,6 +78,9 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
     target = f"{__name__}.{FitOptions.__name__}"
     options = build("pipeline", config.pipeline | {"_target_": target, "name": "fit"})
     solver = build("algorithm", config.algorithm, **{key: settings[key] for key in _SOLVER_KEYS})
+    grouping = Grouping.taken_from(settings["penalty"])
+    if options.standardize == "groups" and grouping.groups is None:
+        raise InputError("pipeline.standardize=groups needs penalty.groups.")
     thetas = _take_thetas(settings, invocation)
     _build_penalty(settings["penalty"], n_features=1)
     for theta in thetas if isinstance(thetas, list) else []:
@@ -83,9 +91,10 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
     dataset = load_data(settings["dataset"]).dataset
     labels = getattr(dataset, "labels", dataset.y)
     if "_target_" not in settings["loss"]:
-        settings["loss"] = dict(_USUAL_LOSSES[dataset.task])
-    _check_target(labels, build("loss", settings["loss"]), settings["loss"]["name"])
-    _follow_target_units(settings, labels, thetas == "auto", invocation)
+        has_many = dataset.task == "classification" and len(np.unique(labels)) > 2
+        settings["loss"] = dict(_USUAL_LOSSES["many classes" if has_many else dataset.task])
+    _check_target(dataset, labels, build("loss", settings["loss"]), settings["loss"]["name"])
+    _follow_target_units(settings, dataset, thetas == "auto", invocation)
     loss = build("loss", settings["loss"])
     penalty = _build_penalty(settings["penalty"], dataset.X.shape[1])
 
@@ -98,10 +107,13 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
         parameters["class_weight"] = options.class_weight
     elif options.class_weight:
         raise InputError("pipeline.class_weight needs a classification loss.")
+    if groups := grouping.of(dataset):  # the fit sets their labels, for the columns that it sees
+        parameters["l1_ratio"] = grouping.l1_ratio or 0.0
     estimator = _estimator(parameters, settings["penalty"], options)
     if thetas is not None:
         estimator.theta = settings["penalty"]["theta"] = thetas
-    return FitJob(dataset, labels, penalty, estimator, options, settings)
+    settings["penalty"] |= grouping.settings
+    return FitJob(dataset, labels, penalty, estimator, options, settings, groups)
 
 
 def _is_left_alone(group: str, key: str, settings: dict[str, Any], invocation: Invocation) -> bool:
@@ -113,7 +125,13 @@ def _is_left_alone(group: str, key: str, settings: dict[str, Any], invocation: I
 
 
 def _estimator(parameters: dict[str, Any], penalty: dict[str, Any], options: FitOptions) -> Any:
-    is_classifier, lam = parameters["loss"].is_classification, penalty.get("lam")
+    loss, lam = parameters["loss"], penalty.get("lam")
+    single: Any = estimators.DCClassifier if loss.is_classification else estimators.DCRegressor
+    search: Any = estimators.DCClassifierCV if loss.is_classification else estimators.DCRegressorCV
+    if isinstance(loss, losses.Cox):
+        single, search = estimators.DCSurvival, estimators.DCSurvivalCV
+        parameters = {k: v for k, v in parameters.items() if k not in ("loss", "fit_intercept")}
+        parameters["ties"] = loss.ties
     if isinstance(parameters["penalty"], TopK):
         if lam is not None and penalty["k"] is None:
             raise InputError("penalty.lam needs penalty.k too. Leave out both to have k chosen.")
@@ -123,9 +141,7 @@ def _estimator(parameters: dict[str, Any], penalty: dict[str, Any], options: Fit
     if not is_open:
         if isinstance(options.l2, list):
             raise InputError("Here neither λ nor k is searched, so give one pipeline.l2.")
-        single = estimators.DCClassifier if is_classifier else estimators.DCRegressor
         return single(**parameters, alpha=lam)
-    search = estimators.DCClassifierCV if is_classifier else estimators.DCRegressorCV
     return search(
         **parameters,
         criterion=options.criterion,
@@ -144,15 +160,17 @@ def _build_penalty(settings: dict[str, Any], n_features: int) -> Any:
     return build("penalty", option)
 
 
-def _check_target(labels: np.ndarray, loss: losses.Loss, name: str) -> None:
+def _check_target(dataset: Dataset, labels: np.ndarray, loss: losses.BaseLoss, name: str) -> None:
+    check_family(dataset, loss, name)
     values = np.unique(labels)
-    if len(values) < 2:
+    varies_by_offset = dataset.offset is not None and not loss.is_classification and values[0] != 0
+    if len(values) < 2 and not (varies_by_offset or dataset.task == "survival"):
         raise InputError(f"The target is {values[0]} in every row, so there is nothing to fit.")
     is_text = labels.dtype.kind != "f"
     if is_text and not loss.is_classification:
         raise InputError(
             f"loss={name} needs a numeric target, but this one has words such as '{values[0]}'. "
-            "Use loss=logistic."
+            f"Use loss={'logistic' if len(values) == 2 else 'multinomial'}."
         )
     if loss.is_classification and not is_text and len(values) > 2:
         is_varied = len(values) > min(_MOST_CLASSES, len(labels) / 2)
@@ -178,14 +196,15 @@ def _take_thetas(settings: dict[str, Any], invocation: Invocation) -> Any:
 
 
 def _follow_target_units(
-    settings: dict[str, Any], y: np.ndarray, is_theta_open: bool, invocation: Invocation
+    settings: dict[str, Any], dataset: Dataset, is_theta_open: bool, invocation: Invocation
 ) -> None:
     """The estimators' rule for δ and θ, written into the settings so that a run records it."""
     loss, penalty = settings["loss"], settings["penalty"]
     kinds: Any = find_target("penalty", penalty), find_target("loss", loss)
-    if y.dtype.kind != "f":
+    if dataset.y.dtype.kind != "f" or dataset.task == "survival":
         return
-    spread = estimators.target_spread(y)
+    y = dataset.y if dataset.offset is None else (dataset.y.T - dataset.offset).T
+    spread = estimators.target_spread(y, dataset.weights)
     delta = estimators.default_delta(kinds[1], spread)
     if delta is not None and _is_left_alone("loss", "delta", settings, invocation):
         loss["delta"] = delta

@@ -22,6 +22,7 @@ def resuming(job: FitJob, config: Config, working_dir: Path) -> Iterator[None]:
         yield
         return
     settings = {k: v for k, v in job.settings.items() if k not in ("output", "tracking")}
+    settings["groups"] = job.groups and job.groups.digest
     key = hashlib.sha256(repr((settings, job.dataset.fingerprint)).encode()).hexdigest()[:32]
     folder = working_dir / Path(config.checkpoint.dir).expanduser() / f"fit-{key}"
     if config.rerun:

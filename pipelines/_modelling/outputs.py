@@ -32,12 +32,13 @@ def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> Path:
 
 
 def write_coefficients(model: Model, path: Path) -> Path:
-    headings = ["coefficient"]
-    if model.classes is not None and len(model.weights) > 1:
-        headings = [f"coefficient_{label}" for label in model.classes]
+    headings = [f"coefficient_{name}" for name in model.output_names] or ["coefficient"]
     values = np.column_stack([model.intercepts, model.weights]).tolist()
     names = ["(intercept)", *model.selected_features]
-    return write_csv(path, {"feature": names, **dict(zip(headings, values, strict=True))})
+    columns = {"feature": names, **dict(zip(headings, values, strict=True))}
+    if model.family.name == "cox":  # which has no intercept
+        columns = {heading: cells[1:] for heading, cells in columns.items()}
+    return write_csv(path, columns)
 
 
 def _cell(value: Any) -> Any:

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from dcdescent import estimators
-from dcdescent.datasets import listing
+from dcdescent.datasets import counted, listing
 from dcdescent.fonts import add_fallback_fonts
 from dcdescent.matrices import Source, as_matrix
 from dcdescent.models import Model
 
+from .estimator import FitJob
 from .fitting import without_empty_columns
 from .on_disk import selected_columns
 
@@ -24,17 +25,48 @@ _MOST_DRAWN = 20
 _CELLS_AT_ONCE = 1 << 20
 
 
+def what_it_predicts(job: FitJob, model: Model) -> str:
+    family, classes, labels = model.family, model.classes, job.labels
+    target = model.target or listing(model.output_names if classes is None else ()) or "the target"
+    if classes is not None and len(classes) == 2:
+        text = f"{target}: {classes[1]} against {classes[0]}"
+    elif classes is not None:
+        how = "in one model" if family.name == "multinomial" else "each against the rest"
+        text = f"{target}: {len(classes)} classes, {how}"
+    elif family.name == "cox":
+        events = counted(int(labels[:, 1].sum()), "event")
+        text = f"{target}, as a risk score: the log hazard ratio ({events})"
+    elif family.name == "log_link":
+        text = f"the mean of {target}, with coefficients on the log scale"
+    elif family.name == "quantile":
+        text = f"the {family.quantile:g} quantile of {target}"
+    elif labels.ndim > 1:
+        text = f"{target}, as numbers that share their features"
+    else:
+        text = f"{target}, as a number"
+        if 2 < len(np.unique(labels)) <= 20 and not (labels % 1).any():
+            text += " (loss=multinomial would take its values as classes)"
+    return text + (", with an offset" if family.needs_offset else "")
+
+
+def selected_groups(job: FitJob, model: Model) -> str | None:
+    if job.groups is None:
+        return None
+    names = model.details["groups"]
+    return f"{len(names):,} of {job.groups.count:,}" + (f": {listing(names, 20)}" if names else "")
+
+
 def effects(model: Model, X: Any) -> np.ndarray:
     """Each coefficient times its feature's standard deviation, which makes features comparable."""
     return model.weights * _deviations(selected_columns(model, X))
 
 
 def feature_table(model: Model, per_sd: np.ndarray) -> list[str]:
-    """The selected features, strongest first. With several classes, each for its strongest."""
+    """The selected features, strongest first. With several outputs, each for its strongest."""
     rows = [("feature", "coefficient", "per s.d.")]
     for name, row, j in _strongest(model, per_sd, _MOST_LISTED):
         rows.append((name, f"{model.weights[row, j]:.6g}", f"{per_sd[row, j]:.3g}"))
-    if len(model.intercepts) == 1:
+    if len(model.intercepts) == 1 and model.family.name != "cox":
         rows.append(("(intercept)", f"{model.intercepts[0]:.6g}", ""))
     width = max(len(row[0]) for row in rows)
     lines = [
@@ -88,9 +120,7 @@ def _strongest(model: Model, per_sd: np.ndarray, most: int) -> list[tuple[str, i
     names, found = model.selected_features, []
     for j in np.argsort(-np.abs(per_sd).max(axis=0), kind="stable")[:most].tolist():
         row = int(np.abs(per_sd[:, j]).argmax())
-        label = (
-            f" (for {model.classes[row]})" if model.classes is not None and len(per_sd) > 1 else ""
-        )
+        label = f" (for {model.output_names[row]})" if len(per_sd) > 1 else ""
         found.append((names[j] + label, row, j))
     return found
 

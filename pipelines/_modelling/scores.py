@@ -1,16 +1,17 @@
-"""How well a model predicts rows whose target is known."""
+"""Which rows a model is scored on, and its scores in words."""
 
 import math
 from collections import Counter
 from typing import Any
 
 import numpy as np
-from scipy.special import log_expit, log_softmax
 
 from dcdescent.datasets import NewRows, counted, listing, loosely
 from dcdescent.models import Model
 
-_CAPTIONS = {"r2": "R²", "rmse": "RMSE", "mae": "MAE", "auc": "AUC"}
+from .measures import measure
+
+_CAPTIONS = {"r2": "R²", "d2": "D²", "rmse": "RMSE", "mae": "MAE", "auc": "AUC"}
 
 
 def held_out_rows(labels: np.ndarray, share: float, by_class: bool, seed: int) -> np.ndarray:
@@ -24,51 +25,84 @@ def held_out_rows(labels: np.ndarray, share: float, by_class: bool, seed: int) -
     return held_out
 
 
-def measure(model: Model, scores: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    """A score that these rows do not define is left out."""
-    if model.classes is None:
-        squares = np.mean((truth - scores) ** 2)
-        explained = {"r2": 1 - squares / truth.var()} if truth.var() > 0 else {}
-        found = explained | {"rmse": np.sqrt(squares), "mae": np.abs(truth - scores).mean()}
-    else:
-        found = _of_classes(model, scores, truth[:, None] == model.classes)
-    return {name: float(value) for name, value in found.items()}
-
-
 def in_words(scores: dict[str, float]) -> str:
-    captions = (_CAPTIONS.get(name, name.replace("_", " ")) for name in scores)
-    return ", ".join(
-        f"{text} {value:.4g}" for text, value in zip(captions, scores.values(), strict=True)
-    )
+    return ", ".join(f"{_caption(name)} {value:.4g}" for name, value in scores.items())
+
+
+def _caption(name: str) -> str:
+    name, _, target = name.partition("/")
+    return _CAPTIONS.get(name, name.replace("_", " ")) + (f" of {target}" if target else "")
 
 
 def scores_of_new_rows(model: Model, rows: NewRows) -> dict[str, str]:
     """Lines for the terminal, which account for every row if the rows have a target."""
-    if (labels := rows.roles.get("target")) is None:
+    if not rows.targets:
         return {}
-    is_blank = np.isnan(labels) if labels.dtype.kind == "f" else labels == ""
-    truth, is_known = _truth(model, labels, is_blank)
-    is_scored, lines = is_known & rows.usable, {}
+    if lacking := _lacking(model, rows):
+        return {"not scored": f"that needs {lacking} too"}
+    is_blank = np.logical_or.reduce([_is_blank(cells) for cells in rows.targets])
+    truths = [_truth(model, cells) for cells in rows.targets]
+    left_out: dict[str, np.ndarray] = {}
+    for cells, (_, is_known) in zip(rows.targets, truths, strict=True):
+        if unknown := Counter(map(_spelled, cells[~is_known & ~is_blank].tolist())):
+            left_out[f"{listing(unknown)}, {_expected(model)}"] = ~is_known & ~is_blank
+    left_out["no target"] = is_blank
+    parts, weights = [truth for truth, _ in truths], rows.roles.get("weights")
+    if model.family.name == "cox":
+        parts.append(rows.roles["event"])
+        left_out["no event, or one that is not coded as in training"] = np.isnan(parts[1])
+        if (strata := rows.roles.get("strata")) is not None:
+            parts.append(np.unique(strata, return_inverse=True)[1])
+            left_out["no stratum"] = strata == ""
+    if weights is not None:
+        weights = _numbers(weights)
+        left_out["no weight"] = ~(np.isfinite(weights) & (weights >= 0))
+    left_out["no prediction"] = ~rows.usable
+
+    is_scored, reasons, lines = np.ones(len(is_blank), dtype=bool), [], {}
+    for reason, applies in left_out.items():
+        if count := int((applies & is_scored).sum()):
+            reasons.append(f"{counted(count, 'row')} with {reason}")
+        is_scored &= ~applies
     if is_scored.any():
-        found = measure(model, model.decision_function(rows)[is_scored], truth[is_scored])
-        lines["scores"] = f"{in_words(found)} (on {counted(int(is_scored.sum()), 'row')})"
-    reasons = []
-    if unknown := Counter(map(_spelled, labels[~is_known & ~is_blank].tolist())):
-        expected = "no number"
-        if model.classes is not None:
-            expected = f"not among the classes {listing(map(str, model.classes))}"
-        reasons.append(f"{counted(unknown.total(), 'row')} with {listing(unknown)}, {expected}")
-    for reason, left_out in (("no target", is_blank), ("no prediction", is_known & ~rows.usable)):
-        if left_out.any():
-            reasons.append(f"{counted(int(left_out.sum()), 'row')} with {reason}")
+        truth = parts[0] if len(parts) == 1 else np.column_stack(parts)
+        scores, own = model.decision_function(rows), None if weights is None else weights[is_scored]
+        found = in_words(measure(model, scores[is_scored], truth[is_scored], own))
+        count_text = counted(int(is_scored.sum()), "row" if weights is None else "weighted row")
+        lines["scores"] = f"{found or 'none is defined'} (on {count_text})"
     return lines | ({"not scored": "; ".join(reasons)} if reasons else {})
 
 
-def _truth(model: Model, labels: np.ndarray, is_blank: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _lacking(model: Model, rows: NewRows) -> str:
+    if model.family.name == "cox":
+        needed = ["event"] if "" in model.family.hazards else ["event", "strata"]
+        return " and ".join(f"the {role}" for role in needed if role not in rows.roles)
+    n_targets = len(model.weights) if model.classes is None else 1
+    return "" if len(rows.targets) == n_targets else "the other targets"
+
+
+def _expected(model: Model) -> str:
+    if model.classes is not None:
+        return f"not among the classes {listing(map(str, model.classes))}"
+    if (power := model.family.power) is None:
+        return "no number"
+    return "no number of at least 0" if power < 2 else "no number above 0"
+
+
+def _is_blank(cells: np.ndarray) -> np.ndarray:
+    return np.isnan(cells) if cells.dtype.kind == "f" else cells == ""
+
+
+def _numbers(cells: np.ndarray) -> np.ndarray:
+    return cells if cells.dtype.kind == "f" else np.array(list(map(_number, cells)))
+
+
+def _truth(model: Model, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The labels as the model spells them, and which of them it knows."""
     if model.classes is None:
-        numbers = labels if labels.dtype.kind == "f" else np.array(list(map(_number, labels)))
-        return numbers, np.isfinite(numbers)
+        numbers, power = _numbers(labels), model.family.power
+        is_in_range = True if power is None else numbers >= 0 if power < 2 else numbers > 0
+        return numbers, np.isfinite(numbers) & is_in_range
     classes = [_spelled(label) for label in model.classes.tolist()]
     codes = {label: code for code, label in enumerate(classes)}
     alike = {loosely(label): code for code, label in enumerate(classes)}
@@ -77,7 +111,7 @@ def _truth(model: Model, labels: np.ndarray, is_blank: np.ndarray) -> tuple[np.n
     if len(alike) == len(classes):
         codes = {word: alike.get(loosely(word), -1) for word in words} | codes
     found = np.array([codes.get(word, -1) for word in words])[positions]
-    return model.classes[found], (found >= 0) & ~is_blank
+    return model.classes[found], found >= 0
 
 
 def _spelled(label: Any) -> str:
@@ -89,18 +123,3 @@ def _number(word: str) -> float:
         return float(word)
     except ValueError:
         return math.nan
-
-
-def _of_classes(model: Model, scores: np.ndarray, is_class: np.ndarray) -> dict[str, float]:
-    by_class = np.column_stack([-scores, scores]) if scores.ndim == 1 else scores
-    is_right = is_class[np.arange(len(scores)), by_class.argmax(axis=1)]
-    recalls = [is_right[rows].mean() for rows in is_class.T if rows.any()]
-    found = {"accuracy": is_right.mean(), "balanced_accuracy": np.mean(recalls)}
-    if scores.ndim == 1 and len(recalls) == 2:
-        # The chance that a positive row scores above a negative one, a tie counting half.
-        negative, positive = np.sort(scores[is_class[:, 0]]), scores[is_class[:, 1]]
-        below = sum(negative.searchsorted(positive, side).mean() for side in ("left", "right"))
-        found["auc"] = below / (2 * len(negative))
-    if model.has_probabilities:
-        found["log_loss"] = -log_softmax(log_expit(by_class), axis=1)[is_class].mean()
-    return found

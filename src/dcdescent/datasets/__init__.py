@@ -5,12 +5,16 @@ from dcdescent.datasets._bundled import diabetes, digits
 from dcdescent.datasets._dataset import Dataset
 from dcdescent.datasets._files import file
 from dcdescent.datasets._files.advice import DoubtError as DoubtError
+from dcdescent.datasets._files.groups import FeatureGroups as FeatureGroups
+from dcdescent.datasets._files.groups import feature_groups as feature_groups
 from dcdescent.datasets._files.on_disk_features import with_variants as with_variants
+from dcdescent.datasets._files.options import ROLES as ROLES
 from dcdescent.datasets._files.preprocessing import NewRows as NewRows
 from dcdescent.datasets._files.preprocessing import Preprocessing as Preprocessing
 from dcdescent.datasets._files.spelling import counted as counted
 from dcdescent.datasets._files.spelling import listing as listing
 from dcdescent.datasets._files.spelling import loosely as loosely
+from dcdescent.datasets._files.spelling import spell as spell
 from dcdescent.datasets._imitations import (
     e2006_log1p_imitation,
     e2006_tfidf_imitation,

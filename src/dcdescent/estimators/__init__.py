@@ -1,5 +1,6 @@
 """The scikit-learn interface: estimators, paths, the choice of λ or k, and their plots."""
 
+from dcdescent.estimators._concordance import concordance as concordance
 from dcdescent.estimators._cv import DCClassifierCV, DCRegressorCV, DCSurvivalCV
 from dcdescent.estimators._path import RegularizationPath, regularization_path
 from dcdescent.estimators._plots import plot_path, plot_validation_curve

@@ -7,28 +7,35 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import log_expit, softmax
 
+from dcdescent._checks import as_real_array
 from dcdescent.datasets import NewRows, Preprocessing, with_variants
 from dcdescent.errors import InputError
 from dcdescent.models import _storage
+from dcdescent.models._family import Family
+
+_LINEAR = Family()
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Scores X[:, support]·weightsᵀ + intercepts, in the data's own units.
+    """Scores X[:, support]·weightsᵀ + intercepts + offset, in the data's own units.
 
     Its methods take the path of a file, a data frame, or a dense or sparse matrix, and the keys of
     `dataset=file` as keyword arguments. Where columns have names, only those in use are needed. A
-    row that the rule for missing values drops gets NaN, or None for a label.
+    row that the rule for missing values drops gets NaN, or None for a label. `offset` names a
+    column, or is one number, or a number for each row.
 
     Attributes:
         support: The indices of the features in use.
-        weights: Their coefficients: one row, or with over two classes a row for each.
+        weights: Their coefficients: one row, or a row for each target or of over two classes.
         intercepts: One for each row of `weights`.
         classes: The labels, or None for regression.
         has_probabilities: Whether the scores are log odds.
         details: How it was fitted. Predictions do not depend on it.
+        family: What the scores mean: see its `name`, `power`, `quantile` and `needs_offset`.
     """
 
     support: np.ndarray = field(repr=False)
@@ -38,6 +45,7 @@ class Model:
     has_probabilities: bool
     details: dict[str, Any]
     _preprocessing: Preprocessing = field(repr=False)
+    family: Family = _LINEAR
 
     @classmethod
     def from_estimator(
@@ -69,15 +77,20 @@ class Model:
         classes = getattr(estimator, "classes_", None)
         if classes is not None and preprocessing.target_is_text and classes.dtype.kind == "f":
             classes = np.unique(dataset.labels)  # it was fitted to their codes, ±1
+        family = Family.of(estimator, preprocessing.strata)
+        intercepts = np.atleast_1d(np.asarray(estimator.intercept_, dtype=float))
+        if classes is not None and len(coefs) == len(classes) == 2:  # a softmax of two scores
+            coefs, intercepts = np.diff(coefs, axis=0), np.diff(intercepts)
         support = np.flatnonzero(coefs.any(axis=0))
         return cls(
             support if fitted_columns is None else fitted_columns[support],
             coefs[:, support],
-            np.atleast_1d(np.asarray(estimator.intercept_, dtype=float)),
+            intercepts,
             None if classes is None else _as_labels(classes.tolist()),
             hasattr(estimator, "predict_proba"),
             details,
-            preprocessing,
+            preprocessing if family.needs_offset else preprocessing.without_offset(),
+            family,
         )
 
     @property
@@ -87,8 +100,18 @@ class Model:
 
     @property
     def target(self) -> str | None:
-        """The name of the column that it predicts, if it was fitted to a file."""
-        return self._preprocessing.roles.get("target")
+        """The name of the column that it predicts, if it was fitted to one of a file."""
+        targets = self._preprocessing.targets
+        return targets[0] if len(targets) == 1 else None
+
+    @property
+    def output_names(self) -> list[str]:
+        """With several rows of `weights`, the class or the target of each. Otherwise none."""
+        if len(self.weights) == 1:
+            return []
+        if self.classes is not None:
+            return [str(label) for label in self.classes]
+        return self._preprocessing.targets or [f"y{k + 1}" for k in range(len(self.weights))]
 
     @property
     def selected_features(self) -> list[str]:
@@ -106,10 +129,10 @@ class Model:
         return self._preprocessing.read(data, self.support, keep, **options)
 
     def predict(self, data: Any, **options: Any) -> np.ndarray:
-        """A number or a label for each row."""
+        """For each row a label, a number on the scale of each target, or Cox's risk score."""
         scores = self.decision_function(data, **options)
         if self.classes is None:
-            return scores
+            return self.family.predictions(scores)
         scores = _for_each_class(scores)
         labels, dropped = self.classes[scores.argmax(axis=1)], np.isnan(scores[:, 0])
         return np.where(dropped, np.array(None), labels) if dropped.any() else labels
@@ -117,15 +140,52 @@ class Model:
     def predict_proba(self, data: Any, **options: Any) -> np.ndarray:
         """A column for each of `classes`."""
         if not self.has_probabilities:
-            raise InputError("Probabilities need a model that was fitted with the logistic loss.")
-        return softmax(log_expit(_for_each_class(self.decision_function(data, **options))), axis=1)
+            raise InputError(
+                "Probabilities need a model that was fitted with the logistic loss, or the "
+                "multinomial one."
+            )
+        scores = _for_each_class(self.decision_function(data, **options))
+        return softmax(scores if self.family.name == "multinomial" else log_expit(scores), axis=1)
+
+    def predict_survival_function(self, data: Any, times: ArrayLike, **options: Any) -> np.ndarray:
+        """The probability of outliving each of the times, as (n_rows, n_times)."""
+        if self.family.name != "cox":
+            raise InputError("Survival curves need a model that was fitted with the Cox loss.")
+        at = np.atleast_1d(as_real_array("times", times))
+        if at.ndim != 1 or np.isnan(at).any():
+            raise InputError("times must be a number or a list of numbers, without NaN.")
+        rows = self.read(data, **options)
+        if "" not in self.family.hazards and "strata" not in rows.roles:
+            raise InputError(f"Survival curves need each row's stratum{self._column('strata')}.")
+        return self.family.survival(self.decision_function(rows), at, rows.roles.get("strata"))
 
     def decision_function(self, data: Any, **options: Any) -> np.ndarray:
-        """Each row's score, or with over two classes a column of scores for each."""
+        """Each row's score, or a column of scores for each of `output_names`."""
         rows = self.read(data, **options)
         scores = rows.X @ self.weights.T + self.intercepts
+        if rows.offset is not None:
+            scores += self._checked(rows.offset.reshape(len(scores), -1))
+        elif self.family.needs_offset:
+            raise InputError(
+                "The model was fitted with an offset, so it needs that of these rows too"
+                f"{self._column('exposure', 'offset')}. dataset.offset=0, or in Python offset=0, "
+                "predicts without one, which under the log link gives rates."
+            )
         scores[~rows.usable] = np.nan
         return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def _checked(self, offset: np.ndarray) -> np.ndarray:
+        width, n_outputs = offset.shape[1], len(self.weights)
+        if width != n_outputs and (width != 1 or self.classes is not None):
+            raise InputError(f"The model has {n_outputs} outputs, and the offset {width}.")
+        return offset
+
+    def _column(self, *roles: str) -> str:
+        """The end of a sentence about a column that new rows lack."""
+        for role in roles:
+            if name := self._preprocessing.roles.get(role):
+                return f": the column '{name}', or another that dataset.{role} names"
+        return f", in a column that dataset.{roles[-1]} names"
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write it to a file, or to model.json in a folder. Only an earlier model is replaced."""
@@ -133,6 +193,7 @@ class Model:
             "details": self.details,
             "classes": None if self.classes is None else self.classes.tolist(),
             "has_probabilities": self.has_probabilities,
+            "family": self.family.to_json(),
             "intercepts": self.intercepts.tolist(),
             "support": self.support.tolist(),
             "weights": self.weights.tolist(),
@@ -153,6 +214,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         stored["has_probabilities"],
         stored["details"],
         Preprocessing.from_json(stored["preprocessing"], version),
+        Family.from_json(stored.get("family", {})),
     )
 
 

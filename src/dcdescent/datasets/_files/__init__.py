@@ -12,7 +12,9 @@ from dcdescent.datasets._files.options import DataFile
 
 
 def file(
-    path: str | os.PathLike[str] | None, target: str | int | None = None, **options: Any
+    path: str | os.PathLike[str] | None,
+    target: str | int | list[str | int] | None = None,
+    **options: Any,
 ) -> Dataset:
     """A table or a matrix in any usual format. The options are the keys of `dataset=file`."""
     from dcdescent.datasets._files import on_disk, opening, training

@@ -8,23 +8,26 @@ import numpy as np
 
 from dcdescent.datasets._dataset import Dataset
 from dcdescent.datasets._files import checks, columns
-from dcdescent.datasets._files.advice import with_advice
+from dcdescent.datasets._files.advice import Way, doubt, with_advice
 from dcdescent.datasets._files.arranging import with_distinct_names
 from dcdescent.datasets._files.arrays import matrix_of
 from dcdescent.datasets._files.columnar import table_of_frame
+from dcdescent.datasets._files.events import codes_with, events_of
 from dcdescent.datasets._files.features import features_of
 from dcdescent.datasets._files.opening import stays_on_disk
-from dcdescent.datasets._files.options import DataFile
+from dcdescent.datasets._files.options import OFFSET_ROLES, DataFile, as_target_roles, key_of
+from dcdescent.datasets._files.outcomes import numbers_of
 from dcdescent.datasets._files.preprocessing import NewRows, Preprocessing
 from dcdescent.datasets._files.reading import naming, read
 from dcdescent.datasets._files.roles import find_role
-from dcdescent.datasets._files.spelling import spell
+from dcdescent.datasets._files.spelling import counted, spell
 from dcdescent.datasets._files.table import ROW_NAMES, Matrix, Table, Wanted, is_among
 from dcdescent.errors import InputError
 
 logger = logging.getLogger(__name__)
 
 _KEYS_OF_TRAINING = ("ignore", "categorical", "not_missing")  # a model's features are fixed
+_NO_OFFSET = "0"  # unless a column has that name
 
 
 def rows_of_file(
@@ -35,10 +38,10 @@ def rows_of_file(
         content = read(source, wanted_of(rules, features))
         if isinstance(content, Table):
             checks.check_no_totals(content)
-        rows = rows_of(content, rules, features)
+        rows = rows_of(content, rules, features, source)
         for role in source.roles.keys() - rows.roles.keys():
             logger.warning(
-                "There is no column '%s', which dataset.%s names.", rules.roles[role], role
+                "There is no column '%s', which dataset.%s names.", rules.roles[role], key_of(role)
             )
         return replace(rows, kept=_kept(content, source, rules, keep))
 
@@ -58,10 +61,10 @@ def rows_in_memory(
         rules = with_keys(learnt, source)
         if isinstance(data, Dataset):
             rows = features_of(matrix_of(data.X, data.feature_names), rules, features)
-            return replace(rows, roles={"target": getattr(data, "labels", data.y)})
+            return replace(rows, roles=roles_of(data), offset=data.offset)
         if not (rules.columns and hasattr(data, "columns")):
             return features_of(matrix_of(data), rules, features)
-        return rows_of(_table_of(data, source, rules, features), rules, features)
+        return rows_of(_table_of(data, source, rules, features), rules, features, source)
 
     try:
         source = DataFile.of(path="data in memory", **options)
@@ -74,6 +77,8 @@ def rows_in_memory(
 
 def with_keys(learnt: Preprocessing, source: DataFile) -> Preprocessing:
     """The keys that are given for the new rows replace or add to what was learnt."""
+    if source.offset or source.exposure:
+        learnt = learnt.without_offset()
     return replace(
         learnt,
         roles=learnt.roles | source.roles,
@@ -109,23 +114,65 @@ def _table_of(frame: Any, source: DataFile, learnt: Preprocessing, features: np.
     return table_of_frame(frame, wanted, source.decimal)
 
 
-def rows_of(content: Table | Matrix, learnt: Preprocessing, features: np.ndarray) -> NewRows:
+def rows_of(
+    content: Table | Matrix, learnt: Preprocessing, features: np.ndarray, source: DataFile
+) -> NewRows:
     wanted, missing = wanted_of(learnt, features), learnt.missing_words
     is_used = is_among(list(learnt.units), (*(wanted.needed or ()), *wanted.roles))
     for (name, unit), used in zip(learnt.units.items(), is_used, strict=True):
         if used and (found := content.locate(name)):
             columns.drop_units(*found, missing, unit)
-    roles = {}
+    roles, offset = {}, None
+    is_usable = np.ones(len(content.rows), dtype=bool)
     for role, name in learnt.roles.items():
-        if len(content.find_all(name)) < 2 and (found := find_role(content, role, name)):
-            table, j = found
-            # Here the target serves only for a score, so a placeholder in it is no fault.
-            is_text = role == "target" and learnt.target_is_text
-            if is_text or columns.stray_words(table, j, missing):
-                roles[role] = columns.as_words(table, j, missing)
-            else:
-                roles[role] = columns.as_numbers(table, j, missing)
-    return replace(features_of(content, learnt, features), roles=roles)
+        if len(content.find_all(name)) > 1 or not (found := find_role(content, role, name)):
+            if role == "offset" and name == _NO_OFFSET:
+                offset = roles[role] = np.zeros(len(content.rows))
+        elif role in OFFSET_ROLES:
+            offset = roles[role] = numbers_of(role, *found, missing)
+            is_usable = _has_offset(offset, role, *found, learnt)
+        else:
+            roles[role] = _cells(role, *found, learnt, source)
+    rows = features_of(content, learnt, features)
+    return replace(rows, usable=rows.usable & is_usable, roles=roles, offset=offset)
+
+
+def _cells(role: str, table: Table, j: int, learnt: Preprocessing, source: DataFile) -> np.ndarray:
+    """Here such a column serves only for a score, so a placeholder in it is no fault."""
+    missing = learnt.missing_words
+    if role == "event":
+        words, chosen = columns.as_words(table, j, missing), tuple(source.event_value)
+        return events_of(words, codes_with(words, chosen) if chosen else learnt.event_codes)
+    is_text = role == "strata" or (role == "target" and learnt.target_is_text)
+    if is_text or columns.stray_words(table, j, missing):
+        return columns.as_words(table, j, missing)
+    return columns.as_numbers(table, j, missing)
+
+
+def _has_offset(
+    offset: np.ndarray, role: str, table: Table, j: int, learnt: Preprocessing
+) -> np.ndarray:
+    """A missing offset is never filled: the prediction would be for some other exposure."""
+    if (is_gap := np.isnan(offset)).any() and learnt.missing == "error":
+        raise doubt(
+            f"{table.place(int(is_gap.argmax()), j)}: the {role} is missing "
+            f"({counted(int(is_gap.sum()), 'row')} in all).",
+            Way("missing", "drop", "leaves its prediction empty"),
+        )
+    return ~is_gap
+
+
+def roles_of(data: Dataset) -> dict[str, np.ndarray]:
+    labels = getattr(data, "labels", data.y)
+    parts = list(labels.T) if labels.ndim == 2 else [labels]
+    roles = as_target_roles(parts)
+    if data.task == "survival":
+        roles = dict(zip(("target", "event", "strata"), parts, strict=False))
+    if "strata" in roles:
+        names = data.preprocessing.strata if hasattr(data, "preprocessing") else ()
+        spelled = (names[int(code)] if names else spell(code) for code in roles["strata"].tolist())
+        roles["strata"] = np.fromiter(spelled, object)
+    return roles | ({} if data.weights is None else {"weights": data.weights})
 
 
 def _kept(

@@ -62,7 +62,7 @@ def join_labels(content: Table | Matrix, source: DataFile, wanted: Wanted) -> No
         labels = replace(labels, names=[*labels.names[:j], ROW_NAMES, *labels.names[j + 1 :]])
         content.joined_by = column
     if len(labels.names) == 1:
-        labels = replace(labels, names=[source.target or labels.names[0]])
+        labels = replace(labels, names=[source.roles.get("target", labels.names[0])])
     content.beside = replace(labels, origin=name)
 
 
@@ -70,7 +70,7 @@ def read_labels(source: DataFile, wanted: Wanted, n_rows: int, candidates: list[
     assert source.target_path is not None
     if first_bytes(source.target_path).startswith(b"\x93NUMPY"):
         values = np.load(source.target_path, allow_pickle=False).ravel()
-        return table_of([source.target or "y"], [values], len(values), wanted)
+        return table_of([source.roles.get("target", "y")], [values], len(values), wanted)
     own = DataFile(source.target_path, encoding=source.encoding, decimal=source.decimal)
     wanted = replace(wanted, features=(), needed=None, learnt=None)
 
@@ -82,7 +82,7 @@ def read_labels(source: DataFile, wanted: Wanted, n_rows: int, candidates: list[
         if isinstance(labels, Matrix):
             raise InputError("it is a matrix, not a table of labels.")
         if header == 0 and len(labels.names) <= 2:
-            names = [ROW_NAMES, source.target or "y"][-len(labels.names) :]
+            names = [ROW_NAMES, source.roles.get("target", "y")][-len(labels.names) :]
             return replace(labels, names=names)
         return labels
 

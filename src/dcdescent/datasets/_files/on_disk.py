@@ -14,7 +14,7 @@ from dcdescent.datasets._files import training
 from dcdescent.datasets._files.advice import with_advice
 from dcdescent.datasets._files.on_disk_features import OnDiskPreprocessing, variant_label
 from dcdescent.datasets._files.opening import open_matrix
-from dcdescent.datasets._files.options import DataFile
+from dcdescent.datasets._files.options import DataFile, target_roles
 from dcdescent.datasets._files.reading import naming
 from dcdescent.datasets._files.roles import find_roles
 from dcdescent.datasets._files.samples import table_for, with_columns
@@ -42,6 +42,8 @@ class OnDiskDataset(training.FileDataset):
         stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]
         digest = hashlib.sha256(repr((stamps, self.X.shape, self.labels.tolist())).encode())
         digest.update(self.X.front.tobytes() if isinstance(self.X, Beside) else b"")
+        for key, values in self._of_rows.items():
+            digest.update(key.encode() + values.tobytes())
         return digest.hexdigest()
 
 
@@ -101,7 +103,8 @@ def _load_table(table: Table, source: DataFile) -> training.FileDataset:
     numbers = np.asfortranarray(np.column_stack([table.numbers, np.arange(len(table.rows))]))
     table = replace(table, names=[*table.names, _POSITION], numbers=numbers)
     numeric: Sequence[str] = (*source.numeric, _POSITION)
-    keys: dict[str, Any] = roles | {"numeric": numeric, "covariates": ()}
+    keys: dict[str, Any] = {"numeric": numeric, "covariates": ()}
+    keys["target"] = tuple(roles[role] for role in target_roles(roles))
     return training.dataset_of(table, replace(source, **keys))
 
 

@@ -62,13 +62,15 @@ class OnDiskPreprocessing(Preprocessing):
             return super().feature_name(j)
         return self._labels.get(j - self.n_covariates) or f"feature {j - self.n_covariates}"
 
-    def read(
-        self, data: Any, features: np.ndarray, keep: Sequence[str] = (), **options: Any
+    def _read(
+        self, data: Any, features: np.ndarray, keep: Sequence[str], **options: Any
     ) -> NewRows:
         """From a file, with its covariates in `target_path`, or from a matrix that has them."""
+        from dcdescent.datasets._files.applying import roles_of
+
         if data is None or isinstance(data, str | os.PathLike):
             return self._of_file(DataFile.of(path=data, **options), features, keep)
-        roles = {"target": getattr(data, "labels", data.y)} if isinstance(data, Dataset) else {}
+        roles, offset = (roles_of(data), data.offset) if isinstance(data, Dataset) else ({}, None)
         X = data.X if isinstance(data, Dataset) else data
         X = found if (found := as_source(X, smallest_map=0)) is not None else np.asarray(X, float)
         own, stored = np.split(features, [features.searchsorted(self.n_covariates)])
@@ -84,7 +86,7 @@ class OnDiskPreprocessing(Preprocessing):
                 f"columns, but the data has shape {X.shape}. With the path of a file, "
                 "target_path names the table of covariates."
             )
-        return NewRows(values, np.ones(len(values), bool), roles)
+        return NewRows(values, np.ones(len(values), bool), roles, offset=offset)
 
     @cached_property
     def _labels(self) -> dict[int, str]:
@@ -105,7 +107,7 @@ class OnDiskPreprocessing(Preprocessing):
             X, rules = opening.open_matrix(source), applying.with_keys(self, source)
             wanted = applying.wanted_of(rules, own)
             table = samples.table_for(X, source, replace(wanted, as_text=(*wanted.as_text, *keep)))
-            rows = applying.rows_of(table, rules, own)
+            rows = applying.rows_of(table, rules, own, source)
             kept = {"FID": X.families, "IID": X.samples} if isinstance(X, Genotypes) else {}
             copied = table.require("pipeline.keep", [name for name in keep if name not in kept])
             kept |= {table.names[j]: table.spelled(j) for j in sorted(copied)}

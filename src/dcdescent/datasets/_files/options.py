@@ -17,8 +17,10 @@ MissingRule = Literal["error", "drop", "fill"]
 RepeatedRule = Literal["number", "mean", "first"]
 
 # The keys that name a column which is no feature. A model remembers the column of each.
-ROLES = ("target",)
+ROLES = ("target", "event", "strata", "offset", "exposure", "weights")
+OFFSET_ROLES = ("offset", "exposure")
 
+_LISTS = ("ignore", "categorical", "numeric", "missing_values", "not_missing", "event_value")
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -28,7 +30,7 @@ class DataFile:
     """The keys of `dataset=file`. What is left as None is found from the file's content."""
 
     path: Path
-    target: str | None = None
+    target: str | tuple[str, ...] | None = None
     target_path: Path | None = None
     ignore: Sequence[str] = ()
     categorical: Sequence[str] = ()
@@ -48,16 +50,26 @@ class DataFile:
     repeated: RepeatedRule | None = None
     not_missing: Sequence[str] = ()
     covariates: Sequence[str] = ()
+    event: str | None = None
+    event_value: Sequence[str] = ()
+    strata: str | None = None
+    offset: str | None = None
+    exposure: str | None = None
+    weights: str | None = None
 
     def __post_init__(self) -> None:
         self.path = _as_path("path", self.path)
         if self.target_path is not None:
             self.target_path = _as_path("target_path", self.target_path)
         for key in (*ROLES, "sheet"):
-            setattr(self, key, None if getattr(self, key) is None else str(getattr(self, key)))
-        for key in ("ignore", "categorical", "numeric", "missing_values", "not_missing"):
+            names = tuple(map(str, _as_list(getattr(self, key))))
+            if len(names) > 1 and key != "target":
+                raise InputError(f"dataset.{key} takes one name, not {len(names)} values.")
+            setattr(self, key, names if len(names) > 1 else next(iter(names), None))
+        if self.offset and self.exposure:
+            raise InputError("Give dataset.offset or dataset.exposure, which is e to the offset.")
+        for key in (*_LISTS, "covariates"):
             setattr(self, key, tuple(map(str, _as_list(getattr(self, key)))))
-        self.covariates = tuple(map(str, _as_list(self.covariates)))
         self.skip_rows = _as_list(self.skip_rows)
         for row in self.skip_rows:
             check_count("dataset.skip_rows", row, at_least=1)
@@ -93,7 +105,22 @@ class DataFile:
     @property
     def roles(self) -> dict[str, str]:
         """The column of each role that was given one."""
-        return {role: getattr(self, role) for role in ROLES if getattr(self, role)}
+        others = {role: getattr(self, role) for role in ROLES[1:] if getattr(self, role)}
+        return as_target_roles(_as_list(self.target or None)) | others
+
+
+def as_target_roles(targets: Iterable[Any]) -> dict[str, Any]:
+    """Several targets have the roles target, target#2, target#3 and so on."""
+    return {f"target#{k + 1}" if k else "target": one for k, one in enumerate(targets)}
+
+
+def target_roles(roles: Iterable[str]) -> list[str]:
+    """Those that are targets, in the order of the model's outputs."""
+    return list(as_target_roles(role for role in roles if key_of(role) == "target"))
+
+
+def key_of(role: str) -> str:
+    return role.partition("#")[0]
 
 
 def _as_path(key: str, value: object) -> Path:

@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, cast
 
 import numpy as np
 
+from dcdescent._checks import as_columns
 from dcdescent.datasets._files.columns import MissingWords
-from dcdescent.datasets._files.options import MissingRule
+from dcdescent.datasets._files.options import OFFSET_ROLES, MissingRule, target_roles
 from dcdescent.datasets._files.table import Layout
 
 
@@ -39,8 +40,14 @@ class NewRows:
 
     X: Any  # a column for each feature that the model uses, with gaps filled
     usable: np.ndarray  # false for the rows that the rule for missing values drops
-    roles: dict[str, np.ndarray] = field(default_factory=dict)  # the target's cells, if present
+    roles: dict[str, np.ndarray] = field(default_factory=dict)  # the cells of those present
     kept: dict[str, np.ndarray] = field(default_factory=dict)  # the text of columns to copy
+    offset: np.ndarray | None = None
+
+    @property
+    def targets(self) -> list[np.ndarray]:
+        """The cells of each target. If any is absent, there are fewer."""
+        return [self.roles[role] for role in target_roles(self.roles) if role in self.roles]
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,8 @@ class Preprocessing:
     units: dict[str, str | None] = field(default_factory=dict)  # of each column of amounts
     fills: tuple[float, ...] = field(default=(), repr=False)  # of a dense matrix; else zeros
     layout: Layout = field(default_factory=Layout)
+    event_codes: dict[str, bool] = field(default_factory=dict)  # whether each value is an event
+    strata: tuple[str, ...] = ()  # their names, which a survival target's third column indexes
 
     @classmethod
     def of_plain_features(cls, n_features: int, names: Sequence[Any] | None) -> Self:
@@ -87,8 +96,12 @@ class Preprocessing:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "layout" not in state:  # pickled by a release that wrote format 1
             state = _from_format_1(state)
-            state["layout"] = Layout(**state["layout"])
+            state |= {"layout": Layout(**state["layout"]), "event_codes": {}}
         self.__dict__.update(state)
+
+    @property
+    def targets(self) -> list[str]:
+        return [self.roles[role] for role in target_roles(self.roles)]
 
     @cached_property
     def missing_words(self) -> MissingWords:
@@ -116,12 +129,29 @@ class Preprocessing:
     def read(
         self, data: Any, features: np.ndarray, keep: Sequence[str] = (), **options: Any
     ) -> NewRows:
-        """These features of a file, a `Dataset`, a data frame or a matrix."""
+        """These features of a file, a `Dataset`, a data frame or a matrix.
+
+        The option `offset` is a column's name, one number, or a number for each row.
+        """
+        if isinstance(offset := options.get("offset"), str | None):
+            return self._read(data, features, keep, **options)
+        rows = self.without_offset()._read(data, features, keep, **options | {"offset": None})
+        n_rows = len(rows.usable)
+        values: Any = np.full(n_rows, offset) if np.ndim(offset) == 0 else offset
+        return replace(rows, offset=as_columns("offset", values, n_rows, "rows"))
+
+    def _read(
+        self, data: Any, features: np.ndarray, keep: Sequence[str], **options: Any
+    ) -> NewRows:
         from dcdescent.datasets._files import applying
 
         if data is None or isinstance(data, str | os.PathLike):
             return applying.rows_of_file(self, features, tuple(keep), path=data, **options)
         return applying.rows_in_memory(self, features, data, **options)
+
+    def without_offset(self) -> Self:
+        roles = {role: name for role, name in self.roles.items() if role not in OFFSET_ROLES}
+        return replace(self, roles=roles)
 
 
 def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:

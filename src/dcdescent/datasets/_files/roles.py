@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from dcdescent.datasets._files.advice import Way, doubt
-from dcdescent.datasets._files.options import DataFile
+from dcdescent.datasets._files.options import DataFile, key_of, target_roles
 from dcdescent.datasets._files.spelling import folded, listing
 from dcdescent.datasets._files.table import ROW_NAMES, Matrix, Table
 from dcdescent.errors import InputError
@@ -19,10 +19,28 @@ Located = tuple[Table, int]  # the file's table or the one beside it, and a colu
 
 def find_roles(content: Table | Matrix, source: DataFile) -> dict[str, Located]:
     """The column of each role that a training file has. The target is always among them."""
+    for key in ("strata", "event_value"):
+        if getattr(source, key) and not source.event:
+            raise InputError(f"dataset.{key} is for survival times, so it needs dataset.event.")
+    if source.event and isinstance(source.target, tuple):
+        raise InputError("with dataset.event, dataset.target is one column: the time.")
     found = {role: _named(content, role, name) for role, name in source.roles.items()}
     if "target" not in found:
-        found["target"] = _usual_target(content, taken=list(source.roles.values()))
+        found = {"target": _usual_target(content, taken=list(source.roles.values()))} | found
+    for target in target_roles(found):
+        table, j = found[target]
+        for role, (other, k) in found.items():
+            if role != target and other is table and k == j:
+                raise InputError(
+                    f"'{table.names[j]}' is a target already, so dataset.{key_of(role)} cannot "
+                    "name it again."
+                )
     return found
+
+
+def unbracketed(name: str) -> str:
+    """On the command line, [a] is the column of that very name, or else a list of one."""
+    return name[1:-1] if name.startswith("[") and name.endswith("]") else name
 
 
 def find_role(content: Table | Matrix, role: str, name: str) -> Located | None:
@@ -36,9 +54,16 @@ def find_role(content: Table | Matrix, role: str, name: str) -> Located | None:
 
 
 def _named(content: Table | Matrix, role: str, name: str) -> Located:
-    if found := find_role(content, role, name):
+    if found := find_role(content, role, name) or find_role(content, role, unbracketed(name)):
         return found
-    table = content.beside or content
+    role, table = key_of(role), content.beside or content
+    if role == "target" and "," in name and all(map(content.locate, name.split(","))):
+        raise InputError(f"several targets are a list, as in 'dataset.target=[{name}]'.")
+    if isinstance(table, Matrix) and role != "target":
+        raise InputError(
+            f"it has no array '{name}', which dataset.{role} names. dataset.target_path names a "
+            "table that holds such columns."
+        )
     if isinstance(table, Matrix):
         raise _no_labels(table, name)
     _check_not_a_value(table, role, name)

@@ -125,6 +125,12 @@ class Table(Content):
             return f"sample '{self.words[0][i]}'"
         return f"{self.row_noun} {self.rows[i]}"
 
+    def row_labels(self) -> tuple[str, np.ndarray]:
+        """What a message calls a row, and each row's number or name."""
+        if self.is_transposed:
+            return "sample", self.words[0]
+        return f"{self.origin}, {self.row_noun}" if self.origin else self.row_noun, self.rows
+
     def place(self, i: int, j: int) -> str:
         of_file = f" of {self.origin}" if self.origin else ""
         noun = "row" if self.is_transposed else "column"

@@ -15,14 +15,17 @@ from dcdescent.datasets._files.columns import MissingWords
 from dcdescent.datasets._files.features import features_of
 from dcdescent.datasets._files.median import median
 from dcdescent.datasets._files.options import DataFile
+from dcdescent.datasets._files.outcomes import read_outcomes
 from dcdescent.datasets._files.preprocessing import Column, Preprocessing
 from dcdescent.datasets._files.reading import naming, read
-from dcdescent.datasets._files.roles import USUAL_TARGETS, find_roles
+from dcdescent.datasets._files.roles import USUAL_TARGETS, find_roles, unbracketed
 from dcdescent.datasets._files.spelling import counted
 from dcdescent.datasets._files.table import ROW_NAMES, Matrix, Table, Wanted, is_among
 from dcdescent.errors import InputError
 
 logger = logging.getLogger(__name__)
+
+_OF_ROWS = ("offset", "weights")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +34,10 @@ class FileDataset(Dataset):
 
     labels: np.ndarray = field(repr=False)
     preprocessing: Preprocessing = field(repr=False)
+    places: tuple[str, np.ndarray] | None = field(default=None, repr=False)  # a noun, and numbers
+
+    def place(self, i: int) -> str:
+        return f"{self.places[0]} {self.places[1][i]}" if self.places else super().place(i)
 
 
 def load(source: DataFile) -> FileDataset:
@@ -53,9 +60,7 @@ def dataset_of(content: Table | Matrix, source: DataFile) -> FileDataset:
         checks.check_no_totals(content)
     role_names = {role: table.names[j] for role, (table, j) in roles.items()}
     doubts = Doubts()
-    labels = has_label = np.empty(0)
-    with doubts.noted():
-        labels, has_label = _labels(*roles.pop("target"), source, missing)
+    outcomes = read_outcomes(roles, source, missing, doubts)
     described = _describe(content, list(role_names.values()), source, missing, doubts)
     if described == ():
         doubts.raise_any()
@@ -64,35 +69,54 @@ def dataset_of(content: Table | Matrix, source: DataFile) -> FileDataset:
         n_features=_width(content, described),
         columns=described,
         roles=role_names,
-        target_is_text=labels.dtype.kind != "f",
+        target_is_text=outcomes.has_classes_in_words,
         missing=source.missing or "error",
         missing_values=missing.added,
         not_missing=missing.kept,
         units=units,
         fills=_matrix_fills(content, missing),
         layout=content.layout,
+        event_codes=outcomes.event_codes,
+        strata=outcomes.strata,
     )
     with doubts.noted():
         rows = features_of(content, preprocessing)
     doubts.raise_any()
+    noun, places = roles["target"][0].row_labels()
     del content, roles  # which frees as much memory as X takes
-    if not (kept := rows.usable & has_label).any():
+    if not (kept := rows.usable & outcomes.is_complete).any():
         raise InputError("every row has a missing value. dataset.missing=fill fills the gaps.")
-    X, labels = (rows.X, labels) if kept.all() else (rows.X[kept], labels[kept])
-    classes, y = np.unique(labels), labels
-    task: Task = "regression"
-    if preprocessing.target_is_text or len(classes) == 2:
-        task = "classification"
-    if preprocessing.target_is_text and len(classes) == 2:
+    X, labels = rows.X if kept.all() else rows.X[kept], outcomes.labels[kept]
+    y, task = _target(labels, is_survival=source.event is not None)
+    extras = {key: values[kept] for key, values in outcomes.values.items() if key in _OF_ROWS}
+    return FileDataset(
+        source.path.name,
+        X,
+        y,
+        task,
+        preprocessing.feature_names,
+        offset=extras.get("offset"),
+        weights=extras.get("weights"),
+        labels=labels,
+        preprocessing=preprocessing,
+        places=(noun, places[kept]),
+    )
+
+
+def _target(labels: np.ndarray, is_survival: bool) -> tuple[np.ndarray, Task]:
+    if labels.ndim == 2:
+        return labels, "survival" if is_survival else "regression"
+    classes, is_text = np.unique(labels), labels.dtype.kind != "f"
+    if is_text and len(classes) == 2:
         logger.info("The classes are '%s' (negative) and '%s' (positive).", *classes)
-        y = np.where(labels == classes[1], 1.0, -1.0)
-    name, features = source.path.name, preprocessing.feature_names
-    return FileDataset(name, X, y, task, features, labels=labels, preprocessing=preprocessing)
+        return np.where(labels == classes[1], 1.0, -1.0), "classification"
+    return labels, "classification" if is_text or len(classes) == 2 else "regression"
 
 
 def wanted_of(source: DataFile) -> Wanted:
+    names = [*source.roles.values(), *(() if source.target else USUAL_TARGETS)]
     return Wanted(
-        roles=(*source.roles.values(), *(() if source.target else USUAL_TARGETS)),
+        roles=tuple(dict.fromkeys([*names, *map(unbracketed, names)])),
         # An ignored column is read as text, so that it has no say in the decimal mark.
         as_text=(*source.categorical, *source.ignore),
         amounts=tuple(source.numeric),
@@ -120,36 +144,6 @@ def _matrix_fills(content: Table | Matrix, missing: MissingWords) -> tuple[float
     if isinstance(content, Table) or sparse.issparse(content.X):
         return ()
     return tuple(median(x[np.isfinite(x) & ~np.isin(x, missing.numbers)]) for x in content.X.T)
-
-
-def _labels(
-    table: Table, j: int, source: DataFile, missing: MissingWords
-) -> tuple[np.ndarray, np.ndarray]:
-    """The target, and which rows have one."""
-    if columns.holds_words(table, j, missing):
-        words = columns.as_words(table, j, missing)
-        if not is_among(table.names, source.categorical)[j]:
-            checks.check_levels(table, j, words, missing, max_levels=None)
-        labels, present = words.astype(str), words != ""
-        _, first, counts = np.unique(labels, return_index=True, return_counts=True)
-        for i in first[(counts == 1) & present[first]][:3]:
-            logger.warning(
-                "Only %s has the class '%s'. Is it a typo?", table.place(i, j), labels[i]
-            )
-    else:
-        labels = columns.as_numbers(table, j, missing, is_feature=False).copy()
-        present = ~np.isnan(labels)
-    if not present.any():
-        raise InputError(f"the target '{table.names[j]}' has no values.")
-    if not present.all():
-        place, rows = table.place(int(present.argmin()), j), counted(int((~present).sum()), "row")
-        if source.missing in (None, "error"):
-            raise doubt(
-                f"{place}: the target is missing ({rows} in all).",
-                Way("missing", "drop", "leaves such rows out, as dataset.missing=fill does"),
-            )
-        logger.info("Left out %s with no target, such as %s.", rows, place)
-    return labels, present
 
 
 def _describe(
