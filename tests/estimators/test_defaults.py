@@ -315,3 +315,10 @@ def test_nested_parameters_replace_the_fields_of_an_object():
 def test_a_nested_parameter_that_cannot_work_points_to_one_that_does(model, key, advice):
     with pytest.raises(InputError, match=advice):
         model.set_params(**{key: 0.1})
+
+
+def test_a_search_that_ends_on_separable_classes_points_to_a_ridge():
+    y = np.arange(40) % 2
+    X = np.random.default_rng(0).standard_normal((40, 50)) + 20 * np.eye(50)[0] * y[:, None]
+    with pytest.warns(UserWarning, match="last step.*ridge"):
+        assert DCClassifierCV(penalty="l1", n_alphas=20).fit(X, y).score(X, y) == 1

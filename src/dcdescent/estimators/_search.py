@@ -94,6 +94,8 @@ class Search:
             advice = f"Give {'larger' if is_over_k else 'smaller'} {name}"
         elif given["alpha_min_ratio"] is not None and "" in endings:
             advice = "Lower alpha_min_ratio, or leave it out,"
+        elif trial.is_falling(step) and "saturated" in endings:
+            advice = "The model nearly fits the training rows there, so add a small ridge term (l2)"
         elif trial.is_falling(step):
             advice = "Give larger ks" if is_over_k else "Give smaller alphas"
         else:
