@@ -17,7 +17,14 @@ from sklearn.utils.estimator_checks import (
     parametrize_with_checks,
 )
 
-from dcdescent import DCClassifier, DCClassifierCV, DCRegressor, DCRegressorCV
+from dcdescent import (
+    DCClassifier,
+    DCClassifierCV,
+    DCRegressor,
+    DCRegressorCV,
+    DCSurvival,
+    DCSurvivalCV,
+)
 
 # The checks' classes are mostly separable.
 pytestmark = pytest.mark.filterwarnings("ignore:The selected features separate")
@@ -28,6 +35,45 @@ ESTIMATORS = [DCRegressor(), DCClassifier(), DCRegressorCV(**SHORT), DCClassifie
 
 @parametrize_with_checks([*ESTIMATORS, DCRegressorCV(penalty="top_k", cv=2, max_features=3)])
 def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def with_events(y):
+    """The checks know only vectors. Here each becomes times, at all of which an event occurs."""
+    return y if y is None else np.column_stack([np.asarray(y), np.ones(len(np.asarray(y)))])
+
+
+class Uncensored:
+    def fit(self, X, y, sample_weight=None):
+        return super().fit(X, with_events(y), sample_weight)
+
+    def score(self, X, y, sample_weight=None):
+        return super().score(X, with_events(y), sample_weight)
+
+
+class UncensoredFit(Uncensored, DCSurvival):
+    pass
+
+
+class UncensoredSearch(Uncensored, DCSurvivalCV):
+    pass
+
+
+@parametrize_with_checks(
+    [
+        DCRegressor(loss="poisson"),
+        DCRegressor(loss="quantile", penalty="l1"),
+        DCClassifier(loss="multinomial", penalty="l1", tol=1e-8),
+        UncensoredFit(ties="breslow", penalty="l1", tol=1e-8),
+        UncensoredSearch(ties="breslow", penalty="l1", alpha_min_ratio=0.1, tol=1e-8, **SHORT),
+    ],
+    expected_failed_checks=lambda model: (
+        {"check_regressor_multioutput": "It ignores the tag that asks for positive targets."}
+        if model.loss == "poisson"
+        else {}
+    ),
+)
+def test_estimator_checks_of_the_families(estimator, check):
     check(estimator)
 
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from dcdescent.errors import InputError
+from dcdescent.estimators._curves import path_curves
 from dcdescent.estimators._cv import DCClassifierCV, DCRegressorCV, DCSurvivalCV
-from dcdescent.estimators._fits import dense, used_features
 from dcdescent.estimators._path import RegularizationPath
 from dcdescent.estimators._settings import LASSO_THETA
 from dcdescent.estimators._trial import Curve
@@ -30,6 +30,7 @@ def plot_path(
 ) -> "Axes":
     """Draw each coefficient against λ or k, and name the ten that enter first.
 
+    Coefficients that enter together, of a group or of several outputs, are drawn as their norm.
     For a fitted search, its choice is marked and the names go to the features that it kept.
     `scales` holds each feature's standard deviation, and makes the coefficients standardised.
     """
@@ -41,10 +42,7 @@ def plot_path(
     if scales is not None and np.shape(scales) != (path._n_features,):
         raise InputError(f"There are {np.size(scales)} scales for {path._n_features} features.")
     ax, positions = _prepare(ax, path)
-    used = used_features([fit for step in path._steps for fit in step])
-    curves = np.array([dense(step, used).ravel() for step in path._steps])
-    if scales is not None and len(used):
-        curves = curves * np.tile(np.asarray(scales)[used], curves.shape[1] // len(used))
+    curves, describe, quantity = path_curves(path, names, scales)
     shown = np.flatnonzero(curves.any(axis=0))
     order = shown[np.argsort((curves[:, shown] != 0).argmax(axis=0), kind="stable")]
     kept = order if search is None else order[curves[search.best_index_, order] != 0]
@@ -55,19 +53,16 @@ def plot_path(
         ax.plot(np.tile(np.append(positions, np.nan), others.shape[1]), gapped, c="0.8", lw=0.7)
     lines, labels = [], []
     for curve in named:
-        model, feature = curve // len(used), used[curve % len(used)]
-        label = f"x{feature}" if names is None else str(names[feature])
+        label, of_class = describe(curve)
         label = label if len(label) <= _LONGEST_NAME else label[: _LONGEST_NAME - 1] + "…"
-        if path.classes is not None and len(path.classes) > 2:
-            label += f" ({path.classes[model]})"
         lines += ax.plot(positions, curves[:, curve], marker="o" if len(path) == 1 else None)
-        labels.append(label)
+        labels.append(label + of_class)
     if search is not None:
         lines.append(_mark_choice(ax, search, positions))
         labels.append(str(lines[-1].get_label()))
     if lines:
         _add_legend(ax, lines, labels)
-    ax.set_ylabel("coefficient" if scales is None else "coefficient per standard deviation")
+    ax.set_ylabel(quantity)
     return ax
 
 
@@ -164,6 +159,8 @@ def _add_legend(ax: "Axes", handles: list[Any], labels: list[str]) -> None:
 
 def _mark_choice(ax: "Axes", search: Any, positions: np.ndarray) -> Any:
     chosen, size = positions[search.best_index_], len(search.support_)
-    name = "λ" if search.k_ is None else "k"
-    label = f"{name} = {chosen:.3g}: {size} feature{'' if size == 1 else 's'}"
+    name, unit = "λ" if search.k_ is None else "k", "feature"
+    if search.selected_groups_ is not None:
+        size, unit = len(search.selected_groups_), "group"
+    label = f"{name} = {chosen:.3g}: {size} {unit}{'' if size == 1 else 's'}"
     return ax.axvline(chosen, color="0.2", linestyle="--", linewidth=1, label=label)

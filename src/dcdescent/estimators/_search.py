@@ -22,6 +22,7 @@ from dcdescent.estimators._grid import make_grid, with_reserve
 from dcdescent.estimators._inputs import Data
 from dcdescent.estimators._on_disk import is_beyond_memory
 from dcdescent.estimators._path import RegularizationPath
+from dcdescent.estimators._runaways import mark_runaways
 from dcdescent.estimators._settings import Settings
 from dcdescent.estimators._training import Training, make_trainings
 from dcdescent.estimators._trial import Trial
@@ -68,6 +69,8 @@ class Search:
                 self._run([self._new_trial(self.best.settings, n_alphas, gives_up)])
                 self.compared[place] = self.best
         whole = [walk.fits[: self.best.end] for walk in self.best.walks[0]]
+        alphas = None if self.best.grid.is_over_k else self.best.grid.values
+        whole = mark_runaways(self.trainings[0].under(self.best.settings), whole, alphas)
         self.path = RegularizationPath(data, self.best.grid, whole, self.best.settings)
 
     @property

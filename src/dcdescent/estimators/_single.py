@@ -11,6 +11,7 @@ from dcdescent.estimators._concavity import gentler_thetas
 from dcdescent.estimators._fits import Fit, warn_once
 from dcdescent.estimators._inputs import Data
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
+from dcdescent.estimators._runaways import mark_runaways
 from dcdescent.estimators._settings import Settings
 from dcdescent.estimators._survival import Survival
 from dcdescent.estimators._training import Task, Training, make_trainings
@@ -65,7 +66,10 @@ class _SingleFit(LinearModel):
                 keep, x0 = results.setdefault(task, []).append, task.start if x0 is None else x0
                 courses.append(Course(task.problem, [settings.penalty_at(alpha)], x0, keep))
         follow_paths(settings.solver, courses)
-        return [task if isinstance(task, Fit) else task.report(results[task][0]) for task in tasks]
+        walks = [[t if isinstance(t, Fit) else t.report(results[t][0])] for t in tasks]
+        return [
+            fit for (fit,) in mark_runaways(training, walks, None if alpha is None else [alpha])
+        ]
 
     def _choose_alpha(self, settings: Settings, tasks: list[Task | Fit]) -> float | None:
         """λ, or None for at most k features."""

@@ -7,6 +7,7 @@ import numpy as np
 from dcdescent._types import Floats
 from dcdescent.estimators._fits import Fit
 from dcdescent.estimators._grid import Grid
+from dcdescent.estimators._runaways import mark_runaways
 from dcdescent.estimators._training import Task, Training
 from dcdescent.solvers import Course, Result, consume, follow_paths
 
@@ -103,7 +104,8 @@ def walk_whole_grid(training: Training, grid: Grid) -> list[list[Fit]]:
     """For each of the training's models, the fits of the grid's values in turn."""
     pairs = [(Walk(grid), task) for task in training.tasks]
     advance(pairs)
-    return [walk.fits for walk, _ in pairs]
+    walks = [walk.fits for walk, _ in pairs]
+    return mark_runaways(training, walks, None if grid.is_over_k else grid.values)
 
 
 def _has_levelled_off(fits: list[Fit], task: Task) -> bool:
