@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 import scipy.sparse
 from family_cases import GROUPS, OPTIONS, estimator, residual, sample
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from sklearn import metrics
 from sklearn.base import clone
 from sklearn.model_selection import KFold
 
 from dcdescent import DCClassifier, DCRegressor, regularization_path
+from dcdescent.estimators import plot_path
 
 each_family = pytest.mark.parametrize("family", OPTIONS)
 WEIGHTS = np.random.default_rng(1).uniform(0.2, 2, 200)
@@ -180,3 +182,18 @@ def test_a_quantile_covers_its_share_in_any_unit(unit):
     plain = clone(model).fit(X, y)
     assert_allclose(model.fit(X, unit * y).predict(X), unit * plain.predict(X), atol=unit * 1e-4)
     assert np.mean(y <= plain.predict(X)) == pytest.approx(0.9, abs=0.01)
+
+
+def test_multinomial_coefficients_sum_to_zero_where_the_penalty_is_level():
+    model = DCClassifier(loss="multinomial", penalty="mcp").fit(*sample("multinomial")[:2])
+    assert_allclose(np.append(model.coef_.sum(axis=0), model.intercept_.sum()), 0, atol=1e-12)
+
+
+@pytest.mark.parametrize("family", ["squared", "multinomial", "cox"])
+def test_a_plot_draws_the_norm_of_each_group(family):
+    search = estimator(family, True, feature_groups=GROUPS, criterion="ebic", max_features=2)
+    ax = plot_path(search.fit(*sample(family)[:2]), Figure().subplots())
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert (sorted(labels[:2]), labels[2][-8:]) == (["a", "b"], "2 groups")
+    coefs = search.path_.coefs[..., labels[1] == GROUPS].reshape(len(search.path_), -1)
+    assert_allclose(ax.lines[-2].get_ydata(), np.linalg.norm(coefs, axis=1))

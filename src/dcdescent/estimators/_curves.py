@@ -24,7 +24,7 @@ def path_curves(
     if is_norm:
         squares = (coefs**2).reshape(len(path), n_models, coefs.shape[1] // n_models, len(used))
         coefs = np.zeros((len(path), n_models, len(units)))
-        np.add.at(coefs, (..., places), squares.sum(axis=2))
+        np.add.at(coefs.T, places, squares.sum(axis=2).T)
         np.sqrt(coefs, out=coefs)
 
     def describe(curve: int) -> tuple[str, str]:
@@ -35,7 +35,7 @@ def path_curves(
         name = groups.names[unit]
         return name if isinstance(name, str) else f"group {name}", label
 
-    owner = "feature" if groups is None else "group"
-    shown = f"norm of a {owner}'s coefficients" if is_norm else "coefficient"
+    shown = ("norm" if groups is None else "group norm") if is_norm else "coefficient"
+    shown += " over the outputs" * (is_norm and groups is None and scales is None)
     unit = "" if scales is None else " per standard deviation"
     return coefs.reshape(len(path), n_models * len(units)), describe, shown + unit

@@ -232,8 +232,13 @@ class Task:
                 shortfall, unbounded = "", shortfall
         if f.n_outputs == 1:
             intercept = float(intercept) if f.loss.has_intercept else 0.0
-        elif self.seen is not None and not self.seen.all():
-            values, intercept = _with_unseen(self.seen, values, intercept, self.n_observations)
+        elif self.seen is not None:
+            if not (self.settings.l1_ratio or self.settings.positive):
+                # A level penalty leaves the classes' common term open. It changes no probability.
+                values = values - values.mean(axis=1, keepdims=True)
+                intercept = intercept - intercept.mean()
+            if not self.seen.all():
+                values, intercept = _with_unseen(self.seen, values, intercept, self.n_observations)
         assert loss is not None
         ending = result.optimality, result.passes, shortfall, separates, unbounded
         return Fit(used, values, intercept, loss, *ending)
