@@ -54,7 +54,7 @@ class _Reader:
 
     @contextlib.contextmanager
     def watching(self, visit: Visit) -> Iterator[Visit]:
-        """`visit` for one pass, which a terminal shows as a bar if it takes long."""
+        """`visit` for one pass, which shows as a bar if it takes long, or else in the log."""
         from tqdm import tqdm
 
         name, started = f"Pass {next(self.numbers)} over {self.source.description}", time.time()
@@ -65,9 +65,10 @@ class _Reader:
                 visit(start, block)
                 bar.update(block.shape[-1])
 
+            is_unseen = bar.disable
             yield counted
         seconds = time.time() - started
-        level = logging.INFO if seconds > _QUIET_SECONDS else logging.DEBUG
+        level = logging.INFO if is_unseen and seconds > _QUIET_SECONDS else logging.DEBUG
         logger.log(level, "%s took %.1f s.", name, seconds)
 
 
