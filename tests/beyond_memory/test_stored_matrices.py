@@ -15,6 +15,7 @@ from dcdescent import (
     DCClassifierCV,
     DCRegressor,
     DCRegressorCV,
+    DCSurvival,
     InputError,
     Problem,
     _memory,
@@ -24,7 +25,7 @@ from dcdescent import (
     regularization_path,
     solvers,
 )
-from dcdescent.matrices import _mapped, as_source
+from dcdescent.matrices import _mapped, as_matrix, as_source
 
 LASSO = {"penalty": "l1", "n_alphas": 12, "alpha_min_ratio": 0.15, "tol": 1e-10}
 
@@ -109,6 +110,49 @@ def test_genotypes_equal_their_filled_calls(wide, cohort, model):
     np.testing.assert_allclose(model.fit(datasets.plink(path), y).coef_, expected, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"loss": "poisson"},
+        {"loss": "cox"},
+        {"loss": "multinomial"},
+        {"loss": "squared"},
+        {"feature_groups": np.arange(1500) // 3},
+        {"feature_groups": np.arange(1500) // 3, "standardize": "groups"},
+    ],
+    ids=lambda keys: keys.get("loss") or f"groups-{len(keys)}",
+)
+def test_each_family_and_groups(wide, cohort, keys):
+    (path, calls), y = cohort, wide[1] / wide[1].std()
+    y = {
+        "poisson": np.exp(y / 2).round(),
+        "cox": np.column_stack([np.exp(y), np.arange(203) % 4 > 0]),
+        "multinomial": np.digitize(y, np.quantile(y, [0.3, 0.7])),
+        "squared": np.column_stack([y, y * y]),
+    }.get(keys.get("loss"), y)
+    kind = {"cox": DCSurvival, "multinomial": DCClassifier}.get(keys.get("loss"), DCRegressor)
+    keys = {} if kind is DCSurvival else keys
+    model, X = kind(penalty="l1", l2=0.01, tol=1e-10, **keys), datasets.plink(path)
+    expected = model.fit(filled(calls), y).coef_, model.predict(filled(calls))
+    np.testing.assert_allclose(model.fit(X, y).coef_, expected[0], atol=1e-6)
+    np.testing.assert_allclose(model.predict(X), expected[1], rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.boundscheck
+def test_passes_over_a_bed_file_agree_with_its_decoded_calls(write_plink, tmp_path):
+    rng = np.random.default_rng(5)
+    for n, d in (1, 1), (33, 4100), (1825, 9):
+        calls = rng.choice([0, 1, 2, np.nan], (n, d))
+        calls[0] = 2
+        rows, columns = np.append(0, rng.integers(0, n, n)), rng.permutation(d)
+        X = datasets.plink(write_plink(tmp_path / f"{n}.bed", calls))
+        for view, A in (X, filled(calls)), (X[rows][:, columns], filled(calls[rows][:, columns])):
+            R, matrix = rng.standard_normal((9, len(A))), as_matrix(view)
+            np.testing.assert_allclose(matrix.transposed_times(R), R @ A, atol=1e-9)
+            means, variances, _ = matrix.moments(np.full((1, len(A)), 1 / len(A)))
+            np.testing.assert_allclose([*means, *variances], [A.mean(0), A.var(0)], atol=1e-12)
+
+
 def test_tall_data_and_columns_far_from_zero(tmp_path):
     rng = np.random.default_rng(2)
     for shape in [(3000, 30), (60, 1200)]:
@@ -140,6 +184,18 @@ def test_five_folds_read_40_times(wide, penalty):
     counting = Counting(wide[0])
     DCRegressorCV(penalty=penalty, cv=5).fit(counting.chunked((70, -1)), wide[1])
     assert 3 <= counting.readings <= 40
+
+
+def test_a_search_whose_pools_cannot_hold_all_columns(wide, monkeypatch):
+    monkeypatch.setattr("dcdescent.solvers._working_set.thresholds.STORED_SPARE_ENTRIES", 203 * 400)
+    monkeypatch.setattr("dcdescent.solvers._working_set.thresholds.STORED_HELD_ENTRIES", 203 * 500)
+    monkeypatch.setattr("dcdescent.solvers._working_set.thresholds.WORK_BETWEEN_PAUSES", 1e5)
+    monkeypatch.setattr("dcdescent.estimators._on_disk._LARGE", 0)
+    counting = Counting(wide[0])
+    found = DCRegressorCV(penalty="l1").fit(counting.chunked((70, -1)), wide[1])
+    assert 6 <= counting.readings <= 40 and len(found.path_) < 100
+    expected = DCRegressorCV(penalty="l1").fit(*wide)
+    np.testing.assert_allclose(found.coef_, expected.coef_, atol=1e-4)
 
 
 def test_prediction_reads_only_the_selected_columns(wide, tmp_path):

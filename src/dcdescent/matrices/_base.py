@@ -61,6 +61,9 @@ class Matrix(ABC):
         """Whether the entries are on a disk or a cluster, so that each pass counts."""
         return self.slowness >= STORED_SLOWNESS
 
+    def expect(self, columns: Indices) -> None:  # noqa: B027
+        """Get ready for several fetches of these columns, if each would read much of the data."""
+
     def require_in_memory(self) -> None:
         """Refuse, by its name, a matrix that must not be loaded whole."""
         if self.base is not self:

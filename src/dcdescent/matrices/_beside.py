@@ -17,6 +17,7 @@ class Beside(Source):
         self.shape = rest.shape[0], self.width + rest.shape[1]
         self.dtype, self.description = rest.dtype, rest.description
         self.is_addressable, self.is_file = rest.is_addressable, rest.is_file
+        self.reads_single_columns = rest.reads_single_columns
 
     def select(self, rows: Indices | None, columns: Indices | None) -> Source:
         front = self.front if rows is None else self.front[rows]

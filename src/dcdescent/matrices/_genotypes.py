@@ -33,7 +33,7 @@ class Genotypes(Source):
     """
 
     dtype = np.dtype(np.int8)
-    is_file = True
+    is_file = reads_single_columns = True
 
     def __init__(
         self,

@@ -38,6 +38,7 @@ class Mapped(Source):
         name = getattr(values, "filename", None)
         self.description = f"the memory map {Path(name).name}" if name else "a memory map"
         self._by_column = abs(values.strides[0]) < abs(values.strides[1])
+        self.reads_single_columns = self._by_column
         whole = values.base if isinstance(values.base, np.memmap) else values  # or its transpose
         is_whole = isinstance(whole.base, mmap.mmap) and whole.size == values.size
         self.is_file = is_whole and values.flags.forc and getattr(values, "mode", "") == "r"

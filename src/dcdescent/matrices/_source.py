@@ -21,13 +21,14 @@ class Source(ABC):
         description: What messages call it.
         is_addressable: Whether any entry can be read by itself, as if it were in memory.
         is_file: Whether it pickles as a path, so that a cluster can make its passes.
+        reads_single_columns: Whether `read` touches no others.
     """
 
     ndim = 2
     shape: tuple[int, int]
     dtype: np.dtype
     description: str
-    is_addressable = is_file = False
+    is_addressable = is_file = reads_single_columns = False
 
     @abstractmethod
     def select(self, rows: Indices | None, columns: Indices | None) -> "Source":

@@ -30,6 +30,7 @@ class _Reader:
 
     def __init__(self, source: Source) -> None:
         self.source, self.lock, self.numbers = source, threading.Lock(), itertools.count(1)
+        self.room = _KEPT_BYTES // (source.shape[0] * source.dtype.itemsize)  # columns
         self.runner = runner_for(source)
         self.kept: collections.OrderedDict[int, NDArray] = collections.OrderedDict()
 
@@ -48,7 +49,7 @@ class _Reader:
                 kept.update(zip(missing, map(np.array, read), strict=True))
             for j in wanted:
                 kept.move_to_end(j)
-            while len(kept) > max(_KEPT_BYTES // column_bytes, len(wanted)):
+            while len(kept) > max(self.room, len(wanted)):
                 kept.popitem(last=False)
             return [kept[j] for j in wanted]
 
@@ -96,6 +97,11 @@ class Stored(Matrix):
         out = self._room(len(columns), self.n_rows) if out is None else out
         self._write(columns, slice(None), out, np.arange(len(columns)) if slots is None else slots)
         return out
+
+    def expect(self, columns: Indices) -> None:
+        if not self.source.reads_single_columns:
+            self.reader.room = max(self.reader.room, len(columns))
+            self.reader.columns(columns)
 
     def take(self, columns: Indices, rows: Indices | None = None) -> Any:
         if self.source.is_addressable and len(columns) == self.n_columns:  # too many to keep

@@ -149,6 +149,8 @@ class Path:
             rounds.n_failures += 1
             rounds.generosity = min(1.3 * rounds.generosity, 3.0)
             self.size = max(len(results) + 1, self.size // 2 * (self.attempts.passes == 1))
+            if self.frame.matrix.is_stored:
+                self.size = max(self.size, limits.SMALLEST_STORED_BATCH)
         elif self.is_looking and self.attempts.last and self.attempts.last.optimality > limits.COLD:
             self.size = 1
         return results

@@ -49,6 +49,7 @@ class Rounds:
         self.has_scores = self.is_complete = self.is_loaded = False
         self.first_violation = 0.0  # at the null model, until the first round
         self.generosity = 1.0  # grows when pools turn out too small
+        self.store_columns: object = None
         self.n_failures = 0  # batches that did
         self.batch: Sequence[Regulariser] = ()
         self.goal = Goal(math.inf)
@@ -101,7 +102,9 @@ class Rounds:
         """Solve the batch on the pool, whose columns the store holds."""
         if not self.is_loaded or self.store_columns is not store.A:
             self._load(store)
-        self.answers = self.solver.solve(self.batch, self.goal, is_cancelled)
+        self.answers = self.solver.solve(
+            self.batch, self.goal, lambda: is_cancelled() or self._has_outgrown_pool()
+        )
         self.batch = self.batch[: len(self.answers.figures)]
         self.is_at_null &= self.goal.tol == math.inf
         self.residuals = None
@@ -152,6 +155,14 @@ class Rounds:
         self.solver.load(self.pool, self.n_active, store, self.restart)
         self.restart, self.is_loaded, self.store_columns = None, True, store.A
 
+    def _has_outgrown_pool(self) -> bool:
+        """Whether a pool that cannot grow is so used up that further answers would be dropped."""
+        s, spare = self.solver.s, len(self.pool) - self.n_active
+        if not self.frame.matrix.is_stored or self.is_complete or s["done"] == 0:
+            return False
+        is_largest = 2 * spare * self.f.n > limits.STORED_SPARE_ENTRIES
+        return is_largest and s["k"] // self.f.n_outputs - self.n_active > limits.USED_UP * spare
+
     def _spare_count(self) -> int:
         """How many columns join those that are active."""
         n_used = self.solver.s["n_used"] // self.f.n_outputs
@@ -186,18 +197,44 @@ def take_round(problems: Sequence[Rounds], stores: Stores) -> None:
     sharing: dict[int, list[Rounds]] = {}
     for rounds in problems:
         sharing.setdefault(id(rounds.frame.matrix), []).append(rounds)
+    for turn in _turns(list(sharing.values())):
+        _solve(turn, stores)
     for together in sharing.values():
+        _check(together[0].frame.matrix, [r for r in together if r.residuals is not None])
+
+
+def _turns(sharing: list[list[Rounds]]) -> Iterator[list[list[Rounds]]]:
+    """Who solves at the same time. Large pools of a stored matrix take turns as float64."""
+    rest = []
+    for together in sharing:
+        matrix, turn = together[0].frame.matrix, together[:0]
+        most = limits.STORED_HELD_ENTRIES // matrix.n_rows
+        if not matrix.is_stored or len(wanted := _union([r.pool for r in together])) <= most:
+            rest.append(together)
+            continue
+        matrix.expect(wanted)
+        for rounds in together:
+            if turn and len(_union([r.pool for r in (*turn, rounds)])) > most:
+                yield [turn]
+                turn = []
+            rounds.store_columns = None  # its columns may have moved
+            turn.append(rounds)
+        yield [turn]
+    yield rest
+
+
+def _solve(sharing: list[list[Rounds]], stores: Stores) -> None:
+    for together in sharing:
         store = stores.of(together[0].frame.matrix)
-        if not store.is_complete and not all(rounds.is_loaded for rounds in together):
+        is_held = all(r.is_loaded and r.store_columns is not None for r in together)
+        if not (store.is_complete or is_held):
             store.hold(_union([rounds.pool for rounds in together]))
-    cancelled = threading.Event()
+    problems, cancelled = [r for together in sharing for r in together], threading.Event()
     try:
         work = sum(len(r.batch) * r.frame.matrix.n_entries for r in problems)
         each(lambda r: r.solve(stores.of(r.frame.matrix), cancelled.is_set), problems, work)
     finally:
         cancelled.set()
-    for together in sharing.values():
-        _check(together[0].frame.matrix, [r for r in together if r.residuals is not None])
 
 
 def _union(pools: list[Indices]) -> Indices:

@@ -33,8 +33,11 @@ FEWEST_NEWCOMERS = 20  # columns that a step may take from the pool
 
 # Matrices on a disk or a cluster, where a pool that is too small costs a reading:
 # benchmarks/beyond_memory.py.
+SMALLEST_STORED_BATCH = 16
 STORED_POOL_SHARE = 0.1
 STORED_SPARE_ENTRIES = 2**25  # which a pool doubles towards each time that it fails
+STORED_HELD_ENTRIES = 2**26  # of the pools that are solved at the same time
+USED_UP = 0.25  # the share of such a pool's spare columns whose entry ends a batch
 
 # Gram matrices: the tall rows of benchmarks/paths.py.
 LARGEST_GRAM = 6000  # columns
