@@ -224,3 +224,28 @@ def test_the_logistic_group_lasso_agrees_with_adelie():
 def test_bad_groups_are_named(options, message):
     with pytest.raises(InputError, match=message):
         DCRegressor(**options).fit(*sample("squared")[:2])
+
+
+@pytest.mark.parametrize("family", ["squared", "multinomial", "cox"])
+@pytest.mark.parametrize(
+    "options", [{"penalty": "l1", "alpha": 0.12}, {"penalty": "top_k", "k": 3}]
+)
+def test_orthonormal_groups_of_a_matrix_that_is_never_in_memory(family, options):
+    da = pytest.importorskip("dask.array")
+    X, y, _ = sample(family, n=150, d=1200)
+    model = estimator(family, feature_groups=np.arange(1200) % 400, standardize="groups", **options)
+    expected = model.fit(X, y).coef_
+    assert list(model.selected_groups_[:3]) == [0, 1, 2]
+    assert_allclose(model.fit(da.from_array(X, (-1, 500)), y).coef_, expected, atol=1e-4)
+
+
+def test_exactly_k_groups_with_dependent_columns_and_a_sign():
+    (X, labels), (Z, others), y = factors_in_two_codings()
+    model = DCRegressor(penalty="top_k", k=2, feature_groups=labels)
+    other = DCRegressor(penalty="top_k", k=2, feature_groups=others).fit(Z, y)
+    assert_allclose(model.fit(X, y).predict(X), other.predict(Z), atol=1e-7)
+    # With a column for every level, the intercept makes up for the sign.
+    assert_allclose(
+        model.set_params(positive=True).fit(X, y).predict(X), other.predict(Z), atol=1e-6
+    )
+    assert model.coef_.min() >= 0

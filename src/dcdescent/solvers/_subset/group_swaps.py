@@ -5,6 +5,8 @@ and C = H − H_·S·B, unit j gains pⱼᵀ·Cⱼⱼ⁻¹·pⱼ. Dropping unit 
 M = ((H_SS⁻¹)_gg)⁻¹, and adds B_gjᵀ·M·x_g to pⱼ and B_gjᵀ·M·B_gj to Cⱼⱼ.
 """
 
+import functools
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -60,12 +62,12 @@ class GroupTableau:
 
     def removal_costs(self, slots: Indices) -> Floats:
         """What dropping each of these members alone would lose."""
-        return np.array([np.sum(self._freed(slot, self.x) ** 2) for slot in slots])
+        return np.array([np.sum(self._freed[name][1] ** 2) for name in self.members[slots]])
 
     def best_swaps(self) -> tuple[Indices, Indices, Floats]:
         """For each counted slot its best replacement, and the net gain."""
         slots = self.counted
-        best = [self._best_entrant(self._freed(i, self.B), self._freed(i, self.x)) for i in slots]
+        best = [self._best_entrant(*self._freed[name]) for name in self.members[slots]]
         entrants, gains = np.reshape(best, (-1, 2)).T
         return slots, entrants.astype(np.int64), gains - self.removal_costs(slots)
 
@@ -81,6 +83,7 @@ class GroupTableau:
 
     def _solve(self) -> None:
         is_in = np.isin(self.names, self.members)
+        vars(self).pop("_freed", None)
         self.support = S = np.flatnonzero(is_in)
         root = np.linalg.cholesky(self.H[np.ix_(S, S)])
         self.inverse_root = solve_triangular(root, np.eye(len(S)), lower=True) if len(S) else root
@@ -93,10 +96,18 @@ class GroupTableau:
                 spare = self.H[table[:, :, None], table[:, None]] - spanned @ spanned.swapaxes(1, 2)
                 self.outside.append((table, spare))
 
-    def _freed(self, slot: int, rows: Floats) -> Floats:
-        """M^½ times a member's part of these rows."""
-        own = self.names[self.support] == self.members[slot]
-        return np.linalg.solve(np.linalg.qr(self.inverse_root[:, own]).R.T, rows[own])
+    @functools.cached_property
+    def _freed(self) -> dict[int, tuple[Floats, Floats]]:
+        """For each member, M^½ times its rows of B and of x."""
+        freed: dict[int, tuple[Floats, Floats]] = {}
+        for table in self.tables:
+            table = table[np.isin(table[:, 0], self.members)]
+            places = np.searchsorted(self.support, table)
+            own = self.inverse_root.T[places]
+            roots = np.linalg.inv(np.linalg.cholesky(own @ own.swapaxes(1, 2)))
+            parts = zip(roots @ self.B[places], roots @ self.x[places], strict=True)
+            freed |= zip(table[:, 0].tolist(), parts, strict=True)
+        return freed
 
     def _best_entrant(self, freed_rows: Floats, freed_x: Floats) -> tuple[int, float]:
         best = 0, -np.inf
