@@ -33,9 +33,12 @@ WEIGHTS = np.random.default_rng(1).uniform(0.2, 2, 200)
 def test_every_step_is_stationary(family, penalty, layout, groups):
     X, y, offset = sample(family)
     options = {"sample_weight": WEIGHTS, "offset": offset, **groups}
-    path = regularization_path(
-        layout(X), y, penalty=penalty, n_alphas=6, tol=1e-8, **OPTIONS[family], **options
-    )
+    terms = {
+        "penalty": penalty,
+        "theta": {"scad": 3.7, "mcp": 3}.get(penalty, 1),
+        **OPTIONS[family],
+    }
+    path = regularization_path(layout(X), y, n_alphas=6, tol=1e-8, **terms, **options)
     assert path.coefs.shape == (6, *offset.shape[1:], 12)
     assert (path.n_nonzero[0], path.n_nonzero[-1] > 6) == (0, True)
     for alpha, coef, intercept in zip(path.alphas, path.coefs, path.intercepts, strict=True):

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import KFold
 
 from dcdescent import DCRegressor, DCRegressorCV, InputError, penalties, regularization_path
+from dcdescent.matrices import as_source
 
 LASSO = {"penalty": "l1", "tol": 1e-10}
 ORTHONORMAL = LASSO | {"standardize": "groups"}
@@ -230,13 +231,14 @@ def test_bad_groups_are_named(options, message):
 @pytest.mark.parametrize(
     "options", [{"penalty": "l1", "alpha": 0.12}, {"penalty": "top_k", "k": 3}]
 )
-def test_orthonormal_groups_of_a_matrix_that_is_never_in_memory(family, options):
-    da = pytest.importorskip("dask.array")
+def test_orthonormal_groups_of_a_matrix_on_disk(family, options, tmp_path):
     X, y, _ = sample(family, n=150, d=1200)
     model = estimator(family, feature_groups=np.arange(1200) % 400, standardize="groups", **options)
     expected = model.fit(X, y).coef_
     assert list(model.selected_groups_[:3]) == [0, 1, 2]
-    assert_allclose(model.fit(da.from_array(X, (-1, 500)), y).coef_, expected, atol=1e-4)
+    np.save(tmp_path / "X.npy", X)
+    stored = as_source(np.load(tmp_path / "X.npy", mmap_mode="r"), smallest_map=1)
+    assert_allclose(model.fit(stored, y).coef_, expected, atol=1e-4)
 
 
 def test_exactly_k_groups_with_dependent_columns_and_a_sign():
