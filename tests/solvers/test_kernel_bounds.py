@@ -3,7 +3,8 @@
 Kernels do not check bounds, unless run as `NUMBA_BOUNDSCHECK=1 pytest -m boundscheck`.
 """
 
-import sys
+import importlib
+import pkgutil
 from dataclasses import replace
 
 import numba
@@ -12,9 +13,11 @@ import pytest
 from random_problems import assert_reports_truly, draw_case, with_groups
 from small_problems import ALL_LAYOUTS, ALL_SOLVERS, OfModel, takes
 
-from dcdescent import DCRegressor, Problem, losses, penalties
+import dcdescent
+from dcdescent import DCRegressor, DCSurvival, Problem, losses, penalties
 from dcdescent.kernels import pointwise_blocks, spectral
 from dcdescent.kernels.columns import dense_columns, dot_columns
+from dcdescent.matrices import as_matrix
 from dcdescent.solvers import SmoothACPP, WorkingSet
 from dcdescent.solvers._working_set import thresholds
 
@@ -73,10 +76,7 @@ def test_groups_and_called_functions_stay_in_bounds(shape):
                     assert result.objective == pytest.approx(model.objective(result.x))
 
 
-def test_the_tour_reaches_every_kernel():
-    """Conclusive when this file runs alone, since any other test may load a kernel too."""
-    for layout in ALL_LAYOUTS:
-        tour(layout, SHAPES[2])
+def test_the_estimators_and_groups_stay_in_bounds():
     case = draw_case(0, [losses.Squared()], shapes=[SHAPES[2]])
     for order in "CF":
         DCRegressor(penalty="top_k", k=3).fit(np.asarray(case.X, np.float32, order=order), case.y)
@@ -91,18 +91,40 @@ def test_the_tour_reaches_every_kernel():
                 assert (
                     WorkingSet().solve(replace(case, layout=layout).problem()).status == "converged"
                 )
-    kernels = {
-        f"{value.__module__}.{value.__name__}": value
-        for name, module in list(sys.modules.items())
-        if name.startswith("dcdescent.")
-        for value in vars(module).values()
-        if numba.extending.is_jitted(value) and value.targetoptions.get("nogil")
-    }
-    assert len(kernels) > 15
-    assert [name for name, kernel in kernels.items() if not kernel.signatures] == []
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("kind", [np.int8, np.float32, np.float64])
+def test_products_of_a_matrix_in_place(order, kind):
+    rng = np.random.default_rng(0)
+    for n, d, n_vectors in (1, 1, 1), (13, 7, 5), (1031, 6, 4):
+        X, R = (
+            np.asarray(rng.integers(3, size=(n, d)), kind, order=order),
+            rng.random((n_vectors, n)),
+        )
+        centred = as_matrix(X).centred(np.arange(1.0 * d), True)
+        np.testing.assert_allclose(centred.transposed_times(R), R @ (X - np.arange(d)), atol=1e-9)
+
+
+def test_a_survival_model_stays_in_bounds():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(37, 5)), np.c_[rng.integers(1, 9, 37), rng.integers(2, size=37)]
+    assert 0.5 <= DCSurvival(penalty="l1").fit(X, y).score(X, y) <= 1
 
 
 if numba.config.BOUNDSCHECK:
+
+    def test_the_marked_tests_have_reached_every_kernel():
+        """They all run before this one, in one process."""
+        found = pkgutil.walk_packages(dcdescent.__path__, "dcdescent.")
+        kernels = {
+            f"{value.__module__}.{value.__name__}": value
+            for module in found
+            for value in vars(importlib.import_module(module.name)).values()
+            if numba.extending.is_jitted(value) and value.targetoptions.get("nogil")
+        }
+        assert len(kernels) > 20
+        assert [name for name, kernel in kernels.items() if not kernel.signatures] == []
 
     def test_the_checks_are_on():
         with pytest.raises(IndexError):

@@ -15,6 +15,7 @@ from dcdescent.kernels.routines import (
     numbers_of,
     prox_routine,
 )
+from dcdescent.losses import Multinomial
 from dcdescent.matrices import ColumnStore
 from dcdescent.objective import Datafit, Regulariser
 from dcdescent.penalties import L1, CoupledPenalty, NoPenalty, Penalty
@@ -66,6 +67,8 @@ class PoolSolver:
         )
         s["is_quadratic"], s["renews"], s["epochs"] = f.is_quadratic, True, 8.0
         s["intercept_unit"] = frame.fit_intercept / math.sqrt(f.curvature) / f.gradient_scale
+        sees_only_norms = regulariser.l1_ratio == 0 and not regulariser.positive
+        s["centres_outputs"] = isinstance(f.loss, Multinomial) and sees_only_norms
         s["horizon"] = limits.PATH_HORIZON if is_path else limits.SINGLE_HORIZON
         s["most_moves"] = limits.MOST_MOVES if is_path else 3
         s["largest_gram"] = min(limits.LARGEST_GRAM / math.sqrt(self.K), max(3 * self.n, 300), f.d)

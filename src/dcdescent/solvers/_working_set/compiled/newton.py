@@ -190,6 +190,11 @@ def _step(w: Work, s: Any, grouped: Any, worst: float, bar: float) -> None:
 
     for j in range(s.k):
         whole[split(s, j)[1]] -= H.means[j] * (model.u[j] - pool.x[j])
+    if grouped is not None:
+        for j in range(0, s.k if s.centres_outputs else 0, K):
+            mean = total(model.u[j : j + K]) / K
+            for output in range(K):
+                model.u[j + output] -= mean
     if s.n_remembered > 1 and worst > s.previous:  # near the end F cannot tell a bad mix
         s.n_remembered = 0
     remember(w.outer, s.n_remembered, whole, x, H.whole_diagonal)

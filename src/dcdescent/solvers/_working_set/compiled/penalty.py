@@ -84,6 +84,18 @@ def linearise(w: Work, s: Any, grouped: Any, x: Floats, start: int, stop: int) -
 
 
 @subroutine
+def coupled_relief(pool: Pool, s: Any, start: int, stop: int) -> float:
+    """A coupled h's slope in this group's norm, if it sees nothing else of the group; otherwise 0.
+
+    h is convex in the norms too. Linearised in those, and not in x, it adds no false curvature.
+    """
+    if not s.has_own_subgradient or pool.own_factors[start] > 0.0:
+        return 0.0
+    v = pool.v[start:stop]
+    return min(math.sqrt(dot(v, v)), s.threshold * pool.norm_factors[start])
+
+
+@subroutine
 def penalty_value(w: Work, s: Any, grouped: Any, x: Floats, is_exact: bool) -> float:
     """The penalty and ridge term at x; or if not `is_exact`, with h replaced by ⟨v, x⟩."""
     pool, total = w.pool, 0.0
@@ -105,7 +117,9 @@ def penalty_value(w: Work, s: Any, grouped: Any, x: Floats, is_exact: bool) -> f
             if is_exact:
                 total += pool.group_weights[j] * _of_norm(w, s, VALUE, j, norm)
             else:
-                total += s.threshold * pool.norm_factors[j] * norm
+                relief = coupled_relief(pool, s, j, j + group.size)
+                total += (s.threshold * pool.norm_factors[j] - relief) * norm
+                total += dot(group, pool.v[j:]) if relief else 0.0
             j += group.size
     return total
 

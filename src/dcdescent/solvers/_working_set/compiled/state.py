@@ -141,7 +141,7 @@ _COUNTS = """
     done k built n_members n_used n_waiting n_remembered steps idle moves unbent
 """
 _FLAGS = """
-    fit_intercept positive is_quadratic has_own_subgradient
+    fit_intercept positive is_quadratic has_own_subgradient centres_outputs
     is_current is_scanned has_gram renews is_cautious needs_room
 """
 _NUMBERS = """
@@ -159,6 +159,7 @@ _NUMBERS = """
 #   unbent: the models for which the factor still leaves h″ out, as that made it indefinite
 #   moves: the steps since z was computed afresh
 #   has_own_subgradient: the caller sets v between calls, for a coupled penalty
+#   centres_outputs: a column's mean over the outputs changes the penalty only, so it is removed
 #   is_current, is_scanned: the gradient holds on the active coordinates, and on all of the pool
 #   is_cautious: the next model keeps h linearised, which makes its step one of descent
 #   needs_room: the caller must enlarge the Gram matrix

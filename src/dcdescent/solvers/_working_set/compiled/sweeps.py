@@ -11,7 +11,13 @@ from dcdescent.kernels.columns import add_scaled, dot, fill
 from dcdescent.kernels.compiling import inlined, subroutine
 from dcdescent.solvers._working_set.compiled.hessian import move, product
 from dcdescent.solvers._working_set.compiled.linear import combine, dots, split
-from dcdescent.solvers._working_set.compiled.penalty import linearise, prox, ridge_of, shrink
+from dcdescent.solvers._working_set.compiled.penalty import (
+    coupled_relief,
+    linearise,
+    prox,
+    ridge_of,
+    shrink,
+)
 from dcdescent.solvers._working_set.compiled.state import H_DERIVATIVE, Work
 
 _MOST_TURNS = 12  # on one group
@@ -77,9 +83,12 @@ def _solve_group(w: Work, s: Any, start: int, stop: int, tol: float) -> None:
         if u[j] != 0.0:
             _move_in_block(w, s, start, stop, j, u[j])
     add_scaled(-1.0, inner[start:stop], linear[start:])
-    first = 0.0
+    first, coupled = 0.0, coupled_relief(pool, s, start, stop)
+    if coupled:  # it takes the place of v
+        add_scaled(1.0, v[start:stop], linear[start:])
     for turn in range(_MOST_TURNS):
         norm, pull = math.sqrt(dot(group, group)), s.threshold * pool.norm_factors[start]
+        pull -= coupled
         if not s.is_cautious and norm > 0.0:  # what h takes back of the norm's slope cancels here
             relief = min(linearise(w, s, True, u, start, stop), pull)
             add_scaled(-relief / norm, group, v[start:])
