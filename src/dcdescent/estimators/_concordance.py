@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dcdescent._types import Floats, Indices
+from dcdescent._types import Floats
 from dcdescent.errors import InputError
-from dcdescent.kernels.compiling import kernel
+from dcdescent.kernels.pairs import count_pairs
 
 
 def concordance(y: Floats, risks: Floats, weights: Floats | None = None) -> float:
@@ -18,31 +18,7 @@ def concordance(y: Floats, risks: Floats, weights: Floats | None = None) -> floa
     order, totals = np.lexsort((y[:, 1], -y[:, 0], strata)), np.zeros(2)
     for rows in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
         ranks = np.unique(risks[rows], return_inverse=True)[1] + 1
-        _count_pairs(y[rows, 0], y[rows, 1], ranks, weights[rows], np.zeros(len(rows) + 1), totals)
+        count_pairs(y[rows, 0], y[rows, 1], ranks, weights[rows], np.zeros(len(rows) + 1), totals)
     if totals[1] == 0:
         raise InputError("Concordance needs an event that another row outlives, but y has none.")
     return float(totals[0] / totals[1])
-
-
-@kernel
-def _count_pairs(
-    times: Floats, events: Floats, ranks: Indices, weights: Floats, tree: Floats, totals: Floats
-) -> None:
-    """Add the concordant and all comparable weight. Times fall, and `tree` is Fenwick's."""
-    n_entered, entered = 0, 0.0
-    for i in range(times.size):
-        if events[i] == 0.0:
-            continue
-        while n_entered < i and (times[n_entered] > times[i] or events[n_entered] == 0.0):
-            node = ranks[n_entered]
-            while node < tree.size:
-                tree[node] += weights[n_entered]
-                node += node & -node
-            entered += weights[n_entered]
-            n_entered += 1
-        for last in range(ranks[i] - 1, ranks[i] + 1):  # lower risks count twice, equal ones once
-            node = last
-            while node > 0:
-                totals[0] += 0.5 * weights[i] * tree[node]
-                node -= node & -node
-        totals[1] += weights[i] * entered
