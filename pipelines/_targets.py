@@ -1,5 +1,6 @@
 """Whether a data set's target suits a loss, said in the words of the command line."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,10 @@ import numpy as np
 from dcdescent import losses
 from dcdescent.datasets import Dataset, counted
 from dcdescent.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+_CLEARLY_LESS = 0.95
 
 
 def check_family(dataset: Dataset, loss: Any, name: str) -> None:
@@ -37,6 +42,27 @@ def check_family(dataset: Dataset, loss: Any, name: str) -> None:
         )
     if isinstance(loss, losses.Poisson | losses.Tweedie) and y.dtype.kind == "f":
         _check_range(dataset, loss.power, name)
+
+
+def warn_of_an_exposure(dataset: Dataset, loss: Any) -> None:
+    """An exposure that is given as the offset, without its logarithm, still gives a fit."""
+    roles = dataset.preprocessing.roles if hasattr(dataset, "preprocessing") else {}
+    offset, is_log_link = dataset.offset, isinstance(loss, losses.Poisson | losses.Tweedie)
+    if offset is None or not (is_log_link and "offset" in roles and (offset > 0).all()):
+        return
+    bound = loss.bind(dataset.y, dataset.weights)
+    bound.check_intercept()
+
+    def null_deviance(offset: np.ndarray) -> float:
+        z = np.tile(offset, bound.n_outputs)
+        return bound.deviance(z + np.repeat(bound.best_intercepts(z), bound.n))
+
+    if null_deviance(np.log(offset)) < _CLEARLY_LESS * null_deviance(offset):
+        logger.warning(
+            "The logarithm of '%s' fits better as the offset. If it is an exposure, name it with "
+            "dataset.exposure instead.",
+            roles["offset"],
+        )
 
 
 def check_for_solve(dataset: Dataset, loss: Any, name: str) -> None:

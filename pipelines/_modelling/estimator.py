@@ -17,7 +17,7 @@ from .._groups import Grouping
 from .._invocation import Invocation
 from .._schema import Config
 from .._smooth import build_linear_loss
-from .._targets import check_family
+from .._targets import check_family, warn_of_an_exposure
 
 _SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
 _USUAL_LOSSES = {
@@ -96,6 +96,7 @@ def prepare_fit(config: Config, invocation: Invocation) -> FitJob:
     _check_target(dataset, labels, build("loss", settings["loss"]), settings["loss"]["name"])
     _follow_target_units(settings, dataset, thetas == "auto", invocation)
     loss = build("loss", settings["loss"])
+    warn_of_an_exposure(dataset, loss)
     penalty = _build_penalty(settings["penalty"], dataset.X.shape[1])
 
     parameters = {"loss": loss, "penalty": penalty, "solver": solver, "random_state": config.seed}

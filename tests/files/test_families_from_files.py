@@ -81,6 +81,14 @@ def test_counts_with_an_exposure(quick_fit, predict, file_of, frame):
     assert np.flatnonzero(np.isnan(model.predict(gap, missing="fill"))).tolist() == [4]
 
 
+@pytest.mark.parametrize(("column", "is_doubted"), [("years", True), ("log_years", False)])
+def test_an_exposure_that_is_given_as_the_offset(quick_fit, file_of, frame, column, is_doubted):
+    path = file_of("visits", column, years=12 * frame["years"], log_years=frame["log_years"] + 3)
+    keys = ("loss=poisson", "dataset.target=visits", f"dataset.offset={column}")
+    done = quick_fit(path, *keys, "penalty.lam=100", "pipeline.holdout=0")
+    assert ("name it with dataset.exposure" in done.err) == is_doubted
+
+
 @pytest.mark.parametrize(("loss", "power"), [("gamma", 2), ("tweedie", 1.5)])
 def test_weighted_amounts(quick_fit, predict, file_of, frame, loss, power):
     keys = (f"loss={loss}", "dataset.target=cost", "dataset.weights=w")
