@@ -24,7 +24,16 @@ from ._source import checksums
 _SOLVER_KEYS = ("max_passes", "max_seconds", "tol", "seed", "trace_every")
 _DEFAULT_RHO = 1.0
 _PARTS = ("algorithm", "loss", "penalty")
-_STEPS_OF_A_SOLVE = ("solve", "_job", "_data", "_smooth", "_measures", "_verification")
+_STEPS_OF_A_SOLVE = (
+    "solve",
+    "_job",
+    "_data",
+    "_targets",
+    "_groups",
+    "_smooth",
+    "_measures",
+    "_verification",
+)
 NO_EFFECT_ON_RESULT = ("tracking", "checkpoint", "dask", "rerun")
 
 

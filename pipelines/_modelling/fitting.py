@@ -11,6 +11,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
 from dcdescent.datasets import NewRows, listing, memory_watch
+from dcdescent.losses import Poisson, Tweedie
 from dcdescent.models import Model
 
 from .estimator import FitJob
@@ -27,9 +28,7 @@ _FEWEST_ROWS_TO_SPLIT = 10
 def fit_and_score(job: FitJob) -> tuple[Any, Model]:
     (X, columns), labels, options = without_empty_columns(job.dataset.X), job.labels, job.options
     share = options.holdout if len(labels) >= _FEWEST_ROWS_TO_SPLIT else 0.0
-    kinds = labels[:, 1] if job.dataset.task == "survival" else labels
-    is_stratified = is_classifier(job.estimator) or job.dataset.task == "survival"
-    held_out = held_out_rows(kinds, share, is_stratified, job.settings["seed"])
+    held_out = held_out_rows(_kinds_of_rows(job), share, job.settings["seed"])
     n_held_out, scores = int(held_out.sum()), {}
     if n_held_out:
         estimator = _fit(job, X[~held_out], columns, ~held_out, "the rows that are not held out")
@@ -77,6 +76,18 @@ def without_empty_columns(X: Any) -> tuple[Any, np.ndarray]:
     columns = np.flatnonzero(X.indptr[1:] != X.indptr[:-1])
     starts = np.append(X.indptr[columns], X.indptr[-1])
     return sparse.csc_array((X.data, X.indices, starts), (X.shape[0], len(columns))), columns
+
+
+def _kinds_of_rows(job: FitJob) -> np.ndarray:
+    """A fit needs some rows of each class, some events, or some counts above zero."""
+    if is_classifier(job.estimator):
+        return job.labels
+    if job.dataset.task == "survival":
+        return job.labels[:, 1]
+    if isinstance(job.estimator.loss, Poisson | Tweedie):
+        is_positive = job.labels.reshape(len(job.labels), -1) > 0
+        return is_positive[:, is_positive.sum(axis=0).argmin()]
+    return np.zeros(len(job.labels))
 
 
 def _beside_the_target(job: FitJob, rows: Any) -> dict[str, np.ndarray]:

@@ -14,10 +14,10 @@ from .measures import measure
 _CAPTIONS = {"r2": "R²", "d2": "D²", "rmse": "RMSE", "mae": "MAE", "auc": "AUC"}
 
 
-def held_out_rows(labels: np.ndarray, share: float, by_class: bool, seed: int) -> np.ndarray:
-    """A mask of random rows. Each class gives its share, but keeps two rows to learn from."""
-    rng, held_out = np.random.default_rng(seed), np.zeros(len(labels), dtype=bool)
-    groups = np.unique(labels, return_inverse=True)[1] if by_class else np.zeros(len(labels))
+def held_out_rows(kinds: np.ndarray, share: float, seed: int) -> np.ndarray:
+    """A mask of random rows. Each kind gives its share, but keeps two rows to learn from."""
+    rng, held_out = np.random.default_rng(seed), np.zeros(len(kinds), dtype=bool)
+    groups = np.unique(kinds, return_inverse=True)[1]
     for group in np.unique(groups):
         rows = np.flatnonzero(groups == group)
         count = max(min(round(share * len(rows)), len(rows) - 2), 0)

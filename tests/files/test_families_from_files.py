@@ -89,6 +89,12 @@ def test_an_exposure_that_is_given_as_the_offset(quick_fit, file_of, frame, colu
     assert ("name it with dataset.exposure" in done.err) == is_doubted
 
 
+def test_the_only_counts_above_zero_are_not_held_out(quick_fit, file_of):
+    path = file_of("y", y=[3, 3] + [0] * 148)
+    quick_fit(path, "loss=poisson", "penalty.lam=100", "pipeline.holdout=0.9")
+    assert load_model("model").predict(path) == pytest.approx(np.full(150, 6 / 150))
+
+
 @pytest.mark.parametrize(("loss", "power"), [("gamma", 2), ("tweedie", 1.5)])
 def test_weighted_amounts(quick_fit, predict, file_of, frame, loss, power):
     keys = (f"loss={loss}", "dataset.target=cost", "dataset.weights=w")
@@ -155,7 +161,7 @@ def test_survival_in_strata_with_events_in_words(dcdescent, predict, file_of, fr
     path = file_of("time", "dead", "site", dead=np.where(frame["dead"], "dead", "alive"))
     arguments = ("pipeline=fit", "dataset=file", f"dataset.path={path}", *COX, "output=model")
     arguments += ("dataset.strata=site", *PLAIN)
-    assert "'dataset.event_value=[dead]'" in dcdescent(*arguments).err
+    assert dcdescent(*arguments).err.endswith(" dataset.event_value=dead\n")
     run = dcdescent(*arguments, "dataset.event_value=dead").run
     assert run.data.params["loss.name"] == "cox" and run.data.metrics["held_out_concordance"] > 0.6
 

@@ -56,7 +56,8 @@ def test_any_coding_of_events(saved, events, value):
 def test_another_coding_is_never_guessed(saved, events, advised):
     with pytest.raises(InputError, match=r"not 1 for an event.*dataset.event_value") as caught:
         datasets.file(saved(survival(*events)), "time", event="status")
-    assert caught.value.overrides == [f"'dataset.event_value=[{one}]'" for one in advised]
+    assert caught.value.overrides == [f"dataset.event_value={one}" for one in advised]
+    assert f"dataset.event_value={events[1]} makes '{events[1]}' the event" in str(caught.value)
 
 
 def test_a_row_with_a_gap_in_any_role_is_left_out_on_request(saved):

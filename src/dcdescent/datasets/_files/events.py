@@ -40,7 +40,7 @@ def event_codes(
     raise doubt(
         f"the column '{name}' holds {listing(values)}, not 1 for an event and 0 for a censored "
         "row.",
-        *(Way("event_value", (value,), f"makes '{value}' the event") for value in offered),
+        *(Way("event_value", value, f"makes '{value}' the event") for value in offered),
         has_default=len(likely) == 1 and len(values) <= 2,
     )
 
