@@ -6,6 +6,7 @@ python benchmarks/beyond_memory.py workers   one worker process against two, on 
 """
 
 import argparse
+import asyncio
 import contextlib
 import itertools
 import logging
@@ -26,7 +27,7 @@ from threadpoolctl import threadpool_limits
 from dcdescent import DCRegressorCV, datasets, regularization_path
 from dcdescent.matrices import as_matrix
 
-SHAPES = {"search": (10_000, 500_000), "adelie": (5_000, 50_000), "workers": (10_000, 100_000)}
+SHAPES = {"search": (10_000, 500_000), "adelie": (5_000, 50_000), "workers": (10_000, 250_000)}
 ACCURACY = 1e-4  # the KKT residual, as a share of λ_max, that both libraries must reach
 ADELIE = """
 import sys, time, adelie as ad, numpy as np, scipy.sparse
@@ -165,14 +166,15 @@ def workers(path, options):
     from distributed.comm import tcp
 
     X = datasets.plink(path)
-    (n, d), y, traffic = X.shape, trait(X)[0], [0, 0]
+    (n, d), y, traffic, client_loops = X.shape, trait(X)[0], [0, 0], []
 
     def counting(convert, side):
         """Dask turns each message of this process into frames, or back, by one function."""
 
         async def counted(message, *arguments, **keywords):
             converted = await convert(message, *arguments, **keywords)
-            traffic[side] += sum(memoryview(part).nbytes for part in (message, converted)[side])
+            if asyncio.get_running_loop() in client_loops:  # the scheduler is in this process too
+                traffic[side] += sum(memoryview(f).nbytes for f in (message, converted)[side])
             return converted
 
         return counted
@@ -188,7 +190,9 @@ def workers(path, options):
     def fit(A):
         return regularization_path(A, y, penalty="mcp", alpha_min_ratio=0.15)
 
-    print_row(["workers", "s", "passes", "MB received", "MB sent", "MB held by each"], True)
+    print_row(
+        ["workers", "s", "client CPU s", "passes", "MB received", "MB sent", "MB a worker"], True
+    )
     bounds, found = np.linspace(0, d, 17).astype(int).tolist(), []
     for count in 1, 2:
         loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
@@ -196,8 +200,9 @@ def workers(path, options):
             LocalCluster(
                 n_workers=count, threads_per_worker=1, processes=True, host="127.0.0.1", **loopback
             ) as cluster,
-            Client(cluster) as client,
+            Client(cluster.scheduler_address, direct_to_workers=True) as client,
         ):
+            client_loops.append(client.loop.asyncio_loop)
             addresses, parts = list(client.nthreads()), []
             for i, (start, stop) in enumerate(itertools.pairwise(bounds)):
                 part = client.submit(calls, start, stop, workers=addresses[i * count // 16])
@@ -206,9 +211,9 @@ def workers(path, options):
             wait(A)
             fit(A[:, :: d // 320])  # loads the kernels, here and there
             passes, traffic[:] = Passes(), (0, 0)
-            seconds, result = timed(lambda A=A: fit(A))
+            seconds, (cpu, result) = timed(lambda A=A: timed(lambda: fit(A), time.process_time))
             sizes = (f"{size / 1e6:.0f}" for size in (*traffic, n * d / count))
-            print_row([count, f"{seconds:.1f}", passes.count, *sizes])
+            print_row([count, f"{seconds:.1f}", f"{cpu:.1f}", passes.count, *sizes])
             found.append((seconds, result.coefs))
     (one, first), (two, second) = found
     print(
