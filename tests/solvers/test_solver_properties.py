@@ -13,6 +13,7 @@ from small_problems import ALL_LAYOUTS, ALL_SOLVERS, assert_same_bits, build, ta
 
 from dcdescent import InputError, Problem, losses, penalties
 from dcdescent.kernels import threads
+from dcdescent.matrices import Matrix
 from dcdescent.solvers import PDCA, RCSD, RPCD, WorkingSet
 
 every_solver = pytest.mark.parametrize("solver", ALL_SOLVERS)
@@ -91,6 +92,10 @@ def test_a_kernel_shared_between_threads_gives_the_same_answer(monkeypatch, layo
     class ThreeThreads:
         num_threads = 3
 
+        @classmethod
+        def set_num_threads(cls, count):
+            cls.num_threads = count
+
     def counted_pool(size):
         pools.append(size)
         return ThreadPoolExecutor(size)
@@ -98,8 +103,11 @@ def test_a_kernel_shared_between_threads_gives_the_same_answer(monkeypatch, layo
     monkeypatch.setattr(threads, "_WORK_WORTH_A_THREAD", 10)
     monkeypatch.setattr(threads, "_blas_libraries", lambda: [ThreeThreads])
     monkeypatch.setattr(threads, "ThreadPoolExecutor", counted_pool)
+    cut = Matrix._cut
+    monkeypatch.setattr(Matrix, "_cut", lambda self, width: cut(self, 7))
     shared = solver.solve(case.problem())
-    assert pools or layout == "sparse rows"
+    assert ThreeThreads.num_threads == 3
+    assert pools
     np.testing.assert_allclose(shared.x, alone.x, rtol=0, atol=1e-9)
     assert alone.nnz == shared.nnz > 0
 

@@ -90,6 +90,13 @@ class PoolSolver:
             return np.empty(0, np.int64)
         return self.work.pool.ids[: self.s["k"] : self.K] // self.K
 
+    def forget(self) -> Indices:
+        """Drop the Hessian, and return the active columns, which are then none."""
+        s = self.s
+        s["k"] = s["built"] = s["n_members"] = 0
+        s["renews"] = True
+        return self.active
+
     def load(
         self, columns: Indices, n_active: int, store: ColumnStore, point: Point | None
     ) -> None:

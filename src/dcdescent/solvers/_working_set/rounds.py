@@ -50,6 +50,7 @@ class Rounds:
         self.first_violation = 0.0  # at the null model, until the first round
         self.generosity = 1.0  # grows when pools turn out too small
         self.store_columns: object = None
+        self.n_used = 0  # the columns in use when the batch begins
         self.n_failures = 0  # batches that did
         self.batch: Sequence[Regulariser] = ()
         self.goal = Goal(math.inf)
@@ -81,11 +82,15 @@ class Rounds:
     def plan(self, batch: Sequence[Regulariser], goal: Goal) -> None:
         """Choose the pool for this batch. Before the first check it is the support alone."""
         self.batch, self.goal = batch, goal
+        self.n_used = int(self.solver.s["n_used"]) // self.f.n_outputs
         if self.is_complete and self.restart is None:
             return
         screen, active = self.screen, self.solver.active
         if self.restart is not None:
             support = screen.closure(self.restart.ids // self.f.n_outputs)
+            if self.frame.matrix.is_stored and len(active) > 2 * len(support):
+                active = self.solver.forget()  # most of them served answers that were dropped
+            self.n_used = len(support)
             active = np.append(
                 active, support[~np.isin(support, active)] if len(active) else support
             )
@@ -156,16 +161,20 @@ class Rounds:
         self.restart, self.is_loaded, self.store_columns = None, True, store.A
 
     def _has_outgrown_pool(self) -> bool:
-        """Whether a pool that cannot grow is so used up that further answers would be dropped."""
+        """Whether further answers are likely to be dropped, or to lie beyond a search's end."""
         s, spare = self.solver.s, len(self.pool) - self.n_active
         if not self.frame.matrix.is_stored or self.is_complete or s["done"] == 0:
             return False
+        if s["n_used"] // self.f.n_outputs > 2 * self.n_used + limits.STORED_GROWTH:
+            return True
         is_largest = 2 * spare * self.f.n > limits.STORED_SPARE_ENTRIES
         return is_largest and s["k"] // self.f.n_outputs - self.n_active > limits.USED_UP * spare
 
     def _spare_count(self) -> int:
         """How many columns join those that are active."""
-        n_used = self.solver.s["n_used"] // self.f.n_outputs
+        n_used = self.n_used
+        if not self.frame.matrix.is_stored:  # dropped answers show how far the support will grow
+            n_used = self.solver.s["n_used"] // self.f.n_outputs
         share = min(limits.POOL_SHARE * self.f.d, limits.LARGEST_SPARE_POOL)
         count = self.generosity * max(limits.POOL_GROWTH * n_used, share, limits.SMALLEST_POOL)
         if self.frame.matrix.is_stored:

@@ -37,6 +37,7 @@ SMALLEST_STORED_BATCH = 16
 STORED_POOL_SHARE = 0.1
 STORED_SPARE_ENTRIES = 2**25  # which a pool doubles towards each time that it fails
 STORED_HELD_ENTRIES = 2**26  # of the pools that are solved at the same time
+STORED_GROWTH = 200  # columns beyond twice those in use, whose entry ends a batch
 USED_UP = 0.25  # the share of such a pool's spare columns whose entry ends a batch
 
 # Gram matrices: the tall rows of benchmarks/paths.py.
