@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from contextlib import chdir
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -37,9 +38,10 @@ def run(config: Config, invocation: Invocation) -> None:
     target = f"{__name__}.{PredictOptions.__name__}"
     options = build("pipeline", config.pipeline | {"_target_": target, "name": "predict"})
     destination = _destination(config, invocation)
-    model = load_model(config.model)
-    with advising_a_command(), memory_watch():
-        rows = _read(config.dataset, model, tuple(map(str, options.keep)))
+    with chdir(invocation.working_dir):
+        model = load_model(config.model)
+        with advising_a_command(), memory_watch():
+            rows = _read(config.dataset, model, tuple(map(str, options.keep)))
 
     columns = _predictions(model, rows, np.ravel([] if options.times is None else options.times))
     columns |= {f"{name} (input)" if name in columns else name: v for name, v in rows.kept.items()}

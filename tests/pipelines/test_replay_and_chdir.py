@@ -2,9 +2,11 @@ import shlex
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from dcdescent import tracking
+from dcdescent import DCRegressor, tracking
+from dcdescent.models import Model
 
 pytestmark = pytest.mark.usefixtures("no_report_plots")
 
@@ -63,3 +65,13 @@ def test_jobs_that_change_directory_share_one_store(dcdescent, table, tmp_path, 
     assert list(tmp_path.rglob("mlruns")) == [tmp_path / "mlruns"]
     source = done.jobs[0].inputs.dataset_inputs[0].dataset.source
     assert str(tmp_path / "data.csv") in source
+
+
+def test_a_prediction_finds_its_model_and_file_from_a_jobs_folder(dcdescent, tmp_path):
+    (tmp_path / "new.csv").write_text("a,b\n1,2\n3,5\n")
+    rows = pd.DataFrame({"a": [0.0, 1, 2, 4], "b": [1.0, 0, 3, 1]})
+    Model.from_estimator(DCRegressor(penalty="none").fit(rows, 2 * rows.a)).save("m.json")
+    keys = "model=m.json", "dataset=file", "dataset.path=new.csv", f"output={tmp_path}/p.csv"
+    done = dcdescent("pipeline=predict", *keys, "hydra.job.chdir=true")
+    assert done.code == 0, done.err
+    assert list(pd.read_csv(tmp_path / "p.csv").prediction) == pytest.approx([2, 6])
