@@ -146,6 +146,8 @@ class Path:
         self.waiting.extend(itertools.islice(self.unread, len(results)))
         if len(results) + 1 < len(rounds.batch):  # the answers beyond this one are dropped
             rounds.restart = self.point
+            if not rounds.is_complete:
+                rounds.screen.promote_earliest()
             rounds.n_failures += 1
             rounds.generosity = min(1.3 * rounds.generosity, 3.0)
             self.size = max(len(results) + 1, self.size // 2 * (self.attempts.passes == 1))

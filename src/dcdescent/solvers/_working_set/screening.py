@@ -144,6 +144,19 @@ class Screen:
             repeats = np.repeat(K * np.bincount(labels)[labels], K)
         return float(sizes.max()), float((sizes / repeats) @ sizes)
 
+    def promote_earliest(self) -> None:
+        """Rank the violators by the first answer that needs them.
+
+        After a failure those of the later answers, which are dropped, would crowd the others out.
+        """
+        if self.is_whole or not self.has_suspects.any():
+            return
+        columns, count = self.suspects, len(self.batch)
+        sizes = np.abs(self.gradients).reshape(count, -1, len(columns)).max(axis=1)
+        is_past = sizes > self.thresholds[:, None] * self.regulariser.factors[columns]
+        lead = (count - is_past.argmax(axis=0)) * is_past.any(axis=0)
+        self.scores[self._units_of(columns)] += lead * self.scores.max()
+
     def _score(self, chunk: slice, products: Floats, gains: Floats) -> Indices:
         """Score these columns' units, and return the columns of those that may violate."""
         terms, scores = self.regulariser, self.scores[chunk]
