@@ -148,6 +148,7 @@ def test_passes_over_a_bed_file_agree_with_its_decoded_calls(write_plink, tmp_pa
         X = datasets.plink(write_plink(tmp_path / f"{n}.bed", calls))
         for view, A in (X, filled(calls)), (X[rows][:, columns], filled(calls[rows][:, columns])):
             R, matrix = rng.standard_normal((9, len(A))), as_matrix(view)
+            np.testing.assert_allclose(matrix.fetch(np.array([0]))[0], A[:, 0], atol=1e-12)
             np.testing.assert_allclose(matrix.transposed_times(R), R @ A, atol=1e-9)
             means, variances, _ = matrix.moments(np.full((1, len(A)), 1 / len(A)))
             np.testing.assert_allclose([*means, *variances], [A.mean(0), A.var(0)], atol=1e-12)
