@@ -14,7 +14,7 @@ from random_problems import assert_reports_truly, draw_case, with_groups
 from small_problems import ALL_LAYOUTS, ALL_SOLVERS, OfModel, takes
 
 import dcdescent
-from dcdescent import DCRegressor, DCSurvival, Problem, losses, penalties
+from dcdescent import DCRegressor, DCRegressorCV, DCSurvival, Problem, losses, penalties
 from dcdescent.kernels import pointwise_blocks, spectral
 from dcdescent.kernels.columns import dense_columns, dot_columns
 from dcdescent.matrices import as_matrix
@@ -78,6 +78,7 @@ def test_groups_and_called_functions_stay_in_bounds(shape):
 
 def test_the_estimators_and_groups_stay_in_bounds():
     case = draw_case(0, [losses.Squared()], shapes=[SHAPES[2]])
+    assert DCRegressorCV(penalty="l1", n_alphas=5, cv=2).fit(case.X, case.y).converged_
     for order in "CF":
         DCRegressor(penalty="top_k", k=3).fit(np.asarray(case.X, np.float32, order=order), case.y)
     case = replace(
