@@ -130,16 +130,16 @@ def test_a_killed_worker_does_not_change_the_answer(cluster, wide, monkeypatch):
     def fitted():
         return regularization_path(X, wide[1], penalty="mcp", alpha_min_ratio=0.2).coefs
 
-    def kill_at_the_second(self, R, visit):
+    def kill_at_the_second(*arguments):
         if len(passes) == 1:
             os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
-        passes.append(correlate(self, R, visit))
+        passes.append(digest(*arguments))
 
     with Client(cluster) as client:
         X = da.from_array(wide[0], (120, 400)).persist()
         wait(X)
-        expected, passes, correlate = fitted(), [], _stored.Stored.correlate
-        monkeypatch.setattr(_stored.Stored, "correlate", kill_at_the_second)
+        expected, passes, digest = fitted(), [], _stored.Stored.digest
+        monkeypatch.setattr(_stored.Stored, "digest", kill_at_the_second)
         np.testing.assert_array_equal(fitted(), expected)
     assert len(passes) > 2
 

@@ -16,7 +16,7 @@ from dcdescent.estimators._criteria import (
     largest_trusted_size,
     mean_and_error,
 )
-from dcdescent.estimators._fits import Fit
+from dcdescent.estimators._fits import Fit, used_features
 from dcdescent.estimators._folds import Fold, count_threads
 from dcdescent.estimators._grid import make_grid, with_reserve
 from dcdescent.estimators._inputs import Data
@@ -33,6 +33,8 @@ from dcdescent.solvers import WorkingSet
 _FOLDS_TOGETHER = 10  # share their passes over X, and hold their Hessians at the same time
 _COARSE_STEPS = 16  # one batch of the solver
 _STRIDE = 8  # steps between two looks at the criterion, while that can end a path
+_COSTLY = 100  # features, from which on a step costs more than a look
+_LEAD = 4  # steps that a costly path may be ahead of the slowest
 Judge = Callable[[Fold, list[list[Fit]]], Floats]  # each step's value on a fold's held-out rows
 
 
@@ -139,9 +141,9 @@ class Search:
             grid = with_reserve(grid)
         n_features = training.sizes.n_units if grid.is_over_k else n_features
         trial = Trial(settings, grid, n_planned, n_features, gives_up)
-        on_step = functools.partial(self._on_step, trial)
+        hooks = functools.partial(self._on_step, trial), functools.partial(self._should_wait, trial)
         trial.walks = [
-            [Walk(grid, on_step) for _ in training.tasks] for _ in range(len(self.folds) + 1)
+            [Walk(grid, *hooks) for _ in training.tasks] for _ in range(len(self.folds) + 1)
         ]
         trial.pause_at(n_planned)
         return trial
@@ -168,14 +170,25 @@ class Search:
 
     def _on_step(self, trial: Trial) -> None:
         trial.end_with_whole()
-        may_end = trial.gives_up or trial.stop > trial.n_planned
-        if self.looks_early and may_end and trial.n_ready >= len(trial.values) + _STRIDE:
+        if self._may_end(trial) and trial.n_ready >= len(trial.values) + _STRIDE:
             self._review([trial])
         if self.listener is not None:
             done, total = self.n_steps_before, self.n_steps_before + self.n_steps_after
             for own in self.trials:
                 done, total = done + own.n_steps_done, total + own.n_steps
             self.listener(done, total)
+
+    def _may_end(self, trial: Trial) -> bool:
+        """Whether a look at the criterion can end this trial before its walks' stop."""
+        return self.looks_early and (trial.gives_up or trial.stop > trial.n_planned)
+
+    def _should_wait(self, trial: Trial, walk: Walk) -> bool:
+        """Whether a walk's next steps are costly, and may well lie beyond the trial's end."""
+        is_costly = bool(walk.fits) and len(walk.fits[-1].support) > _COSTLY
+        if not (is_costly and self._may_end(trial) and len(self.folds) <= _FOLDS_TOGETHER):
+            return False
+        self._review([trial])
+        return len(walk.fits) > trial.n_ready + _LEAD
 
     def _review(self, trials: list[Trial]) -> None:
         """Judge the steps that have become ready, with one look at each fold's held-out rows."""
@@ -186,6 +199,11 @@ class Search:
                 new = information_criterion(self.trainings[0], trial.steps(0, *span), is_extended)
                 trial.record(np.append(trial.values, new), None, None)
         elif spans:
+            if not self.data.matrix.reads_single_columns:
+                parts = range(1, len(self.folds) + 1)
+                steps = (t.steps(part, *span) for t, *span in spans for part in parts)
+                fits = [fit for own in steps for step in own for fit in step]
+                self.data.matrix.expect(used_features(fits))
             table = np.array(
                 [
                     self.judge(fold, [step for t, *span in spans for step in t.steps(part, *span)])

@@ -15,6 +15,7 @@ from dcdescent.estimators._walk import Walk
 _BIC_ERROR = 10.0  # what stands in for one where there are no folds
 _NEGLIGIBLE = 0.1
 _RISEN = 0.5
+_FLOOD = 100  # features beyond twice the best model's
 
 
 class Curve(NamedTuple):
@@ -129,7 +130,9 @@ class Trial:
     def _has_risen(self, step: int) -> bool:
         """Whether the best step lies well behind: the further, the smaller the rise may be."""
         best = int(np.argmin(self.values[: step + 1]))
-        if step - best < self.window:
+        # Among very many columns, noise floods a model within a few steps.
+        is_flooded = self.sizes[step] > 2 * self.sizes[best] + _FLOOD
+        if step - best < self.window and not is_flooded:
             return False
         rise = _RISEN if step - best < 2 * self.window else _NEGLIGIBLE
         return bool(self.values[step] - self.values[best] > rise * self._error(best))

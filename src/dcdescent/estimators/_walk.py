@@ -19,12 +19,25 @@ _ALWAYS_TRIED = 20  # the k up to which a level loss does not end a path
 class Walk:
     """One model's fits along a grid, which end once it saturates. It can pause and go on."""
 
-    def __init__(self, grid: Grid, on_step: Callable[[], None] = lambda: None) -> None:
-        self.grid, self.on_step = grid, on_step
+    def __init__(
+        self,
+        grid: Grid,
+        on_step: Callable[[], None] = lambda: None,
+        should_wait: Callable[["Walk"], bool] = lambda walk: False,
+    ) -> None:
+        self.grid, self.on_step, self.should_wait = grid, on_step, should_wait
         self.fits: list[Fit] = []
         self.stop = len(grid.values)  # the number of fits at which to pause
         self.ending = ""  # or why it cannot go on: "exact", "saturated", "level", "max_features"
         self._last: tuple[tuple[int, ...], np.ndarray, Floats] | None = None
+
+    def is_going(self) -> bool:
+        """Whether it wants another fit."""
+        return not self.ending and len(self.fits) < self.stop
+
+    def is_due(self) -> bool:
+        """Whether it wants one from the solver's next round."""
+        return not self.should_wait(self) and self.is_going()  # looking may have ended it
 
     def start(self, task: Task) -> Floats | None:
         """The solver's last answer, or where the task begins."""
@@ -72,7 +85,7 @@ class Walk:
                 if len(fits) == self.stop:
                     self._last = result.x.shape, result.support, result.x[result.support]
             self.on_step()
-            return not self.ending and len(fits) < self.stop
+            return self.is_going()
 
         return keep
 
@@ -82,7 +95,7 @@ def advance(pairs: Sequence[tuple[Walk, Task | Fit]]) -> None:
     courses, paths, penalties = [], [], {}
     for walk, task in pairs:
         first, values = len(walk.fits), walk.grid.values
-        if walk.ending or first >= walk.stop:
+        if not walk.is_going():
             continue
         if isinstance(task, Fit):
             walk.fits, walk.ending = [task], "exact"
@@ -93,7 +106,8 @@ def advance(pairs: Sequence[tuple[Walk, Task | Fit]]) -> None:
             continue
         if key not in penalties:
             penalties[key] = list(map(settings.penalty_at, values[first : walk.stop].tolist()))
-        courses.append(Course(task.problem, penalties[key], walk.start(task), walk.keeper(task)))
+        taker = walk.keeper(task), walk.is_due
+        courses.append(Course(task.problem, penalties[key], walk.start(task), *taker))
     if paths:
         consume(paths)
     if courses:

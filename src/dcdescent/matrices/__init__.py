@@ -5,6 +5,8 @@ These names serve the solvers and estimators. They are not for users, and may ch
 
 from dcdescent.matrices._base import Matrix as Matrix
 from dcdescent.matrices._beside import Beside as Beside
+from dcdescent.matrices._digest import Digest as Digest
+from dcdescent.matrices._digest import Undigested as Undigested
 from dcdescent.matrices._genotypes import Genotypes as Genotypes
 from dcdescent.matrices._intake import READ_IN_PLACE as READ_IN_PLACE
 from dcdescent.matrices._intake import as_array as as_array
@@ -13,6 +15,10 @@ from dcdescent.matrices._intake import as_source as as_source
 from dcdescent.matrices._mixed import Mixed as Mixed
 from dcdescent.matrices._remote import passes_on_cluster as passes_on_cluster
 from dcdescent.matrices._scaled import Scaled as Scaled
+from dcdescent.matrices._sharing import Request as Request
+from dcdescent.matrices._sharing import digest_together as digest_together
+from dcdescent.matrices._sharing import expect_together as expect_together
+from dcdescent.matrices._sharing import writing_to as writing_to
 from dcdescent.matrices._source import Source as Source
 from dcdescent.matrices._source import read_columns as read_columns
 from dcdescent.matrices._store import ColumnStore as ColumnStore

@@ -3,7 +3,6 @@
 import functools
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +12,7 @@ from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.kernels.columns import Columns, dense_columns
 from dcdescent.kernels.threads import each
-
-Visit = Callable[[int, Floats], object]  # takes a first column, and the products from there on
+from dcdescent.matrices._digest import Digest, Take, Visit, digesting
 
 STORED_SLOWNESS = 20.0
 _FETCHED_AT_ONCE = 2**22  # entries
@@ -36,11 +34,13 @@ class Matrix(ABC):
         n_entries: What a pass reads.
         slowness: What a pass costs for each entry, with a dense one in memory as the unit. It is a
             constant of the kind: answers can depend on it, so it must not be measured.
+        reads_single_columns: Whether a fetch touches no others. If not, it can cost a pass.
         rounding: The share of its mean by which a column may vary and still be constant.
     """
 
     is_sparse = False
     slowness = 1.0
+    reads_single_columns = True
     rounding = 1e-15
     gains: Floats | None = None
 
@@ -108,6 +108,10 @@ class Matrix(ABC):
         prepared = self.prepare(R)
         work = self.n_entries * (1 + len(R) / 8)
         each(lambda at: visit(at[0], self.products(prepared, *at)), self.chunks(len(R)), work)
+
+    def digest(self, R: Floats, digest: Digest, take: Take) -> None:
+        """As `correlate`, but `take` sees only what the digest makes of each chunk."""
+        self.correlate(R, digesting(digest, take))
 
     def moments(self, shares: Floats, r: Floats | None = None) -> Moments:
         """One pass for each column's mean and variance under each row of `shares`, which sum to 1.

@@ -1,11 +1,13 @@
 """A few columns in memory, such as age and sex, in front of a matrix that is not."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
-from dcdescent.matrices._base import Visit
+from dcdescent.matrices._digest import Digest, Take, Visit, digesting
 from dcdescent.matrices._source import Source, block_moments
 
 
@@ -39,11 +41,17 @@ class Beside(Source):
     def to_numpy(self) -> Floats:
         return np.hstack([self.front, self.rest.to_numpy()]) if self.rest.shape[1] else self.front
 
-    def correlate(self, R: Floats, centres: Floats | None, is_far: bool, visit: Visit) -> None:
+    def correlate(
+        self, R: Floats, centres: Floats | None, is_far: bool, digest: Digest, take: Take
+    ) -> None:
         own, others = (0.0, None) if centres is None else np.split(centres, [self.width])
         if self.width:
-            visit(0, R @ (self.front - own))
-        self.rest.correlate(R, others, is_far, lambda at, part: visit(self.width + at, part))
+            digesting(digest, take)(0, R @ (self.front - own))
+
+        def shifted(chunk: slice, digested: Any) -> None:
+            take(slice(self.width + chunk.start, self.width + chunk.stop), digested)
+
+        self.rest.correlate(R, others, is_far, digest.part(slice(self.width, None)), shifted)
 
     def moments(self, shares: Floats, visit: Visit) -> None:
         if self.width:

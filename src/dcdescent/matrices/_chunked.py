@@ -1,6 +1,7 @@
 """A Dask array. Each chunk is worked on where it lives, by whichever scheduler is current."""
 
 import concurrent.futures
+import itertools
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -8,13 +9,14 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask import delayed
 from dask.base import get_scheduler
 from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.kernels.threads import own_threads
-from dcdescent.matrices._base import Visit
+from dcdescent.matrices._digest import Digest, Take, Visit
 from dcdescent.matrices._source import Source, as_dense, block_moments, merge_moments, within
 
 _WAVE = 2**24  # numbers that are gathered at a time
@@ -52,20 +54,31 @@ class Chunked(Source):
             align_arrays=False,
             meta=np.empty((0, 0), self.dtype),
         )
-        chunks = map(np.hstack, compute(picked, picked.__dask_keys__()))
+        chunks = map(np.hstack, _compute(picked, picked.__dask_keys__()))
         rows = slice(None) if self._rows is None else self._rows
         return [column for chunk in chunks for column in chunk[:, rows]]
 
-    def correlate(self, R: Floats, centres: Floats | None, is_far: bool, visit: Visit) -> None:
+    def correlate(
+        self, R: Floats, centres: Floats | None, is_far: bool, digest: Digest, take: Take
+    ) -> None:
         own = (None, None) if centres is None else (_shared(centres, self.values.chunks[1:]), "j")
-        self._pass(_multiply, _add, R, 1, (*own, is_far, None), lambda at, p: visit(at, p[0]))
+        parts = self._by_columns(_multiply, _add, R, 1, (*own, is_far, None))
+        spans = [slice(*at) for at in itertools.pairwise(self._starts.tolist())]
+        tasks = [
+            delayed(_Digesting(digest.part(span)))(part)
+            for span, part in zip(spans, parts.to_delayed().ravel(), strict=True)
+        ]
+        for j, digested in gather(tasks, len(R) * self.shape[1]):
+            take(spans[j], digested)
 
     def moments(self, shares: Floats, visit: Visit) -> None:
-        self._pass(_summarise, _merge, shares, 3, (), visit)
+        parts = self._by_columns(_summarise, _merge, shares, 3, ()).to_delayed().ravel()
+        for j, block in gather(list(parts), 3 * len(shares) * self.shape[1]):
+            visit(int(self._starts[j]), block[0])
 
-    def _pass(
-        self, task: Callable, merge: Callable, R: Floats, depth: int, extra: tuple, visit: Visit
-    ) -> None:
+    def _by_columns(
+        self, task: Callable, merge: Callable, R: Floats, depth: int, extra: tuple
+    ) -> Any:
         """Each chunk gives (depth, len(R), columns) numbers, and those of one column merge."""
         if self._rows is not None:
             R = np.array([np.bincount(self._rows, r, self.values.shape[0]) for r in R])
@@ -81,16 +94,29 @@ class Chunked(Source):
         if parts.numblocks[0] > 1:
             options = {"axis": 0, "keepdims": True, "split_every": _PARTS_MERGED}
             parts = da.reduction(parts, _same, merge, dtype=float, meta=parts._meta, **options)
-        keys = parts.__dask_keys__()[0][0][0]
-        for wave in waves(len(keys), depth * len(R) * self.shape[1]):
-            for j, block in zip(wave, compute(parts, [keys[j] for j in wave]), strict=True):
-                visit(int(self._starts[j]), block[0])
+        return parts
 
 
-def waves(n_tasks: int, n_numbers: int) -> Iterator[range]:
-    """Tasks to gather together, from all over: neighbours tend to live on one worker."""
-    n_waves = min(-(-n_numbers // _WAVE), -(-n_tasks // 2))
-    return (range(first, n_tasks, n_waves) for first in range(n_waves))
+class _Digesting:
+    """Dask would take a digest apart if it were a tuple."""
+
+    def __init__(self, digest: Digest) -> None:
+        self.digest = digest
+
+    def __call__(self, products: Floats) -> Any:
+        return self.digest(np.ascontiguousarray(products[0, 0]))
+
+
+def gather(tasks: list[Any], n_numbers: int) -> Iterator[tuple[int, Any]]:
+    """Each delayed task's place and result, where all compute so many numbers.
+
+    They run in waves, each from all over: neighbours tend to live on one worker.
+    """
+    n_waves = min(-(-n_numbers // _WAVE), -(-len(tasks) // 2))
+    for first in range(n_waves):
+        wave = tasks[first::n_waves]
+        results = _compute(delayed(wave), [task.key for task in wave])
+        yield from zip(range(first, len(tasks), n_waves), results, strict=True)
 
 
 def as_chunked(values: Any, description: str) -> Chunked:
@@ -105,7 +131,7 @@ def _shared(values: NDArray, chunks: Any) -> Any:
     return da.from_array(values, chunks=chunks, name=False)
 
 
-def compute(array: Any, keys: list) -> Any:
+def _compute(array: Any, keys: list) -> Any:
     """Some results of a Dask collection, straight from the workers that make them."""
     graph = array.__dask_optimize__(array.__dask_graph__(), keys)
     try:

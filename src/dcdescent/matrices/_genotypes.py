@@ -13,7 +13,7 @@ from dcdescent.errors import InputError
 from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.threads import each
 from dcdescent.kernels.two_bits import LANES
-from dcdescent.matrices._base import Visit
+from dcdescent.matrices._digest import Digest, Take, Visit, digesting
 from dcdescent.matrices._packed import COUNTS, MISSING, WIDTH, Packed
 from dcdescent.matrices._source import Source, merge_moments, ranges, within
 
@@ -88,7 +88,9 @@ class Genotypes(Source):
     def decode(self, column: int, stored: NDArray) -> NDArray:
         return np.where(stored < 0, self._means[column], stored)
 
-    def correlate(self, R: Floats, centres: Floats | None, is_far: bool, visit: Visit) -> None:
+    def correlate(
+        self, R: Floats, centres: Floats | None, is_far: bool, digest: Digest, take: Take
+    ) -> None:
         packed, totals = self._packed(), R.sum(axis=1, keepdims=True)
         V, values = packed.spread(R, self._rows), np.repeat(COUNTS[:, None], LANES, axis=1)
         unweighted = packed.spread(np.ones((4, len(self))), self._rows)
@@ -100,7 +102,7 @@ class Genotypes(Source):
             products = packed.sums(variants, V, values, self._means[columns])[:, : len(R)].T.copy()
             if centres is not None:
                 products -= totals * centres[columns]
-            visit(int(columns[0]), products)
+            digesting(digest, take)(int(columns[0]), products)
 
         self._pass(multiply)
 

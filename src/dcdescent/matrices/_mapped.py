@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.threads import each
-from dcdescent.matrices._base import Visit
+from dcdescent.matrices._digest import Digest, Take, Visit, digesting
 from dcdescent.matrices._source import (
     Source,
     as_dense,
@@ -56,14 +56,16 @@ class Mapped(Source):
     def read(self, columns: Indices) -> Any:
         return self._block(slice(None), columns).T
 
-    def correlate(self, R: Floats, centres: Floats | None, is_far: bool, visit: Visit) -> None:
+    def correlate(
+        self, R: Floats, centres: Floats | None, is_far: bool, digest: Digest, take: Take
+    ) -> None:
         def multiply(at: tuple[int, int]) -> None:
             chunk, out = slice(*at), np.zeros((len(R), at[1] - at[0]))
             own = None if centres is None else centres[chunk]
             for band in self._bands():
                 block = as_dense(self._block(band, chunk), own, is_far)
                 out += block.products(block.prepare(R[:, band]), 0, block.n_columns)
-            visit(at[0], out)
+            digesting(digest, take)(at[0], out)
 
         each(multiply, self._chunks())
 

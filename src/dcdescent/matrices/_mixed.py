@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from dcdescent._types import Floats, Indices
-from dcdescent.matrices._base import Matrix, Visit
+from dcdescent.matrices._base import Matrix
+from dcdescent.matrices._digest import Visit
 
 _FETCHED_AT_ONCE = 2**21  # entries
 
@@ -22,6 +23,7 @@ class Mixed(Matrix):
         super().__init__(source.shape, max(source.n_entries, full))
         self.source, self.mixing, self._mean_squares = source, mixing.tocsc(), mean_squares
         self.is_sparse, self.slowness = source.is_sparse, source.slowness
+        self.reads_single_columns = source.reads_single_columns
 
     def require_in_memory(self) -> None:
         self.source.require_in_memory()
@@ -60,6 +62,13 @@ class Mixed(Matrix):
         part = self.mixing[:, columns]
         members = np.unique(part.indices).astype(np.int64)
         return self.source.take(members, rows) @ part[members]
+
+    def members(self, columns: Indices) -> Indices:
+        """The source's columns that these are made of."""
+        return np.unique(self.mixing[:, columns].indices).astype(np.int64)
+
+    def expect(self, columns: Indices) -> None:
+        self.source.base.expect(self.members(columns))
 
     def times(self, x: Floats) -> Floats:
         return self.source.times(self.mixing @ x)

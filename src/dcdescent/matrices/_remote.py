@@ -5,11 +5,9 @@ import contextvars
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from dcdescent._types import Floats
 from dcdescent.kernels.threads import own_threads
-from dcdescent.matrices._base import Visit
+from dcdescent.matrices._digest import Digest, Take, Visit
 from dcdescent.matrices._source import Source, ranges
 
 _WIDTH = 8080  # columns of a task
@@ -35,36 +33,42 @@ class Remote:
     """Has the passes of a `Source`. Each task takes a view of some columns, which is small."""
 
     def __init__(self, source: Source) -> None:
-        self.spans = ranges(source.shape[1], _WIDTH)
-        self.views = [source.select(None, np.arange(*span)) for span in self.spans]
+        self.spans = [slice(*at) for at in ranges(source.shape[1], _WIDTH)]
+        self.views = [source[:, span] for span in self.spans]
 
-    def correlate(self, R: Floats, centres: Floats | None, is_far: bool, visit: Visit) -> None:
-        own = [None if centres is None else centres[slice(*span)] for span in self.spans]
-        self._pass("correlate", R, [(part, is_far) for part in own], visit)
+    def correlate(
+        self, R: Floats, centres: Floats | None, is_far: bool, digest: Digest, take: Take
+    ) -> None:
+        arguments = [
+            (None if centres is None else centres[span], is_far, digest.part(span))
+            for span in self.spans
+        ]
+        for start, (chunk, digested) in self._pass("correlate", R, arguments):
+            take(slice(start + chunk.start, start + chunk.stop), digested)
 
     def moments(self, shares: Floats, visit: Visit) -> None:
-        self._pass("moments", shares, [()] * len(self.spans), visit)
+        for start, (first, block) in self._pass("moments", shares, [()] * len(self.spans)):
+            visit(start + first, block)
 
-    def _pass(self, method: str, R: Floats, arguments: list[Any], visit: Visit) -> None:
+    def _pass(self, method: str, R: Floats, arguments: list[Any]) -> Iterator[tuple[int, tuple]]:
+        """Each view's first column, with the arguments of each call of its last argument."""
         from dask import delayed
 
-        from dcdescent.matrices._chunked import compute, waves
+        from dcdescent.matrices._chunked import gather
 
         shared = delayed(R, traverse=False, pure=False)
-        for wave in waves(len(self.spans), len(R) * self.spans[-1][1]):
-            tasks = [delayed(_Task(self.views[i], method, arguments[i]))(shared) for i in wave]
-            whole = delayed(tasks)
-            for i, parts in zip(wave, compute(whole, [task.key for task in tasks]), strict=True):
-                for start, block in parts:
-                    visit(self.spans[i][0] + start, block)
+        each_view = zip(self.views, arguments, strict=True)
+        tasks = [delayed(_Task(view, method, own))(shared) for view, own in each_view]
+        for i, parts in gather(tasks, len(R) * self.spans[-1].stop):
+            yield from ((self.spans[i].start, part) for part in parts)
 
 
 class _Task:
     def __init__(self, view: Source, method: str, arguments: tuple) -> None:
         self.view, self.method, self.arguments = view, method, arguments
 
-    def __call__(self, R: Floats) -> list[tuple[int, Floats]]:
-        parts: list[tuple[int, Floats]] = []
+    def __call__(self, R: Floats) -> list[tuple]:
+        parts: list[tuple] = []
         with own_threads(1):
             getattr(self.view, self.method)(R, *self.arguments, lambda *part: parts.append(part))
         return parts

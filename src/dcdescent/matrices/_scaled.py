@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from dcdescent._types import Floats, Indices
-from dcdescent.matrices._base import Matrix, Moments, Visit
+from dcdescent.matrices._base import Matrix, Moments
+from dcdescent.matrices._digest import Visit
 
 
 class Scaled(Matrix):
@@ -21,6 +22,7 @@ class Scaled(Matrix):
         super().__init__(base.shape, base.n_entries)
         self._base, self.gains, self._mean_squares = base, gains, mean_squares
         self.is_sparse, self.slowness = base.is_sparse, base.slowness
+        self.reads_single_columns = base.reads_single_columns
 
     @property
     def base(self) -> Matrix:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
-from dcdescent.matrices._base import Visit
+from dcdescent.matrices._digest import Digest, Take, Visit
 from dcdescent.matrices._dense import Dense
 from dcdescent.matrices._memory import require_memory
 
@@ -39,8 +39,10 @@ class Source(ABC):
         """These distinct, rising columns in their stored type, in one reading."""
 
     @abstractmethod
-    def correlate(self, R: Floats, centres: Floats | None, is_far: bool, visit: Visit) -> None:
-        """One pass for R·(A − 1·centresᵀ), as `Matrix.correlate`."""
+    def correlate(
+        self, R: Floats, centres: Floats | None, is_far: bool, digest: Digest, take: Take
+    ) -> None:
+        """One pass for R·(A − 1·centresᵀ), as `Matrix.digest`."""
 
     @abstractmethod
     def moments(self, shares: Floats, visit: Visit) -> None:

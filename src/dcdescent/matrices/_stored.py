@@ -6,7 +6,7 @@ import itertools
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
-from dcdescent.matrices._base import STORED_SLOWNESS, Matrix, Moments, Visit
+from dcdescent.matrices._base import STORED_SLOWNESS, Matrix, Moments
+from dcdescent.matrices._digest import Digest, Take, Undigested, Visit
 from dcdescent.matrices._memory import SPARSER, require_memory
 from dcdescent.matrices._remote import runner_for
 from dcdescent.matrices._source import Source
@@ -54,20 +55,15 @@ class _Reader:
             return [kept[j] for j in wanted]
 
     @contextlib.contextmanager
-    def watching(self, visit: Visit) -> Iterator[Visit]:
-        """`visit` for one pass, which shows as a bar if it takes long, or else in the log."""
+    def watching(self) -> Iterator[Callable[[int], object]]:
+        """Counts the columns of one pass, which shows as a bar if it is long, or else in the log."""
         from tqdm import tqdm
 
         name, started = f"Pass {next(self.numbers)} over {self.source.description}", time.time()
         looks = {"unit": " columns", "unit_scale": True, "leave": False, "disable": None}
         with tqdm(desc=name, total=self.source.shape[1], delay=_QUIET_SECONDS, **looks) as bar:
-
-            def counted(start: int, block: Floats) -> None:
-                visit(start, block)
-                bar.update(block.shape[-1])
-
             is_unseen = bar.disable
-            yield counted
+            yield bar.update
         seconds = time.time() - started
         level = logging.INFO if is_unseen and seconds > _QUIET_SECONDS else logging.DEBUG
         logger.log(level, "%s took %.1f s.", name, seconds)
@@ -84,6 +80,7 @@ class Stored(Matrix):
         self.reader = source if isinstance(source, _Reader) else _Reader(source)
         self.source, self.centres, self.is_far = self.reader.source, centres, is_far
         super().__init__(self.source.shape, self.source.shape[0] * self.source.shape[1])
+        self.reads_single_columns = self.source.reads_single_columns
         if self.source.dtype == np.float32:
             self.rounding = 2.5e-7
 
@@ -99,7 +96,7 @@ class Stored(Matrix):
         return out
 
     def expect(self, columns: Indices) -> None:
-        if not self.source.reads_single_columns:
+        if not self.reads_single_columns:
             self.reader.room = max(self.reader.room, len(columns))
             self.reader.columns(columns)
 
@@ -119,9 +116,16 @@ class Stored(Matrix):
         return out
 
     def correlate(self, R: Floats, visit: Visit) -> None:
-        with self.reader.watching(visit) as watched:
+        self.digest(R, Undigested(), lambda chunk, products: visit(chunk.start, products))
+
+    def digest(self, R: Floats, digest: Digest, take: Take) -> None:
+        def counted(chunk: slice, digested: Any) -> None:
+            take(chunk, digested)
+            count(chunk.stop - chunk.start)
+
+        with self.reader.watching() as count:
             self.reader.runner.correlate(
-                np.ascontiguousarray(R), self.centres, self.is_far, watched
+                np.ascontiguousarray(R), self.centres, self.is_far, digest, counted
             )
 
     def moments(self, shares: Floats, r: Floats | None = None) -> Moments:
@@ -133,10 +137,11 @@ class Stored(Matrix):
                 is_sound = np.isfinite(self.n_rows * (block[2] + block[1] ** 2)).all(axis=0)
             if not is_sound.all():
                 faulty.append(start + int(np.argmin(is_sound)))
+            count(block.shape[-1])
 
         faulty: list[int] = []
-        with self.reader.watching(keep) as watched:
-            self.reader.runner.moments(shares, watched)
+        with self.reader.watching() as count:
+            self.reader.runner.moments(shares, keep)
         if faulty:
             raise InputError(self._describe_fault(min(faulty)))
         if self.centres is not None:

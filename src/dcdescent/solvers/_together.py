@@ -24,6 +24,7 @@ class Course(NamedTuple):
     penalties: Iterable[Penalty]
     x0: Floats | None
     keep: Keep
+    is_due: Callable[[], bool] = lambda: True  # if not, it sits out a round of the engine
 
 
 def follow_paths(solver: Solver, courses: Sequence[Course]) -> None:
@@ -32,12 +33,17 @@ def follow_paths(solver: Solver, courses: Sequence[Course]) -> None:
     if type(solver).path is not WorkingSet.path:
         consume([(solver.path(*course[:3]), course.keep) for course in courses])
     elif courses:
-        paths = [Path(p, terms, starting_point(p, x0), solver) for p, terms, x0, _ in courses]
-        ended = set()
-        for place, result in advance_together(paths):
+        paths = [
+            Path(c.problem, c.penalties, starting_point(c.problem, c.x0), solver) for c in courses
+        ]
+        ended: set[int] = set()
+
+        def is_due(place: int) -> bool:
+            return place not in ended and courses[place].is_due()
+
+        for place, result in advance_together(paths, is_due):
             if place not in ended and not courses[place].keep(result):
                 ended.add(place)
-                paths[place].waiting.clear()
 
 
 def consume(paths: Sequence[tuple[Iterable[Result], Keep]]) -> None:

@@ -3,7 +3,7 @@
 import collections
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -87,33 +87,34 @@ class Path:
         self.waiting = collections.deque(itertools.islice(self.unread, _READ_AHEAD))
         self.point, self.attempts = as_point(self.f, start), Attempts()
         self.rounds: Rounds | None = None
-        self.size = limits.LARGEST_BATCH
         self.setup_seconds, self.has_moved = 0.0, False
         self.frame: Frame
+        self.n_sharing = 1  # the paths that share its rounds, and so the memory
 
     def plan(self) -> Rounds:
         """Choose the next round's penalties and pool."""
         head, budget = self.waiting[0], self.settings.max_seconds
         if self.rounds is None or self.rounds.screen.groups is not head.groups:
-            self.rounds = Rounds(self.f, self.frame, head, self.point, len(self.waiting) > 1)
+            is_path = len(self.waiting) > 1
+            self.rounds = Rounds(self.f, self.frame, head, self.point, is_path, self.n_sharing)
             self.rounds.is_at_null &= not self.has_moved
         rounds, budget = self.rounds, math.inf if budget is None else budget
         if rounds.is_at_null and not rounds.takes_all:
             rounds.score_null_model(head)
-            self.size = 1 if rounds.first_violation > limits.COLD else self.size
+            if rounds.first_violation > limits.COLD:
+                rounds.pacing.note_cold_start()
         self.is_looking = not (rounds.has_scores or rounds.takes_all or rounds.is_complete)
         self.is_looking |= self.settings.max_passes == 0 or budget == 0
         if self.is_looking:
             rounds.plan([head], Goal(math.inf))
             return rounds
-        self.size = min(self.size, rounds.largest_batch(head))
-        batch = [head]
-        for following in itertools.islice(self.waiting, 1, self.size):
+        batch, size = [head], rounds.pacing.batch_size() if is_screenable(head) else 1
+        for following in itertools.islice(self.waiting, 1, size):
             is_alike = type(following.scalar_penalty) is type(head.scalar_penalty)
             if not (is_alike and following.groups is head.groups and is_screenable(following)):
                 break
             batch.append(following)
-        if len(batch) > 2 and len(self.waiting) - len(batch) in (1, 2) and self.size > 8:
+        if len(batch) > 2 and len(self.waiting) - len(batch) in (1, 2) and size > 8:
             batch = batch[: len(batch) // 2 + 1]  # two even batches need smaller pools
         left = budget - self.attempts.seconds
         goal = self.attempts.goal(rounds, self.settings.tol, left, budget)
@@ -140,7 +141,7 @@ class Path:
             self.waiting.popleft()
             self.attempts = Attempts()
         else:
-            self.size *= 2
+            rounds.pacing.note_success(len(results))
             self.waiting.extend(itertools.islice(self.unread, len(results)))
             return results
         self.waiting.extend(itertools.islice(self.unread, len(results)))
@@ -148,13 +149,9 @@ class Path:
             rounds.restart = self.point
             if not rounds.is_complete:
                 rounds.screen.promote_earliest()
-            rounds.n_failures += 1
-            rounds.generosity = min(1.3 * rounds.generosity, 3.0)
-            self.size = max(len(results) + 1, self.size // 2 * (self.attempts.passes == 1))
-            if self.frame.matrix.is_stored:
-                self.size = max(self.size, limits.SMALLEST_STORED_BATCH)
+            rounds.pacing.note_failure(len(results), self.attempts.passes == 1)
         elif self.is_looking and self.attempts.last and self.attempts.last.optimality > limits.COLD:
-            self.size = 1
+            rounds.pacing.note_cold_start()
         return results
 
     def _status(self, checked: Checked) -> Status | None:
@@ -203,14 +200,17 @@ class Path:
             yield last
 
 
-def advance_together(paths: Sequence[Path]) -> Iterator[tuple[int, Result]]:
-    """Each path's results in order, with its place. Emptying a path's `waiting` ends it."""
+def advance_together(
+    paths: Sequence[Path], is_due: Callable[[int], bool] = lambda place: True
+) -> Iterator[tuple[int, Result]]:
+    """Each path's results in order, with its place. It ends when no path is due for a round."""
     stores, n_penalties = Stores(), max(len(path.waiting) for path in paths)
     started = clock()
     with own_threads():
         for path, frame in zip(paths, frames([p.f for p in paths], n_penalties), strict=True):
             path.frame, path.setup_seconds = frame, clock() - started
-    while going := [place for place, path in enumerate(paths) if path.waiting]:
+            path.n_sharing = len(paths)
+    while going := [place for place, path in enumerate(paths) if path.waiting and is_due(place)]:
         with own_threads(), np.errstate(all="ignore"):
             started = clock()
             take_round([paths[place].plan() for place in going], stores)

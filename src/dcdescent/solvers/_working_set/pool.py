@@ -90,13 +90,6 @@ class PoolSolver:
             return np.empty(0, np.int64)
         return self.work.pool.ids[: self.s["k"] : self.K] // self.K
 
-    def forget(self) -> Indices:
-        """Drop the Hessian, and return the active columns, which are then none."""
-        s = self.s
-        s["k"] = s["built"] = s["n_members"] = 0
-        s["renews"] = True
-        return self.active
-
     def load(
         self, columns: Indices, n_active: int, store: ColumnStore, point: Point | None
     ) -> None:
@@ -123,9 +116,16 @@ class PoolSolver:
         self.work = state.Work(pool, self.rows, None, hessian, factor, model, inner, outer, None)  # type: ignore[arg-type]
 
     def solve(
-        self, batch: Sequence[Regulariser], goal: Goal, is_cancelled: Callable[[], bool]
+        self,
+        batch: Sequence[Regulariser],
+        goal: Goal,
+        is_cancelled: Callable[[], bool],
+        is_spent: Callable[[Indices], bool] | None,
     ) -> state.Answers:
-        """Solve for each penalty in turn, and end early with one that falls short of the goal."""
+        """Solve for each penalty in turn, and end early with one that falls short of the goal.
+
+        `is_spent` sees the columns that each answer uses, and can end the batch there too.
+        """
         assert self.work is not None
         s, count, K, p = self.s, len(batch), self.K, len(self.work.pool.ids)
         if len(self.residuals) < count:  # kept, since new memory costs more than filling it
@@ -148,7 +148,7 @@ class PoolSolver:
             limits.STALE * ~np.bool_(is_blind),
         )
         s["wariness"] = limits.WARINESS if terms.addresses[state.H_DERIVATIVE] else 0.0
-        s["n_penalties"], s["has_own_subgradient"] = count, is_coupled
+        s["n_penalties"], s["has_own_subgradient"] = 1 if is_spent else count, is_coupled
         s["tol"], s["enough"], s["budget"] = goal.tol, goal.enough, goal.budget
         s["done"] = s["steps"] = s["idle"] = s["work"] = s["n_remembered"] = 0
         work.pool.v[:] = 0.0
@@ -156,8 +156,15 @@ class PoolSolver:
         grouped = None if self.regulariser.groups is None else True
         deadline, current, left = clock() + goal.first_seconds, 0, goal.first_seconds
         s["pause_at"] = -1.0 if is_coupled else min(1e8 * left, limits.WORK_BETWEEN_PAUSES)
-        while not advance(work, self.status, grouped):
-            if s["needs_room"]:
+        while True:
+            if advance(work, self.status, grouped):
+                last = s["done"] - 1
+                if s["done"] == count or not answers.figures[last, state.WORST] <= goal.tol:
+                    break
+                if is_spent and is_spent(np.unique(self.point(answers, last).ids // K)):
+                    break
+                s["n_penalties"] += 1
+            elif s["needs_room"]:
                 work = self.work = self._enlarged(work)
                 continue
             if s["done"] > current:

@@ -12,14 +12,15 @@ import numpy as np
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.threads import each
-from dcdescent.matrices import ColumnStore, Matrix
+from dcdescent.matrices import ColumnStore, Matrix, Request, digest_together, expect_together
 from dcdescent.objective import Datafit, Regulariser
 from dcdescent.penalties import CoupledPenalty
 from dcdescent.solvers._working_set import thresholds as limits
 from dcdescent.solvers._working_set.compiled import state
 from dcdescent.solvers._working_set.frame import Frame
+from dcdescent.solvers._working_set.pacing import pacing_for
 from dcdescent.solvers._working_set.pool import Goal, Point, PoolSolver
-from dcdescent.solvers._working_set.screening import Screen, is_screenable
+from dcdescent.solvers._working_set.screening import Screen
 
 
 class Checked(NamedTuple):
@@ -37,21 +38,22 @@ class Rounds:
     """One problem's side of the rounds."""
 
     def __init__(
-        self, f: Datafit, frame: Frame, regulariser: Regulariser, start: Point, is_path: bool
+        self,
+        f: Datafit,
+        frame: Frame,
+        regulariser: Regulariser,
+        start: Point,
+        is_path: bool,
+        n_sharing: int = 1,
     ) -> None:
-        self.f, self.frame, self.is_path = f, frame, is_path
-        self.solver, self.screen = (
-            PoolSolver(f, frame, regulariser, is_path),
-            Screen(f, regulariser),
-        )
+        self.f, self.frame, self.screen = f, frame, Screen(f, regulariser)
+        self.solver = PoolSolver(f, frame, regulariser, is_path)
+        self.pacing = pacing_for(frame.matrix, f, self.screen, n_sharing)
         self.restart: Point | None = start  # where to go on from, if not from the last answer
         self.is_at_null = len(start.ids) == 0
         self.has_scores = self.is_complete = self.is_loaded = False
         self.first_violation = 0.0  # at the null model, until the first round
-        self.generosity = 1.0  # grows when pools turn out too small
         self.store_columns: object = None
-        self.n_used = 0  # the columns in use when the batch begins
-        self.n_failures = 0  # batches that did
         self.batch: Sequence[Regulariser] = ()
         self.goal = Goal(math.inf)
         self.residuals: Floats | None = None  # the rows whose products with all columns are due
@@ -72,7 +74,7 @@ class Rounds:
         f, screen = self.f, self.screen
         assert self.restart is not None
         screen.begin([regulariser], self.restart.ids, f.null_slopes[None])
-        screen.visit(0, f.null_products.reshape(f.n_outputs, -1) / f.n, True)
+        screen.take_null_products()
         screen.finish(self.restart)
         self.has_scores, self.is_at_null = True, False
         self.first_violation = (
@@ -82,24 +84,22 @@ class Rounds:
     def plan(self, batch: Sequence[Regulariser], goal: Goal) -> None:
         """Choose the pool for this batch. Before the first check it is the support alone."""
         self.batch, self.goal = batch, goal
-        self.n_used = int(self.solver.s["n_used"]) // self.f.n_outputs
         if self.is_complete and self.restart is None:
             return
         screen, active = self.screen, self.solver.active
         if self.restart is not None:
             support = screen.closure(self.restart.ids // self.f.n_outputs)
-            if self.frame.matrix.is_stored and len(active) > 2 * len(support):
-                active = self.solver.forget()  # most of them served answers that were dropped
-            self.n_used = len(support)
             active = np.append(
                 active, support[~np.isin(support, active)] if len(active) else support
             )
-        count = self._spare_count() if self.has_scores else 0
+        n_used = int(self.solver.s["n_used"]) // self.f.n_outputs  # of a dropped answer too
+        count = self.pacing.spare_count(n_used, len(batch)) if self.has_scores else 0
         if self.takes_all or self.is_complete or len(active) + count > 0.7 * screen.n_usable:
             screen.scores[:] = 0.0
             spare = screen.usable(screen.best(active, self.f.d))
         else:
             spare = screen.best(active, count)
+        self.pacing.note_pool(spare)
         self.pool, self.n_active = np.concatenate([active, spare]), len(active)
         self.is_complete, self.is_loaded = len(self.pool) == screen.n_usable, False
 
@@ -107,17 +107,16 @@ class Rounds:
         """Solve the batch on the pool, whose columns the store holds."""
         if not self.is_loaded or self.store_columns is not store.A:
             self._load(store)
-        self.answers = self.solver.solve(
-            self.batch, self.goal, lambda: is_cancelled() or self._has_outgrown_pool()
-        )
+        is_spent = self.pacing.is_spent if self.pacing.watches_answers else None
+        self.answers = self.solver.solve(self.batch, self.goal, is_cancelled, is_spent)
         self.batch = self.batch[: len(self.answers.figures)]
         self.is_at_null &= self.goal.tol == math.inf
         self.residuals = None
         if not self.is_complete:
             self.residuals = self.screen.begin(self.batch, self.pool, self.answers.slopes)
             if self.is_at_null:
-                f, self.residuals = self.f, None
-                self.screen.visit(0, f.null_products.reshape(f.n_outputs, -1) / f.n, True)
+                self.residuals = None
+                self.screen.take_null_products()
 
     def checked(self) -> Iterator[Checked]:
         """The batch's answers."""
@@ -145,13 +144,6 @@ class Rounds:
             falls = bool(is_level and not f.is_quadratic and f.falls_forever(answers.z[index]))
             yield Checked(point, loss, loss + penalty, worst, norm * f.gradient_scale, falls)
 
-    def largest_batch(self, regulariser: Regulariser) -> int:
-        """How many penalties like this one share a pass. It grows with the cost of a pass."""
-        if not is_screenable(regulariser):
-            return 1
-        size = limits.BATCH * math.sqrt(max(self.frame.matrix.slowness / 3, 1.0))
-        return int(min(size, limits.LARGEST_BATCH, max(limits.BATCH_ENTRIES // self.f.n, 2)))
-
     def _load(self, store: ColumnStore) -> None:
         if self.is_loaded:  # the same pool, in a store that has moved
             active = self.solver.active
@@ -159,33 +151,6 @@ class Rounds:
             self.n_active = len(active)
         self.solver.load(self.pool, self.n_active, store, self.restart)
         self.restart, self.is_loaded, self.store_columns = None, True, store.A
-
-    def _has_outgrown_pool(self) -> bool:
-        """Whether further answers are likely to be dropped, or to lie beyond a search's end."""
-        s, spare = self.solver.s, len(self.pool) - self.n_active
-        if not self.frame.matrix.is_stored or self.is_complete or s["done"] == 0:
-            return False
-        if s["n_used"] // self.f.n_outputs > 2 * self.n_used + limits.STORED_GROWTH:
-            return True
-        is_largest = 2 * spare * self.f.n > limits.STORED_SPARE_ENTRIES
-        return is_largest and s["k"] // self.f.n_outputs - self.n_active > limits.USED_UP * spare
-
-    def _spare_count(self) -> int:
-        """How many columns join those that are active."""
-        n_used = self.n_used
-        if not self.frame.matrix.is_stored:  # dropped answers show how far the support will grow
-            n_used = self.solver.s["n_used"] // self.f.n_outputs
-        share = min(limits.POOL_SHARE * self.f.d, limits.LARGEST_SPARE_POOL)
-        count = self.generosity * max(limits.POOL_GROWTH * n_used, share, limits.SMALLEST_POOL)
-        if self.frame.matrix.is_stored:
-            share = min(limits.STORED_POOL_SHARE * self.f.d, limits.LARGEST_SPARE_POOL)
-            count = 2.0 ** min(self.n_failures, 30) * max(n_used, share, limits.SMALLEST_POOL)
-            count = min(count, max(limits.STORED_SPARE_ENTRIES // self.f.n, n_used, share / 2))
-        elif len(self.batch) == 1 and self.screen.groups is None:
-            count = min(
-                count, 2 * int(np.count_nonzero(self.screen.scores > 0)) + limits.SMALLEST_POOL
-            )
-        return int(count)
 
 
 class Stores:
@@ -206,10 +171,15 @@ def take_round(problems: Sequence[Rounds], stores: Stores) -> None:
     sharing: dict[int, list[Rounds]] = {}
     for rounds in problems:
         sharing.setdefault(id(rounds.frame.matrix), []).append(rounds)
+    if len(problems) > 1:
+        expect_together([(r.frame.matrix, r.pool) for r in problems])
     for turn in _turns(list(sharing.values())):
         _solve(turn, stores)
-    for together in sharing.values():
-        _check(together[0].frame.matrix, [r for r in together if r.residuals is not None])
+    digest_together(
+        Request(r.frame.matrix, r.residuals, r.screen.digest, r.screen.take)
+        for r in problems
+        if r.residuals is not None
+    )
 
 
 def _turns(sharing: list[list[Rounds]]) -> Iterator[list[list[Rounds]]]:
@@ -218,10 +188,9 @@ def _turns(sharing: list[list[Rounds]]) -> Iterator[list[list[Rounds]]]:
     for together in sharing:
         matrix, turn = together[0].frame.matrix, together[:0]
         most = limits.STORED_HELD_ENTRIES // matrix.n_rows
-        if not matrix.is_stored or len(wanted := _union([r.pool for r in together])) <= most:
+        if not matrix.is_stored or len(_union([r.pool for r in together])) <= most:
             rest.append(together)
             continue
-        matrix.expect(wanted)
         for rounds in together:
             if turn and len(_union([r.pool for r in (*turn, rounds)])) > most:
                 yield [turn]
@@ -248,16 +217,3 @@ def _solve(sharing: list[list[Rounds]], stores: Stores) -> None:
 
 def _union(pools: list[Indices]) -> Indices:
     return np.sort(pools[0]) if len(pools) == 1 else np.unique(np.concatenate(pools))
-
-
-def _check(matrix: Matrix, problems: list[Rounds]) -> None:
-    """One pass for the residuals of them all."""
-    parts = [rounds.residuals for rounds in problems if rounds.residuals is not None]
-    bounds = np.cumsum([0, *map(len, parts)]).tolist()
-
-    def visit(start: int, products: Floats) -> None:
-        for rounds, first, last in zip(problems, bounds, bounds[1:], strict=False):
-            rounds.screen.visit(start, products[first:last])
-
-    if parts:
-        matrix.correlate(parts[0] if len(parts) == 1 else np.vstack(parts), visit)

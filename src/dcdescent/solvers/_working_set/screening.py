@@ -5,17 +5,20 @@ enters, over √L, at the worst of a batch's answers.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.heaps import highest
+from dcdescent.matrices import Digest, Undigested
 from dcdescent.objective import Datafit, Regulariser, violations
 from dcdescent.penalties import SeparablePenalty
 from dcdescent.solvers._working_set import thresholds as limits
-from dcdescent.solvers._working_set.compiled.scores import score_columns, score_groups
+from dcdescent.solvers._working_set.compiled.scores import score_groups
 from dcdescent.solvers._working_set.knots import choose_knots
 from dcdescent.solvers._working_set.pool import Point
+from dcdescent.solvers._working_set.scorer import ColumnScorer, Scored
 
 _FEWEST_GROUPS = 8
 
@@ -34,6 +37,7 @@ class Screen:
         self.least_square = 1e-300 * f.n / f.curvature  # of a column that is not empty
         self.n_usable = int(np.count_nonzero(f.squares > self.least_square))
         self.scores = np.empty(f.d if self.groups is None else len(self.groups.weights))
+        self.ranks_by_last = False
         self.is_pooled = np.zeros(len(self.scores), bool)
         if self.groups is not None:
             self.members = np.argsort(self.groups.labels, kind="stable")
@@ -59,40 +63,56 @@ class Screen:
         kept = max(int(np.searchsorted(sizes, count)) + 1, _FEWEST_GROUPS)
         return self.usable(self._columns_of(np.sort(units[:kept])))
 
+    def scores_of(self, columns: Indices) -> Floats:
+        """The score of each column's unit."""
+        return self.scores[self._units_of(columns)]
+
+    def count_units(self, columns: Indices) -> int:
+        """How many units these columns belong to."""
+        return len(np.unique(self._units_of(columns)))
+
     def begin(self, batch: Sequence[Regulariser], pool: Indices, slopes: Floats) -> Floats:
         """Get ready to check these penalties' answers on this pool. Returns the R for a pass."""
-        f, K = self.f, self.f.n_outputs
+        f, K, terms = self.f, self.f.n_outputs, self.regulariser
         self.batch, self.slopes, self.is_whole = batch, slopes, not is_screenable(batch[0])
         penalties = (regulariser.scalar_penalty for regulariser in batch)
         self.thresholds = np.array([penalty.weight * penalty.slope for penalty in penalties], float)
         self.is_pooled[:] = False
         self.is_pooled[self._units_of(pool)] = True
         self.knots, errors = np.arange(len(batch)), np.zeros(len(batch))
-        if len(batch) > 2 and f.design.slowness <= limits.QUICK_TO_FETCH and len(pool):
-            typical = float(np.mean(self.regulariser.factors[pool] / np.sqrt(f.squares[pool])))
+        if len(batch) > 2 and f.design.reads_single_columns and len(pool):
+            typical = float(np.mean(terms.factors[pool] / np.sqrt(f.squares[pool])))
             allowed = limits.MARGIN * typical
             self.knots, errors = choose_knots(slopes, self.thresholds, f.row_weights, allowed)
-        self.margins = errors * self.thresholds[self.knots]
-        middle, self.ahead = (len(self.knots) - 1) // 2, (0, 0.0, 0.0)
-        if len(batch) > 1 and self.thresholds.min() > 0:  # residual/threshold goes on as it went
-            before = self.knots[middle]
-            reach = limits.FORECAST * len(batch) / (len(batch) - 1 - before)
-            self.ahead = middle, -reach * self.thresholds[-1] / self.thresholds[before], 1 + reach
+        margins = errors * self.thresholds[self.knots]
+        self.terms = self.least_square, self.thresholds[self.knots], margins, terms.positive
+        columns = terms.factors, f.squares, self.is_pooled, f.design.gains
+        self.scorer = ColumnScorer(*columns, (*self.terms, *self._forecast()))
         self.found: dict[int, tuple[Indices, Floats]] = {}
         is_streamed = self.groups is None and not self.is_whole
         self.products = None if is_streamed else np.empty((len(self.knots) * K, f.d))
         return slopes[self.knots].reshape(-1, f.n)
 
-    def visit(self, start: int, products: Floats, are_scaled: bool = False) -> None:
-        """Take one chunk of the products, which are with the matrix's base unless `are_scaled`."""
-        chunk, gains = slice(start, start + products.shape[1]), self.f.design.gains
-        gains = np.ones(products.shape[1]) if gains is None or are_scaled else gains[chunk]
+    @property
+    def digest(self) -> Digest:
+        """What the pass is to make of the products with the matrix's base."""
+        return self.scorer if self.products is None else Undigested()
+
+    def take(self, chunk: slice, digested: Any) -> None:
+        """Keep what the `digest` made of one chunk."""
         if self.products is not None:
-            np.multiply(products, gains, out=self.products[:, chunk])
-            return
-        found = self._score(chunk, products, gains)
-        if len(found):
-            self.found[start] = start + found, products[:, found] * gains[found]
+            gains = self.f.design.gains
+            np.multiply(digested, 1.0 if gains is None else gains[chunk], self.products[:, chunk])
+        else:
+            self._keep(chunk, digested)
+
+    def take_null_products(self) -> None:
+        """In place of a pass, if the batch's only answer is the null model."""
+        products = self.f.null_products.reshape(self.f.n_outputs, -1) / self.f.n
+        if self.products is not None:
+            self.products = products
+        else:
+            self._keep(slice(0, self.f.d), self.scorer._replace(gains=None)(products))
 
     def finish(self, point: Point) -> None:
         """Complete the scores. The point is the batch's only answer if it `is_whole`."""
@@ -103,9 +123,7 @@ class Screen:
                 self.x[point.ids] = point.values
                 self.direction = gradient - self.batch[0].subgradient(self.x, gradient.view)
                 products = np.ascontiguousarray(self.direction.reshape(-1, K).T)
-            found = self._score(slice(0, f.d), products, np.ones(f.d))
-            if len(found) and not self.is_whole:
-                self.found[0] = found, products[:, found]
+            self._keep(slice(0, f.d), self._score_all(products))
         self.has_suspects = np.zeros(len(self.batch), bool)
         if not self.found:
             return
@@ -157,17 +175,31 @@ class Screen:
         lead = (count - is_past.argmax(axis=0)) * is_past.any(axis=0)
         self.scores[self._units_of(columns)] += lead * self.scores.max()
 
-    def _score(self, chunk: slice, products: Floats, gains: Floats) -> Indices:
-        """Score these columns' units, and return the columns of those that may violate."""
-        terms, scores = self.regulariser, self.scores[chunk]
-        columns = terms.factors[chunk], self.f.squares[chunk], self.least_square
-        shared = products, *columns, self.thresholds[self.knots], self.margins, terms.positive
+    def _forecast(self) -> tuple[tuple[int, float, float], bool]:
+        """The `ahead` and `keeps_past` of `score_columns`."""
+        count, middle = len(self.batch), (len(self.knots) - 1) // 2
+        if count == 1 or not self.thresholds.min() > 0:
+            return (0, 0.0, 0.0), True
+        if self.ranks_by_last:
+            return (0, 0.0, 1.0), False
+        before = self.knots[middle]  # residual/threshold goes on as it went
+        reach = limits.FORECAST * count / (count - 1 - before)
+        return (middle, -reach * self.thresholds[-1] / self.thresholds[before], 1 + reach), True
+
+    def _keep(self, chunk: slice, scored: Scored) -> None:
+        self.scores[chunk] = scored.scores
+        if len(scored.suspects) and not self.is_whole:
+            self.found[chunk.start] = chunk.start + scored.suspects, scored.gradients
+
+    def _score_all(self, products: Floats) -> Scored:
+        """From the gradients of all columns."""
         if self.groups is None:
-            found, own = np.empty(len(scores), np.int64), (gains, self.ahead, self.is_pooled[chunk])
-            return found[: score_columns(*shared, *own, np.empty(len(scores)), scores, found)]
+            return self.scorer._replace(gains=None)(products)
+        scores, columns = self.scores, (self.regulariser.factors, self.f.squares)
         groups = self.groups.labels, self.groups.weights, float(self.groups.l1_ratio)
-        score_groups(*shared, *groups, np.zeros((4, len(scores))), scores)
-        return self._columns_of(np.flatnonzero((scores > 0) & ~self.is_pooled))
+        score_groups(products, *columns, *self.terms, *groups, np.zeros((4, len(scores))), scores)
+        suspects = self._columns_of(np.flatnonzero((scores > 0) & ~self.is_pooled))
+        return Scored(scores, suspects, products[:, suspects])
 
     def _units_of(self, columns: Indices) -> Indices:
         return columns if self.groups is None else self.groups.labels[columns]

@@ -26,19 +26,22 @@ BATCH_ENTRIES = 8_000_000  # of residuals
 FORECAST = 0.7  # of the next batch, through which a gradient is expected to keep its course
 POOL_GROWTH = 1.0  # spare columns for each one in use
 MARGIN = 0.2  # of a typical threshold, that checking only some of a batch may cost
-QUICK_TO_FETCH = 3.0  # the slowness up to which the columns inside that margin are fetched
 WARINESS = 0.5  # under a nonconvex penalty: the objectives of --penalty mcp scad
 COLD = 0.2  # the optimality of a start that needs several pools, and gets its rounds alone
 FEWEST_NEWCOMERS = 20  # columns that a step may take from the pool
 
 # Matrices on a disk or a cluster, where a pool that is too small costs a reading:
 # benchmarks/beyond_memory.py.
-SMALLEST_STORED_BATCH = 16
-STORED_POOL_SHARE = 0.1
-STORED_SPARE_ENTRIES = 2**25  # which a pool doubles towards each time that it fails
+SHORTEST_STORED_BATCH = 4
+STORED_POOL_SHARE = 0.05
+LASTING = 16  # penalties. After a pool that lasted for fewer, the next is that much larger
+MOST_GROWTH = 4.0
+STORED_SPARE_ENTRIES = 2**27  # of all pools together
+SHARED_SPARE_ENTRIES = 2**25  # which each may have, however many there are
 STORED_HELD_ENTRIES = 2**26  # of the pools that are solved at the same time
-STORED_GROWTH = 200  # columns beyond twice those in use, whose entry ends a batch
-USED_UP = 0.25  # the share of such a pool's spare columns whose entry ends a batch
+LATE_ENTRIES = 4  # units from the lower half of a pool, whose entry ends a batch
+STORED_GROWTH = 200  # columns beyond twice those in use, whose entry ends a batch too
+KEPT_PRODUCTS = 2**24  # of one problem with all columns, which groups are scored from
 
 # Gram matrices: the tall rows of benchmarks/paths.py.
 LARGEST_GRAM = 6000  # columns

@@ -17,13 +17,14 @@ def score_columns(
     products: Floats,
     factors: Floats,
     squares: Floats,
+    is_pooled: NDArray[np.bool_],
+    gains: Floats,
     least_square: float,
     thresholds: Floats,
     margins: Floats,
     positive: bool,
-    gains: Floats,
     ahead: tuple[int, float, float],
-    is_pooled: NDArray[np.bool_],
+    keeps_past: bool,
     norms: Floats,
     scores: Floats,
     found: Indices,
@@ -50,7 +51,7 @@ def score_columns(
     for j in range(scores.size):
         forecast = ahead[1] * earlier[j] + ahead[2] * last[j]
         excess = (-forecast if positive else abs(forecast)) * gains[j] - threshold * factors[j]
-        best = excess if excess > scores[j] else scores[j]
+        best = scores[j] if keeps_past and not excess > scores[j] else excess
         scores[j] = best / norms[j] if squares[j] > least_square else -math.inf
     return count
 
