@@ -1,12 +1,37 @@
 import runpy
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
 import pytest
 from bed_reader import to_bed
 
 # The command, run in this process.
 dcdescent = runpy.run_path(Path(__file__).parents[1] / "pipelines" / "conftest.py")["dcdescent"]
+
+
+class Counting:
+    """An array that counts the entries read from it."""
+
+    def __init__(self, values):
+        self.values, self.sizes = values, []
+        self.shape, self.dtype, self.ndim = values.shape, values.dtype, 2
+
+    def __getitem__(self, key):
+        self.sizes.append(self.values[key].size)
+        return self.values[key]
+
+    def chunked(self, chunks):
+        return da.from_array(self, chunks=chunks, name=False, fancy=False)
+
+    @property
+    def readings(self):
+        return sum(self.sizes) / self.values.size
+
+
+@pytest.fixture
+def count_readings():
+    return Counting
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import pickle
 import signal
 import socket
 from pathlib import Path
@@ -208,3 +209,22 @@ def test_a_search_goes_on_from_its_journal(wide, cohort, tmp_path, caplog):
         caplog.clear()
         search.fit(X, -y)
         assert "Going on" not in caplog.text
+
+
+def test_a_pass_brings_the_client_scores_and_not_products(cluster, wide, monkeypatch):
+    def counted(self, R, digest, take):
+        def weigh(chunk, digested):
+            sizes.append(len(pickle.dumps(digested)))
+            take(chunk, digested)
+
+        sizes = []
+        original(self, R, digest, weigh)
+        passes.append((len(R), sum(sizes) / 8 / X.shape[1]))
+
+    passes, original = [], _stored.Stored.digest
+    monkeypatch.setattr(_stored.Stored, "digest", counted)
+    with Client(cluster):
+        X = da.from_array(wide[0], (120, 400))
+        regularization_path(X, wide[1], penalty="l1", alpha_min_ratio=0.3)
+    n_residuals, numbers_a_column = max(passes)
+    assert n_residuals >= 30 and numbers_a_column < 2

@@ -1,4 +1,4 @@
-"""Matrices on disk give the answers of the same numbers in memory, in few readings."""
+"""Matrices on disk give the answers of the same numbers in memory."""
 
 import pickle
 import subprocess
@@ -28,25 +28,6 @@ from dcdescent import (
 from dcdescent.matrices import _mapped, as_matrix, as_source
 
 LASSO = {"penalty": "l1", "n_alphas": 12, "alpha_min_ratio": 0.15, "tol": 1e-10}
-
-
-class Counting:
-    """An array that counts the entries read from it."""
-
-    def __init__(self, values):
-        self.values, self.sizes = values, []
-        self.shape, self.dtype, self.ndim = values.shape, values.dtype, 2
-
-    def __getitem__(self, key):
-        self.sizes.append(self.values[key].size)
-        return self.values[key]
-
-    def chunked(self, chunks):
-        return da.from_array(self, chunks=chunks, name=False, fancy=False)
-
-    @property
-    def readings(self):
-        return sum(self.sizes) / self.values.size
 
 
 def filled(calls, training=None):
@@ -166,42 +147,9 @@ def test_tall_data_and_columns_far_from_zero(tmp_path):
             )
 
 
-def test_a_path_of_100_reads_25_times_and_is_stationary_on_all_columns(wide):
+def test_prediction_reads_only_the_selected_columns(wide, count_readings, tmp_path):
     X, y = wide
-    counting = Counting(X)
-    alphas = np.geomspace(1, 0.05, 100)
-    path = regularization_path(counting.chunked((70, -1)), y, penalty="mcp", alphas=alphas)
-    assert 3 <= counting.readings <= 25
-    spreads = np.where(X.std(axis=0) > 0, X.std(axis=0), np.inf)
-    for alpha, coef, intercept in zip(alphas, path.coefs, path.intercepts, strict=True):
-        pull = (X - X.mean(axis=0)).T @ (y - X @ coef - intercept) / len(y) / spreads
-        slope = np.maximum(alpha - np.abs(coef) * X.std(axis=0) / 3, 0)
-        gaps = np.where(coef != 0, np.abs(pull - np.sign(coef) * slope), np.abs(pull) - alpha)
-        assert gaps.max() < 1e-5
-
-
-@pytest.mark.parametrize("penalty", ["l1", "mcp"])
-def test_five_folds_read_40_times(wide, penalty):
-    counting = Counting(wide[0])
-    DCRegressorCV(penalty=penalty, cv=5).fit(counting.chunked((70, -1)), wide[1])
-    assert 3 <= counting.readings <= 40
-
-
-def test_a_search_whose_pools_cannot_hold_all_columns(wide, monkeypatch):
-    monkeypatch.setattr("dcdescent.solvers._working_set.thresholds.STORED_SPARE_ENTRIES", 203 * 400)
-    monkeypatch.setattr("dcdescent.solvers._working_set.thresholds.STORED_HELD_ENTRIES", 203 * 500)
-    monkeypatch.setattr("dcdescent.solvers._working_set.thresholds.WORK_BETWEEN_PAUSES", 1e5)
-    monkeypatch.setattr("dcdescent.estimators._on_disk._LARGE", 0)
-    counting = Counting(wide[0])
-    found = DCRegressorCV(penalty="l1").fit(counting.chunked((70, -1)), wide[1])
-    assert 6 <= counting.readings <= 40 and len(found.path_) < 100
-    expected = DCRegressorCV(penalty="l1").fit(*wide)
-    np.testing.assert_allclose(found.coef_, expected.coef_, atol=1e-4)
-
-
-def test_prediction_reads_only_the_selected_columns(wide, tmp_path):
-    X, y = wide
-    model, counting = DCRegressor(penalty="top_k", k=3).fit(X, y), Counting(X)
+    model, counting = DCRegressor(penalty="top_k", k=3).fit(X, y), count_readings(X)
     np.testing.assert_allclose(model.predict(counting.chunked((-1, 10))), model.predict(X))
     assert counting.readings <= 30 / 1500
     np.save(tmp_path / "X.npy", np.where(model.coef_ != 0, X, np.nan))

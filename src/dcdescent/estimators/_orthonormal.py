@@ -8,10 +8,11 @@ import scipy.sparse
 
 from dcdescent._types import Floats, Indices
 from dcdescent.estimators._scaling import Standardised
-from dcdescent.matrices import Mixed
+from dcdescent.matrices import Matrix, Mixed
 
 _DEPENDENT = 1e-11  # the share of a group's largest variance below which a direction is rounding
 _READ_AT_ONCE = 2**21  # entries
+_EXPECTED = 2**25
 
 
 def orthonormalise(
@@ -24,10 +25,11 @@ def orthonormalise(
     """
     matrix = views[0].scaled
     width = _READ_AT_ONCE * matrix.n_columns // max(matrix.base.n_entries, 1)
-    parts = list(_groups_of_one_size(labels, width))
+    parts: list[Indices] = []
     blocks: list[list[Floats]] = [[] for _ in views]
     squares = np.zeros((len(views), len(labels)))
-    for members in parts:
+    for members in _tables(matrix.base, labels, width):
+        parts.append(members)
         base = taken = None
         for view, weights, found, own in zip(views, shares, blocks, squares, strict=True):
             if view.scaled.base is not base:
@@ -48,9 +50,20 @@ def orthonormalise(
     ]
 
 
+def _tables(matrix: Matrix, labels: Indices, width: int) -> Iterator[Indices]:
+    """All groups, as `_groups_of_one_size`. A matrix in chunks is read stretch by stretch."""
+    stretch = matrix.n_columns if matrix.reads_single_columns else _EXPECTED // matrix.n_rows + 1
+    _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
+    stretches = firsts[places] // stretch
+    for own in np.unique(stretches):
+        columns = np.flatnonzero(stretches == own)
+        matrix.expect(columns)
+        yield from (columns[table] for table in _groups_of_one_size(labels[columns], width))
+
+
 def _groups_of_one_size(labels: Indices, width: int) -> Iterator[Indices]:
     """Tables of about `width` columns, with a row for each group."""
-    sizes, order = np.bincount(labels), np.argsort(labels, kind="stable")
+    sizes, order = np.unique(labels, return_counts=True)[1], np.argsort(labels, kind="stable")
     starts = np.cumsum(sizes) - sizes
     for size in np.unique(sizes).tolist():
         members, count = order[starts[sizes == size, None] + np.arange(size)], max(width // size, 1)

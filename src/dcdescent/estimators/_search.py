@@ -119,8 +119,8 @@ class Search:
         """Take these trials to their ends, and choose among their steps."""
         self.trials = trials
         # Other solvers take their paths one after another, so no step is ready before the end.
-        is_together = isinstance(trials[0].settings.solver, WorkingSet)
-        self.looks_early = is_together and not trials[0].grid.is_over_k
+        self.looks_early = isinstance(trials[0].settings.solver, WorkingSet)
+        self.looks_early &= self.data.matrix.is_stored or not trials[0].grid.is_over_k
         while going := [trial for trial in trials if len(trial.values) < trial.end]:
             self._advance(going)
             self._review(going)
@@ -185,10 +185,11 @@ class Search:
     def _should_wait(self, trial: Trial, walk: Walk) -> bool:
         """Whether a walk's next steps are costly, and may well lie beyond the trial's end."""
         is_costly = bool(walk.fits) and len(walk.fits[-1].support) > _COSTLY
-        if not (is_costly and self._may_end(trial) and len(self.folds) <= _FOLDS_TOGETHER):
+        if not self._may_end(trial) or len(self.folds) > _FOLDS_TOGETHER:
             return False
-        self._review([trial])
-        return len(walk.fits) > trial.n_ready + _LEAD
+        if is_costly or self.data.matrix.is_stored:
+            self._review([trial])
+        return is_costly and len(walk.fits) > trial.n_ready + _LEAD
 
     def _review(self, trials: list[Trial]) -> None:
         """Judge the steps that have become ready, with one look at each fold's held-out rows."""

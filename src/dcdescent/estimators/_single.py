@@ -17,7 +17,7 @@ from dcdescent.estimators._survival import Survival
 from dcdescent.estimators._training import Task, Training, make_trainings
 from dcdescent.losses import BaseLoss
 from dcdescent.penalties import Penalty
-from dcdescent.solvers import Course, Result, Solver, follow_paths
+from dcdescent.solvers import Course, Result, Solver, SubsetCourse, follow_paths, follow_sizes
 
 _DEFAULT_SHARE = 0.1  # of λ_max
 
@@ -54,17 +54,18 @@ class _SingleFit(LinearModel):
     ) -> list[Fit]:
         settings, tasks = training.settings, training.tasks
         results: dict[Task, list[Result]] = {}
-        courses = []
+        courses, subsets = [], []
         for model, task in enumerate(tasks):
             if isinstance(task, Fit):
                 continue
             x0 = None if earlier is None else task.standardised(earlier[model])
+            keep = results.setdefault(task, []).append
             if alpha is None:
-                assert settings.k is not None
-                results[task] = [task.subset_search().best(settings.k, x0)]
+                subsets.append(SubsetCourse(task.subset_search(), np.array([settings.k]), x0, keep))
             else:
-                keep, x0 = results.setdefault(task, []).append, task.start if x0 is None else x0
+                x0 = task.start if x0 is None else x0
                 courses.append(Course(task.problem, [settings.penalty_at(alpha)], x0, keep))
+        follow_sizes(subsets)
         follow_paths(settings.solver, courses)
         walks = [[t if isinstance(t, Fit) else t.report(results[t][0])] for t in tasks]
         return [

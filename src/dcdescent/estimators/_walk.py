@@ -9,7 +9,7 @@ from dcdescent.estimators._fits import Fit
 from dcdescent.estimators._grid import Grid
 from dcdescent.estimators._runaways import mark_runaways
 from dcdescent.estimators._training import Task, Training
-from dcdescent.solvers import Course, Result, consume, follow_paths
+from dcdescent.solvers import Course, Result, SubsetCourse, follow_paths, follow_sizes
 
 _SATURATED = 1e-3  # the share of the null model's loss that is left
 _EXACT = 1e-12
@@ -91,8 +91,8 @@ class Walk:
 
 
 def advance(pairs: Sequence[tuple[Walk, Task | Fit]]) -> None:
-    """Take each walk to its stop. Those over λ share their passes over X."""
-    courses, paths, penalties = [], [], {}
+    """Take each walk to its stop. They share their passes over X."""
+    courses, subsets, penalties = [], [], {}
     for walk, task in pairs:
         first, values = len(walk.fits), walk.grid.values
         if not walk.is_going():
@@ -101,15 +101,15 @@ def advance(pairs: Sequence[tuple[Walk, Task | Fit]]) -> None:
             walk.fits, walk.ending = [task], "exact"
             continue
         settings, key = task.settings, (task.settings, first, walk.stop)
+        taker = walk.keeper(task), walk.is_due
         if walk.grid.is_over_k:
-            paths.append((task.subset_search().path(values[first : walk.stop]), walk.keeper(task)))
+            ks = values[first : walk.stop]
+            subsets.append(SubsetCourse(task.subset_search(), ks, None, *taker))
             continue
         if key not in penalties:
             penalties[key] = list(map(settings.penalty_at, values[first : walk.stop].tolist()))
-        taker = walk.keeper(task), walk.is_due
         courses.append(Course(task.problem, penalties[key], walk.start(task), *taker))
-    if paths:
-        consume(paths)
+    follow_sizes(subsets)
     if courses:
         follow_paths(settings.solver, courses)
 

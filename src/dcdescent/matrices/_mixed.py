@@ -59,9 +59,8 @@ class Mixed(Matrix):
         return out
 
     def take(self, columns: Indices, rows: Indices | None = None) -> Any:
-        part = self.mixing[:, columns]
-        members = np.unique(part.indices).astype(np.int64)
-        return self.source.take(members, rows) @ part[members]
+        members = self.members(columns)
+        return self.source.take(members, rows) @ self.mixing[:, columns][members]
 
     def members(self, columns: Indices) -> Indices:
         """The source's columns that these are made of."""

@@ -56,8 +56,8 @@ def expect_together(wishes: Sequence[tuple[Matrix, Indices]]) -> None:
     sharing: dict[int, tuple[Matrix, list[Indices]]] = {}
     for matrix, columns in wishes:
         if not matrix.reads_single_columns:
-            if isinstance(matrix, Mixed):
-                matrix, columns = matrix.source.base, matrix.members(columns)
+            if isinstance(mixed := matrix, Mixed):
+                matrix, columns = mixed.source.base, mixed.members(columns)
             sharing.setdefault(id(matrix), (matrix, []))[1].append(columns)
     for matrix, parts in sharing.values():
         matrix.expect(np.unique(np.concatenate(parts)))
@@ -70,7 +70,8 @@ def writing_to(out: Floats) -> Take:
 
 def _pass(requests: list[Request]) -> None:
     if len(requests) == 1:
-        return requests[0].matrix.digest(*requests[0][1:])
+        requests[0].matrix.digest(*requests[0][1:])
+        return
     matrices, parts, digests, takers = zip(*requests, strict=True)
     bounds = itertools.pairwise(itertools.accumulate(map(len, parts), initial=0))
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
-from dcdescent.matrices._digest import Digest, Take, Visit
 from dcdescent.matrices._dense import Dense
+from dcdescent.matrices._digest import Digest, Take, Visit
 from dcdescent.matrices._memory import require_memory
 
 

@@ -56,7 +56,7 @@ class _Reader:
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[Callable[[int], object]]:
-        """Counts the columns of one pass, which shows as a bar if it is long, or else in the log."""
+        """Counts the columns of one pass. A long one shows as a bar, or else in the log."""
         from tqdm import tqdm
 
         name, started = f"Pass {next(self.numbers)} over {self.source.description}", time.time()

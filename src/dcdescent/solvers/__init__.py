@@ -13,10 +13,11 @@ from dcdescent.solvers._paper.rcsd import RCSD
 from dcdescent.solvers._paper.rpcd import RPCD
 from dcdescent.solvers._paper.smooth_acpp import SmoothACPP
 from dcdescent.solvers._result import Progress, Result, Status, Trace
+from dcdescent.solvers._subset.pooled import SubsetCourse as SubsetCourse
+from dcdescent.solvers._subset.pooled import follow_sizes as follow_sizes
 from dcdescent.solvers._subset.refitting import refit as refit
 from dcdescent.solvers._subset.search import SubsetSearch as SubsetSearch
 from dcdescent.solvers._together import Course as Course
-from dcdescent.solvers._together import consume as consume
 from dcdescent.solvers._together import follow_paths as follow_paths
 from dcdescent.solvers._working_set.solver import WorkingSet
 

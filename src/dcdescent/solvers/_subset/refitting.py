@@ -1,11 +1,11 @@
-"""Unpenalised fits on a few columns."""
+"""A problem on a few of its columns, and its unpenalised fit there."""
 
 import dataclasses
 
 import numpy as np
 
 from dcdescent._types import Floats, Indices
-from dcdescent.penalties import NoPenalty
+from dcdescent.penalties import Grouped, NoPenalty, Penalty
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._result import Result, Status
@@ -16,17 +16,19 @@ _ROUGH = 1e-4  # enough to tell which of two supports is better
 _MOST_PASSES = 50
 
 
-def refit(
-    problem: Problem, columns: Indices, x0: Floats, limits: Solver, rough: bool = False
-) -> Result:
-    """Minimise the loss and the ridge term over some columns, the others being zero."""
+def on_columns(problem: Problem, columns: Indices, penalty: Penalty | None = None) -> Problem:
+    """The problem on some columns or groups, in memory, and perhaps under another penalty."""
     f, terms = problem.smooth, problem.regulariser
     is_empty = len(columns) == 0
-    part = Problem(
+    if penalty is None and isinstance(own := problem.penalty, Grouped):
+        groups = terms.restricted(columns).groups
+        assert groups is not None
+        penalty = Grouped(own.penalty, groups.labels, groups.weights, own.l1_ratio)
+    return Problem(
         np.zeros((f.n, 1)) if is_empty else f.design.take(columns),
         problem.y,  # type: ignore[arg-type]
         f.loss,
-        NoPenalty(),
+        penalty or problem.penalty,
         fit_intercept=f.fit_intercept,
         sample_weight=f.weights if f.weights.size else None,
         l2=terms.l2,
@@ -34,6 +36,13 @@ def refit(
         positive=terms.positive,
         offset=None if f.offset is None else f.offset.reshape(-1, f.n).T,
     )
+
+
+def refit(
+    problem: Problem, columns: Indices, x0: Floats, limits: Solver, rough: bool = False
+) -> Result:
+    """Minimise the loss and the ridge term over some columns, the others being zero."""
+    part = on_columns(problem, columns, NoPenalty())
     tol = _ROUGH if rough else min(_TIGHT, limits.tol)
     passes = min(limits.max_passes, _MOST_PASSES)
     solver = WorkingSet(tol=tol, max_passes=passes, max_seconds=limits.max_seconds)

@@ -53,17 +53,16 @@ class SubsetSearch:
         self.model_is_exact = self.f.is_quadratic and self.is_plain and not self.positive
         self.negligible = 1e-12 * abs(self.f.value(self.f.null_z))
 
-    def best(self, k: int, start: Floats | None = None) -> Result:
-        """Search afresh, and from a start if there is one."""
-        return self._search(k, [*([] if start is None else [start]), *self._starts(k)]).answer
+    def path(self, ks: Indices, start: Floats | None = None) -> Iterator[Result]:
+        """Search for each of these rising k, mostly from the answer before it.
 
-    def path(self, ks: Indices) -> Iterator[Result]:
-        """Search for each of these rising k, mostly from the answer before it."""
+        The first is searched afresh, and from the start if there is one.
+        """
         found, restarted = None, 0
         for k in ks.tolist():
-            starts: list[Floats | Tableau] = []
+            starts: list[Floats | Tableau] = [] if start is None else [start]
             if found is not None:
-                starts.append(found.tableau or found.answer.x)
+                starts = [found.tableau or found.answer.x]
             if found is None or k >= _RESTART * restarted:
                 starts, restarted = [*starts, *self._starts(k)], k
             found = self._search(k, starts)
@@ -142,11 +141,7 @@ class SubsetSearch:
         return self.is_plain and self.f.d <= self._most_candidates(k)
 
     def _most_candidates(self, k: int) -> int:
-        """Of a stored matrix they are held in memory, or each move would read all of it."""
-        most = _LARGEST_TABLEAU // max(k + len(self.units.free), 1)
-        return (
-            min(most, max(_LARGEST_TABLEAU // self.f.n, 500)) if self.f.design.is_stored else most
-        )
+        return _LARGEST_TABLEAU // max(k + len(self.units.free), 1)
 
     def _improve(self, current: Result, k: int) -> Result | None:
         """The first of the model's proposals that lowers the true objective."""
@@ -182,21 +177,18 @@ class SubsetSearch:
 
     def _steepest(self, gradient: Floats, support: Indices, k: int) -> Indices:
         """The support, and as many of the steepest columns as a tableau can hold."""
-        pull = np.minimum(gradient, 0.0) if self.positive else gradient
-        scores = (pull * pull).reshape(self.f.d, -1).sum(axis=1) * reciprocal(self.f.squares)
         height = k + len(self.units.free)
         most = max(self._most_candidates(k) - height, height)
         if not self.is_plain:
             most = max(_SPARE_COLUMNS, len(support))
-        return self.units.steepest(scores, support, most)
+        return self.units.steepest(self.units.steepness(gradient), support, most)
 
     def _tableau(
         self, x: Floats, z: Floats, gradient: Floats, columns: Indices
     ) -> Tableau | GroupTableau:
         f, is_free = self.f, self.units.is_free[columns]
         is_centred = f.fit_intercept or not f.loss.has_intercept
-        is_whole = len(columns) == f.d and not f.design.is_stored
-        matrix = f.design if is_whole else as_matrix(f.design.take(columns))
+        matrix = f.design if len(columns) == f.d else as_matrix(f.design.take(columns))
         H = Curvature(matrix, _model_weights(f, z), self.ridge[columns], is_centred)
         x, gradient = x[columns], gradient[columns]
         if self.is_plain:

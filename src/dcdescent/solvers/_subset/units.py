@@ -4,6 +4,7 @@ import numpy as np
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
+from dcdescent.objective import reciprocal
 from dcdescent.problem import Problem
 
 
@@ -17,6 +18,7 @@ class Units:
 
     def __init__(self, problem: Problem) -> None:
         self.f, terms = problem.smooth, problem.regulariser
+        self.positive = terms.positive
         self.is_usable, is_free = self.f.squares > 0, terms.factors == 0
         self.labels = None if terms.groups is None else terms.groups.labels
         if terms.groups is not None:
@@ -57,6 +59,11 @@ class Units:
         sizes = np.bincount(places, squares * self.f.squares[used])
         x[used[np.isin(places, np.argsort(-sizes)[k:])]] = 0.0
         return x
+
+    def steepness(self, gradient: Floats) -> Floats:
+        """What each column would gain alone, but for a constant. The gradient is shaped like x."""
+        pull = np.minimum(gradient, 0.0) if self.positive else gradient
+        return (pull * pull).reshape(self.f.d, -1).sum(axis=1) * reciprocal(self.f.squares)
 
     def steepest(self, scores: Floats, support: Indices, n_spare: int) -> Indices:
         """The support, and about so many more columns of the units with the highest scores."""

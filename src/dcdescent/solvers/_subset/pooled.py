@@ -1,0 +1,128 @@
+"""Several searches over k at once. Those on a stored matrix work on pools, and share their passes.
+
+A batch of k is searched on a pool in memory. One pass then shows, for a few of the answers, whether
+the pool held the steepest of all other units. If not, the batch is searched again on a better pool.
+"""
+
+import dataclasses
+import itertools
+import threading
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dcdescent._types import Floats, Indices
+from dcdescent.kernels.threads import each, own_threads
+from dcdescent.matrices import Request, Undigested, digest_together, expect_together, writing_to
+from dcdescent.solvers._result import Result, Status
+from dcdescent.solvers._subset.refitting import on_columns
+from dcdescent.solvers._subset.search import SubsetSearch
+from dcdescent.solvers._together import Keep, consume
+
+_POOL_ENTRIES, _SMALLEST_POOL, _LARGEST_POOL = 2**25, 1000, 4000
+_UNITS_A_PLACE = 4  # that a pool holds at least
+_BATCH = 20  # beyond twice its first k
+_PROBES = 3  # answers of a batch that are checked
+_MOST_TRIES = 3  # among noise there is always some other column as good
+
+
+class SubsetCourse(NamedTuple):
+    """The arguments of `SubsetSearch.path`, and who takes its results."""
+
+    search: SubsetSearch
+    ks: Indices
+    start: Floats | None
+    keep: Keep
+    is_due: Callable[[], bool] = lambda: True  # as a `Course`'s
+
+
+def follow_sizes(courses: Sequence[SubsetCourse]) -> None:
+    """`search.path` for each course."""
+    pooled = [_Pooled(course) for course in courses if course.search.f.design.is_stored]
+    if others := [course for course in courses if not course.search.f.design.is_stored]:
+        consume([(own.search.path(own.ks, own.start), own.keep) for own in others])
+    cancelled = threading.Event()
+    while going := [own for own in pooled if len(own.ks) and own.is_due()]:
+        try:
+            with own_threads():
+                expect_together([(own.f.design.base, own.plan()) for own in going])
+                requests = each(lambda own: own.solve(cancelled), going)
+                digest_together(request for request in requests if request is not None)
+        except BaseException:
+            cancelled.set()
+            raise
+        for own in going:
+            own.collect()
+
+
+class _Pooled:
+    def __init__(self, course: SubsetCourse) -> None:
+        self.search, self.ks, self.start, self.keep, self.is_due = course
+        self.f, self.units, self.tries = self.search.f, self.search.units, 0
+        self.width = min(max(_POOL_ENTRIES // self.f.n, _SMALLEST_POOL), _LARGEST_POOL)
+        self.scores = self.units.steepness(self.f.null_products.T)
+        # A member's close relatives are never steep at an answer, though one may be better than it.
+        self.kept = self.units.steepest(self.scores, self.units.free, self.width // 3)
+        if self.start is not None:
+            self.kept = np.union1d(self.kept, self.units.support(self.start))
+
+    def plan(self) -> Indices:
+        """Choose the next batch and its pool."""
+        units, self.batch = self.units, self.ks[self.ks <= 2 * self.ks[0] + _BATCH]
+        least = _UNITS_A_PLACE * self.batch[-1] * len(units.usable) // max(units.n_penalised, 1)
+        self.pool = units.steepest(self.scores, self.kept, max(2 * self.width // 3, least))
+        return self.pool
+
+    def solve(self, cancelled: threading.Event) -> Request | None:
+        """Search on the pool, and ask for the pass that checks the answers."""
+        whole, pool = self.search, self.pool
+        problem = on_columns(whole.problem, pool)
+        search = SubsetSearch(problem, whole.solver, whole.null[pool], whole.pull)
+        path = search.path(self.batch, None if self.start is None else self.start[pool])
+        self.answers = list(itertools.takewhile(lambda _: not cancelled.is_set(), path))
+        ends = np.linspace(0, len(self.answers), _PROBES + 1)[1:]
+        self.probes = np.unique(np.ceil(ends).astype(int) - 1).tolist()
+        if len(pool) >= len(self.units.usable) or cancelled.is_set():
+            self.probes = []
+            return None
+        f, probed = problem.smooth, (self.answers[place] for place in self.probes)
+        slopes = [f.slopes(f.shifted(f.predict(a.x.ravel()), a.intercept)) for a in probed]
+        R = np.reshape(slopes, (-1, f.n))
+        self.products = np.empty((len(R), self.f.d))
+        return Request(self.f.design.base, R, Undigested(), writing_to(self.products))
+
+    def collect(self) -> None:
+        """Hand over the answers that stand."""
+        count, self.tries = self._count_standing(), self.tries + 1
+        count = len(self.answers) if self.tries == _MOST_TRIES else count
+        if count == len(self.answers):
+            self.tries = 0
+        used = np.concatenate([self.pool[answer.support] for answer in self.answers])
+        self.kept, self.ks = np.union1d(self.kept, self.units.whole(used)), self.ks[count:]
+        self.start = self._widened(self.answers[min(count, len(self.answers) - 1)]).x
+        if not all(self.keep(self._widened(answer)) for answer in self.answers[:count]):
+            self.ks = self.ks[:0]
+
+    def _count_standing(self) -> int:
+        """The answers up to the last probe before one that fails. Also scores the next pool."""
+        if not self.probes:
+            return len(self.answers)
+        f, units, gains = self.f, self.units, self.f.design.gains
+        count, has_failed, self.scores = 0, False, np.zeros(f.d)
+        for place, rows in zip(self.probes, np.split(self.products, len(self.probes)), strict=True):
+            answer, scores = self.answers[place], units.steepness(rows.T)
+            scores *= 1.0 if gains is None else gains * gains
+            scores[units.whole(self.pool[answer.support])] = 0.0
+            steepest = np.argmax(np.bincount(units.of(np.arange(f.d)), scores))
+            is_open = answer.status != Status.DIVERGED and self.batch[place] > 0 and scores.any()
+            has_failed |= bool(is_open and steepest not in units.of(self.pool))
+            count = count if has_failed else place + 1
+            self.scores = np.maximum(self.scores, scores / (scores.max() or 1.0))
+        del self.products
+        return count
+
+    def _widened(self, answer: Result) -> Result:
+        x = np.zeros(self.search.null.shape)
+        x[self.pool] = answer.x
+        return dataclasses.replace(answer, x=x)
