@@ -1,6 +1,7 @@
 """The progress bar of a fit."""
 
 import contextlib
+import threading
 from collections.abc import Iterator
 
 from tqdm import tqdm
@@ -23,5 +24,26 @@ def progress_bar() -> Iterator[None]:
             bar.set_postfix_str(f"{done:,} of {total:,} steps", refresh=False)
             bar.update(done - bar.n)
 
-        with contextlib.nullcontext() if bar.disable else reporting_progress(show):
+        if bar.disable:
             yield
+        else:
+            with reporting_progress(show), _ticking(bar):
+                yield
+
+
+@contextlib.contextmanager
+def _ticking(bar: tqdm) -> Iterator[None]:
+    """Keep the bar's clock going through steps that take minutes."""
+    done = threading.Event()
+
+    def tick() -> None:
+        while not done.wait(1.0):
+            bar.refresh()
+
+    thread = threading.Thread(target=tick, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

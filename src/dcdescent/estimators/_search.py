@@ -34,7 +34,7 @@ _FOLDS_TOGETHER = 10  # share their passes over X, and hold their Hessians at th
 _COARSE_STEPS = 16  # one batch of the solver
 _STRIDE = 8  # steps between two looks at the criterion, while that can end a path
 _COSTLY = 100  # features, from which on a step costs more than a look
-_LEAD = 4  # steps that a costly path may be ahead of the slowest
+_LEAD = 600  # steps times features by which a costly path may be ahead of the slowest
 Judge = Callable[[Fold, list[list[Fit]]], Floats]  # each step's value on a fold's held-out rows
 
 
@@ -113,7 +113,9 @@ class Search:
     def _count_coarse_steps(self) -> int:
         n_alphas = self.parameters["n_alphas"]
         is_long = isinstance(n_alphas, Integral) and int(n_alphas) > 2 * _COARSE_STEPS
-        return _COARSE_STEPS if is_long and self.parameters["alphas"] is None else n_alphas
+        # Beyond memory one coarse step past the best costs more than all the fine ones before it.
+        is_long &= self.parameters["alphas"] is None and not is_beyond_memory(self.data)
+        return _COARSE_STEPS if is_long else n_alphas
 
     def _run(self, trials: list[Trial]) -> None:
         """Take these trials to their ends, and choose among their steps."""
@@ -140,7 +142,8 @@ class Search:
         if self.parameters["alpha_min_ratio"] is None:
             grid = with_reserve(grid)
         n_features = training.sizes.n_units if grid.is_over_k else n_features
-        trial = Trial(settings, grid, n_planned, n_features, gives_up)
+        is_wide = training.n_features > training.n_observations
+        trial = Trial(settings, grid, n_planned, n_features, gives_up, is_wide)
         hooks = functools.partial(self._on_step, trial), functools.partial(self._should_wait, trial)
         trial.walks = [
             [Walk(grid, *hooks) for _ in training.tasks] for _ in range(len(self.folds) + 1)
@@ -184,12 +187,12 @@ class Search:
 
     def _should_wait(self, trial: Trial, walk: Walk) -> bool:
         """Whether a walk's next steps are costly, and may well lie beyond the trial's end."""
-        is_costly = bool(walk.fits) and len(walk.fits[-1].support) > _COSTLY
+        size = len(walk.fits[-1].support) if walk.fits else 0
         if not self._may_end(trial) or len(self.folds) > _FOLDS_TOGETHER:
             return False
-        if is_costly or self.data.matrix.is_stored:
+        if size > _COSTLY or self.data.matrix.is_stored:
             self._review([trial])
-        return is_costly and len(walk.fits) > trial.n_ready + _LEAD
+        return size > _COSTLY and (len(walk.fits) - trial.n_ready - 1) * size > _LEAD
 
     def _review(self, trials: list[Trial]) -> None:
         """Judge the steps that have become ready, with one look at each fold's held-out rows."""

@@ -15,7 +15,7 @@ from dcdescent.estimators._walk import Walk
 _BIC_ERROR = 10.0  # what stands in for one where there are no folds
 _NEGLIGIBLE = 0.1
 _RISEN = 0.5
-_FLOOD = 100  # features beyond twice the best model's
+_FLOOD = 100  # features beyond one and a half times the best model's
 
 
 class Curve(NamedTuple):
@@ -37,10 +37,17 @@ class Trial:
     """
 
     def __init__(
-        self, settings: Settings, grid: Grid, n_planned: int, n_features: int, gives_up: bool
+        self,
+        settings: Settings,
+        grid: Grid,
+        n_planned: int,
+        n_features: int,
+        gives_up: bool,
+        is_wide: bool,
     ) -> None:
         self.settings, self.grid, self.n_planned = settings, grid, n_planned
         self.n_features, self.gives_up = n_features, gives_up and grid.stops_early
+        self.is_wide = is_wide
         self.walks: list[list[Walk]] = []
         self.end = len(grid.values)  # the number of steps that count, which only shrinks
         self.stop = n_planned  # and the number to pause at
@@ -130,11 +137,11 @@ class Trial:
     def _has_risen(self, step: int) -> bool:
         """Whether the best step lies well behind: the further, the smaller the rise may be."""
         best = int(np.argmin(self.values[: step + 1]))
-        # Among very many columns, noise floods a model within a few steps.
-        is_flooded = self.sizes[step] > 2 * self.sizes[best] + _FLOOD
+        # Among many columns noise floods a model within a few steps, which are the dearest.
+        is_flooded = self.is_wide and self.sizes[step] > 1.5 * self.sizes[best] + _FLOOD
         if step - best < self.window and not is_flooded:
             return False
-        rise = _RISEN if step - best < 2 * self.window else _NEGLIGIBLE
+        rise = _NEGLIGIBLE if is_flooded or step - best >= 2 * self.window else _RISEN
         return bool(self.values[step] - self.values[best] > rise * self._error(best))
 
     def _error(self, step: int) -> float:

@@ -9,7 +9,7 @@ from dcdescent.estimators._fits import Fit
 from dcdescent.estimators._grid import Grid
 from dcdescent.estimators._runaways import mark_runaways
 from dcdescent.estimators._training import Task, Training
-from dcdescent.solvers import Course, Result, SubsetCourse, follow_paths, follow_sizes
+from dcdescent.solvers import Course, Result, SubsetCourse, Wish, follow_paths, follow_sizes
 
 _SATURATED = 1e-3  # the share of the null model's loss that is left
 _EXACT = 1e-12
@@ -35,9 +35,10 @@ class Walk:
         """Whether it wants another fit."""
         return not self.ending and len(self.fits) < self.stop
 
-    def is_due(self) -> bool:
-        """Whether it wants one from the solver's next round."""
-        return not self.should_wait(self) and self.is_going()  # looking may have ended it
+    def wish(self) -> Wish:
+        """What it wants of the solver's next round."""
+        should_wait = self.is_going() and self.should_wait(self)  # a look that may end it
+        return Wish.END if not self.is_going() else Wish.WAIT if should_wait else Wish.GO_ON
 
     def start(self, task: Task) -> Floats | None:
         """The solver's last answer, or where the task begins."""
@@ -101,7 +102,7 @@ def advance(pairs: Sequence[tuple[Walk, Task | Fit]]) -> None:
             walk.fits, walk.ending = [task], "exact"
             continue
         settings, key = task.settings, (task.settings, first, walk.stop)
-        taker = walk.keeper(task), walk.is_due
+        taker = walk.keeper(task), walk.wish
         if walk.grid.is_over_k:
             ks = values[first : walk.stop]
             subsets.append(SubsetCourse(task.subset_search(), ks, None, *taker))

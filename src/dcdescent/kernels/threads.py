@@ -80,16 +80,21 @@ def own_threads(count: int | None = None) -> Iterator[None]:
         _ALLOWED.count = before
 
 
-def each(task: Callable[[Any], T], items: Sequence[Any], work: float = np.inf) -> list[T]:
-    """task(item) for every item, in as many threads as this many matrix entries are worth."""
+def each(
+    task: Callable[[Any], T], items: Sequence[Any], work: float = np.inf, stays_alert: bool = False
+) -> list[T]:
+    """task(item) for every item, in as many threads as this many matrix entries are worth.
+
+    If the caller `stays_alert` it never runs a task itself, and so sees Ctrl-C during a kernel.
+    """
     count = int(min(work / _WORK_WORTH_A_THREAD, len(items)))
     count = min(count, thread_count()) if count > 1 else 1
-    if count == 1:
+    if count == 1 and not stays_alert:
         return [task(item) for item in items]
-    errors = np.geterr()
+    errors, allowed = np.geterr(), thread_count() if count == 1 else 1
 
     def run(item: Any) -> T:
-        _ALLOWED.count = 1
+        _ALLOWED.count = allowed
         with np.errstate(**errors):
             return task(item)
 

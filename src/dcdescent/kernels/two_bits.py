@@ -26,10 +26,10 @@ _APART = 257  # tables a power of two apart would compete for the cache
 _LOW_BITS = np.uint64(0x5555555555555555)
 
 
-def new_scratch(n_columns: int) -> Floats:
-    """Memory for `sum_codes`, each of whose rows is one cache line."""
-    room = np.empty((SUMS + n_columns + 1) * LANES)
-    return room[-room.ctypes.data % 64 // 8 :][: (SUMS + n_columns) * LANES]
+def new_scratch(n_sums: int) -> Floats:
+    """Zeros for `sum_codes`, each of whose rows is one cache line."""
+    room = np.zeros((SUMS + n_sums + 1) * LANES)
+    return room[-room.ctypes.data % 64 // 8 :][: (SUMS + n_sums) * LANES]
 
 
 @intrinsic
@@ -66,13 +66,17 @@ def transpose_words(columns: NDArray, words: NDArray) -> None:
 
 
 @kernel
-def sum_codes(words: NDArray, V: Floats, values: Floats, scratch: Floats) -> None:
-    """Add Σᵢ V[i, m]·values[code of row i in column j, m] to lane m of the scratch row SUMS + j."""
+def sum_codes(words: NDArray, V: Floats, group: int, values: Floats, scratch: Floats) -> None:
+    """Add Σᵢ V[i, m]·values[code of row i in column j, m] for one group of LANES columns of V.
+
+    The sums of column j are in the scratch row SUMS + group·n_columns + j.
+    """
+    sums = SUMS + group * words.shape[1]
     for w in range(words.shape[0]):
         for i in range(WORD):
             for code in range(4):
                 for m in range(LANES):
-                    term = V[WORD * w + i, m] * values[code, m]
+                    term = V[WORD * w + i, LANES * group + m] * values[code, m]
                     scratch[(_SINGLES + 4 * i + code) * LANES + m] = term
         for k in range(256):
             first = _SINGLES + 8 * (k >> 4)
@@ -90,9 +94,9 @@ def sum_codes(words: NDArray, V: Floats, values: Floats, scratch: Floats) -> Non
                     _TABLES + _APART + (x >> 8 & 255),
                     _TABLES + 2 * _APART + (x >> 16 & 255),
                     _TABLES + 3 * _APART + (x >> 24 & 255),
-                    SUMS + j,
+                    sums + j,
                 )
-                _add_rows(scratch, SUMS + j, entries)
+                _add_rows(scratch, sums + j, entries)
 
 
 @kernel

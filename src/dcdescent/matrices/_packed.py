@@ -43,17 +43,17 @@ class Packed:
         self, variants: Indices, V: Floats, values: Floats, fills: Floats | None = None
     ) -> Floats:
         """Σᵢ V[i, m]·values[code, m mod LANES] for each variant, plus its fill·V where missing."""
-        out, scratch = np.zeros((len(variants), V.shape[1])), two_bits.new_scratch(len(variants))
-        totals = scratch[SUMS * LANES :].reshape(-1, LANES)
+        out, n_groups = np.zeros((len(variants), V.shape[1])), V.shape[1] // LANES
+        scratch = two_bits.new_scratch(n_groups * len(variants))
         for rows, columns in self._bands(variants):
             words = np.empty(columns.shape[::-1], np.uint64)
             two_bits.transpose_words(columns, words)
-            for first in range(0, V.shape[1], LANES):
-                lanes, totals[:] = slice(first, first + LANES), 0.0
-                two_bits.sum_codes(words, np.ascontiguousarray(V[rows, lanes]), values, scratch)
-                out[:, lanes] += totals
+            for group in range(n_groups):
+                two_bits.sum_codes(words, V[rows], group, values, scratch)
             if fills is not None:
                 two_bits.add_where_one(columns, V[rows], fills, np.empty(_BAND, np.int64), out)
+        by_group = out.reshape(len(variants), n_groups, LANES)
+        by_group += scratch[SUMS * LANES :].reshape(n_groups, -1, LANES).swapaxes(0, 1)
         return out
 
     def _bands(self, variants: Indices) -> Iterator[tuple[slice, NDArray]]:

@@ -19,6 +19,7 @@ from dcdescent.solvers._subset.refitting import refit as refit
 from dcdescent.solvers._subset.search import SubsetSearch as SubsetSearch
 from dcdescent.solvers._together import Course as Course
 from dcdescent.solvers._together import follow_paths as follow_paths
+from dcdescent.solvers._wish import Wish as Wish
 from dcdescent.solvers._working_set.solver import WorkingSet
 
 __all__ = [

@@ -11,6 +11,7 @@ from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver, starting_point
 from dcdescent.solvers._journal import resumed
 from dcdescent.solvers._result import Result
+from dcdescent.solvers._wish import Wish
 from dcdescent.solvers._working_set.path import Path, advance_together
 from dcdescent.solvers._working_set.solver import WorkingSet
 
@@ -24,7 +25,7 @@ class Course(NamedTuple):
     penalties: Iterable[Penalty]
     x0: Floats | None
     keep: Keep
-    is_due: Callable[[], bool] = lambda: True  # if not, it sits out a round of the engine
+    wish: Callable[[], Wish] = lambda: Wish.GO_ON
 
 
 def follow_paths(solver: Solver, courses: Sequence[Course]) -> None:
@@ -38,10 +39,10 @@ def follow_paths(solver: Solver, courses: Sequence[Course]) -> None:
         ]
         ended: set[int] = set()
 
-        def is_due(place: int) -> bool:
-            return place not in ended and courses[place].is_due()
+        def wish(place: int) -> Wish:
+            return Wish.END if place in ended else courses[place].wish()
 
-        for place, result in advance_together(paths, is_due):
+        for place, result in advance_together(paths, wish):
             if place not in ended and not courses[place].keep(result):
                 ended.add(place)
 

@@ -19,6 +19,7 @@ from dcdescent.solvers._result import Result, Status
 from dcdescent.solvers._subset.refitting import on_columns
 from dcdescent.solvers._subset.search import SubsetSearch
 from dcdescent.solvers._together import Keep, consume
+from dcdescent.solvers._wish import Wish
 
 _POOL_ENTRIES, _SMALLEST_POOL, _LARGEST_POOL = 2**25, 1000, 4000
 _UNITS_A_PLACE = 4  # that a pool holds at least
@@ -34,7 +35,7 @@ class SubsetCourse(NamedTuple):
     ks: Indices
     start: Floats | None
     keep: Keep
-    is_due: Callable[[], bool] = lambda: True  # as a `Course`'s
+    wish: Callable[[], Wish] = lambda: Wish.GO_ON
 
 
 def follow_sizes(courses: Sequence[SubsetCourse]) -> None:
@@ -43,7 +44,7 @@ def follow_sizes(courses: Sequence[SubsetCourse]) -> None:
     if others := [course for course in courses if not course.search.f.design.is_stored]:
         consume([(own.search.path(own.ks, own.start), own.keep) for own in others])
     cancelled = threading.Event()
-    while going := [own for own in pooled if len(own.ks) and own.is_due()]:
+    while going := [own for own in pooled if len(own.ks) and own.wish() is Wish.GO_ON]:
         try:
             with own_threads():
                 expect_together([(own.f.design.base, own.plan()) for own in going])
@@ -58,7 +59,7 @@ def follow_sizes(courses: Sequence[SubsetCourse]) -> None:
 
 class _Pooled:
     def __init__(self, course: SubsetCourse) -> None:
-        self.search, self.ks, self.start, self.keep, self.is_due = course
+        self.search, self.ks, self.start, self.keep, self.wish = course
         self.f, self.units, self.tries = self.search.f, self.search.units, 0
         self.width = min(max(_POOL_ENTRIES // self.f.n, _SMALLEST_POOL), _LARGEST_POOL)
         self.scores = self.units.steepness(self.f.null_products.T)

@@ -17,6 +17,7 @@ from dcdescent.penalties import Penalty
 from dcdescent.problem import Problem
 from dcdescent.solvers._loop import OVERFLOW_AT_START, Limits, verdict
 from dcdescent.solvers._result import Result, Status, Trace
+from dcdescent.solvers._wish import Wish
 from dcdescent.solvers._working_set import thresholds as limits
 from dcdescent.solvers._working_set.frame import Frame, frames
 from dcdescent.solvers._working_set.pool import Goal, Point, has_closed_prox
@@ -90,6 +91,13 @@ class Path:
         self.setup_seconds, self.has_moved = 0.0, False
         self.frame: Frame
         self.n_sharing = 1  # the paths that share its rounds, and so the memory
+
+    def goes_on(self, wish: Wish) -> bool:
+        """Whether it takes part in the next round. At its end it lets go of its Hessian."""
+        if wish is Wish.END or not self.waiting:
+            self.waiting.clear()
+            self.rounds = None
+        return bool(self.waiting) and wish is Wish.GO_ON
 
     def plan(self) -> Rounds:
         """Choose the next round's penalties and pool."""
@@ -201,16 +209,16 @@ class Path:
 
 
 def advance_together(
-    paths: Sequence[Path], is_due: Callable[[int], bool] = lambda place: True
+    paths: Sequence[Path], wish: Callable[[int], Wish] = lambda place: Wish.GO_ON
 ) -> Iterator[tuple[int, Result]]:
-    """Each path's results in order, with its place. It ends when no path is due for a round."""
+    """Each path's results in order, with its place."""
     stores, n_penalties = Stores(), max(len(path.waiting) for path in paths)
     started = clock()
     with own_threads():
         for path, frame in zip(paths, frames([p.f for p in paths], n_penalties), strict=True):
             path.frame, path.setup_seconds = frame, clock() - started
             path.n_sharing = len(paths)
-    while going := [place for place, path in enumerate(paths) if path.waiting and is_due(place)]:
+    while going := [place for place, path in enumerate(paths) if path.goes_on(wish(place))]:
         with own_threads(), np.errstate(all="ignore"):
             started = clock()
             take_round([paths[place].plan() for place in going], stores)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from dcdescent.solvers._working_set.compiled.newton import advance
 from dcdescent.solvers._working_set.frame import Frame
 
 _TABLE_ROWS = 16
+_MOST_HEADROOM = 600  # columns of a Gram matrix: large pages make unwritten ones take memory too
 _DENSE_BATCH, _DENSE_TILE = 24, 1024  # new columns and rows of a Gram matrix at a time
 
 
@@ -119,7 +121,6 @@ class PoolSolver:
         self,
         batch: Sequence[Regulariser],
         goal: Goal,
-        is_cancelled: Callable[[], bool],
         is_spent: Callable[[Indices], bool] | None,
     ) -> state.Answers:
         """Solve for each penalty in turn, and end early with one that falls short of the goal.
@@ -164,13 +165,15 @@ class PoolSolver:
                 if is_spent and is_spent(np.unique(self.point(answers, last).ids // K)):
                     break
                 s["n_penalties"] += 1
+            elif s["is_cancelled"]:
+                raise CancelledError
             elif s["needs_room"]:
                 work = self.work = self._enlarged(work)
                 continue
             if s["done"] > current:
                 deadline, current = clock() + goal.seconds, s["done"]
             left = deadline - clock()
-            if left <= 0 or is_cancelled():
+            if left <= 0:
                 s["steps"], left = limits.MOST_STEPS, math.inf
             if linearise:
                 linearise()
@@ -178,6 +181,10 @@ class PoolSolver:
                 1e8 * left, limits.WORK_BETWEEN_PAUSES
             )
         return state.Answers._make(rows[: s["done"]] for rows in answers)
+
+    def cancel(self) -> None:
+        """End a `solve` in another thread, for good."""
+        self.s["is_cancelled"] = True
 
     def point(self, answers: state.Answers, index: int) -> Point:
         """One of the answers."""
@@ -237,7 +244,7 @@ class PoolSolver:
         return pool
 
     def _room_for(self, n_columns: float) -> tuple[Floats, Floats]:
-        """A Gram matrix and a factor. Pages that are never written take no memory."""
+        """A Gram matrix and a factor."""
         size = int(min(max(n_columns, 100), self.s["largest_gram"]))
         size += (8 - size) % 16  # rows that lie a power of two apart compete for the cache
         has_factor = self.regulariser.groups is None
@@ -245,7 +252,7 @@ class PoolSolver:
 
     def _enlarged(self, work: state.Work) -> state.Work:
         s, H, F = self.s, work.hessian, work.factor
-        gram, R = self._room_for(2 * s["k"] // self.K)
+        gram, R = self._room_for(s["k"] // self.K + min(s["k"] // self.K, _MOST_HEADROOM))
         known, m = s["built"] // self.K * int(s["has_gram"] and not s["renews"]), s["n_members"]
         gram[:, :known, :known], R[:m, :m] = H.gram[:, :known, :known], F.R[:m, :m]
         s["needs_room"] = False

@@ -4,8 +4,7 @@ Several problems over one matrix take their rounds together, and share its fetch
 """
 
 import math
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -103,12 +102,12 @@ class Rounds:
         self.pool, self.n_active = np.concatenate([active, spare]), len(active)
         self.is_complete, self.is_loaded = len(self.pool) == screen.n_usable, False
 
-    def solve(self, store: ColumnStore, is_cancelled: Callable[[], bool]) -> None:
+    def solve(self, store: ColumnStore) -> None:
         """Solve the batch on the pool, whose columns the store holds."""
         if not self.is_loaded or self.store_columns is not store.A:
             self._load(store)
         is_spent = self.pacing.is_spent if self.pacing.watches_answers else None
-        self.answers = self.solver.solve(self.batch, self.goal, is_cancelled, is_spent)
+        self.answers = self.solver.solve(self.batch, self.goal, is_spent)
         self.batch = self.batch[: len(self.answers.figures)]
         self.is_at_null &= self.goal.tol == math.inf
         self.residuals = None
@@ -207,12 +206,15 @@ def _solve(sharing: list[list[Rounds]], stores: Stores) -> None:
         is_held = all(r.is_loaded and r.store_columns is not None for r in together)
         if not (store.is_complete or is_held):
             store.hold(_union([rounds.pool for rounds in together]))
-    problems, cancelled = [r for together in sharing for r in together], threading.Event()
+    problems = [rounds for together in sharing for rounds in together]
+    work = sum(len(r.batch) * r.frame.matrix.n_entries for r in problems)
+    is_long = any(len(r.pool) ** 2 * r.frame.matrix.n_rows > limits.LONG_STEP for r in problems)
     try:
-        work = sum(len(r.batch) * r.frame.matrix.n_entries for r in problems)
-        each(lambda r: r.solve(stores.of(r.frame.matrix), cancelled.is_set), problems, work)
-    finally:
-        cancelled.set()
+        each(lambda r: r.solve(stores.of(r.frame.matrix)), problems, work, stays_alert=is_long)
+    except BaseException:
+        for rounds in problems:
+            rounds.solver.cancel()
+        raise
 
 
 def _union(pools: list[Indices]) -> Indices:

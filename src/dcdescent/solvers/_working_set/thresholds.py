@@ -14,6 +14,7 @@ FACTOR_PRODUCT = 0.12  # one of a triangular solve
 LOSS_ROW = 6.0
 TRIFLE = 10_000.0  # work that is never worth sparing: tiny problems take exact steps
 WORK_BETWEEN_PAUSES = 1e8  # at which the clock and Ctrl-C are looked at
+LONG_STEP = 1e10  # products of a Gram matrix, from which on Ctrl-C does not wait for a pause
 
 # Pools and batches: the wide rows of benchmarks/paths.py, and benchmarks/peers.py.
 SMALLEST_POOL = 60  # columns beside those in use

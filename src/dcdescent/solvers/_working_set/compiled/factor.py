@@ -121,7 +121,7 @@ def follow_support(w: Work, s: Any, allowance: float) -> bool:
     for is_bent in range(2):  # those that may not be convex go last
         for j in range(k):
             is_new = added[j] != added[j] and wanted[j] == wanted[j]
-            if is_new and (wanted[j] < fallbacks[j]) == is_bent:
+            if is_new and (wanted[j] < fallbacks[j]) == is_bent and not s.is_cancelled:
                 _add(w, s, j, wanted[j], fallbacks[j])
     return True
 
@@ -136,7 +136,7 @@ def descend_in_orthant(w: Work, s: Any, out: Floats) -> None:
         kink = math.copysign(s.threshold * pool.own_factors[j], u)
         slopes[j] = model.linear[j] + model.image[j] + kink + ridge_of(pool, s, j) * u - pool.v[j]
     remaining = 1.0
-    while s.n_members:
+    while s.n_members and not s.is_cancelled:
         m = s.n_members
         step = F.scratch[2, :m]
         for i in range(m):

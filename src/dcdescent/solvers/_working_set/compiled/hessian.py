@@ -89,6 +89,8 @@ def _fill_products(w: Work, s: Any, start: int, known: int, stop: int, out: Floa
             gains[b] = pool.gains[j] if H.diagonal[j] > 0.0 else 0.0
         target = out[output, start:]
         for first in range(known - start, size, H.products.shape[0]):
+            if s.is_cancelled:
+                return
             last = min(first + H.products.shape[0], size)
             _cross(w, s, output, places[:last], centres[:last], first)
             for b in range(last):

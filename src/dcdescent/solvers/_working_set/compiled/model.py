@@ -100,7 +100,7 @@ def minimise(
         s.work += epoch_cost
         if worst <= tol:
             return epoch
-        if s.work > until:
+        if s.work > until or s.is_cancelled:
             return int(2 * max(epoch, s.epochs))
         remember(w.inner, count, u, model.before, w.hessian.diagonal)
         count = (count + 1) % MEMORY

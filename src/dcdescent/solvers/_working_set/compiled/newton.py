@@ -167,7 +167,7 @@ def _step(w: Work, s: Any, grouped: Any, worst: float, bar: float) -> None:
     """One Newton step, after which F is under `bar`."""
     pool, model, H, K, pulls = w.pool, w.model, w.hessian, s.n_outputs, w.rows.pulls
     drift, reading, gram = prepare(w, s, grouped, worst)
-    if s.needs_room:
+    if s.needs_room or s.is_cancelled:
         s.idle -= 1  # this turn of the loop is taken again
         return
     for j in range(s.k):
@@ -252,7 +252,7 @@ def _advance(w: Work, s: Any, grouped: Any) -> bool:
             add_scaled(1.0, rows.offset, rows.z)
             s.loss, s.is_current, s.moves = _evaluate(rows, s, rows.z, s.damping), True, 0
             _differentiate(w, s, 0, s.p)
-        if s.work > s.pause_at or s.needs_room:
+        if s.work > s.pause_at or s.needs_room or s.is_cancelled:
             return False
         worst, s.n_used, noise = assess(w, s, grouped, 0, s.k), 0, 0.0
         for output in range(s.n_outputs):

@@ -142,7 +142,7 @@ _COUNTS = """
 """
 _FLAGS = """
     fit_intercept positive is_quadratic has_own_subgradient centres_outputs
-    is_current is_scanned has_gram renews is_cautious needs_room
+    is_current is_scanned has_gram renews is_cautious needs_room is_cancelled
 """
 _NUMBERS = """
     l2 intercept_unit tol enough budget pause_at stale least_damping wariness stiffness
@@ -163,6 +163,7 @@ _NUMBERS = """
 #   is_current, is_scanned: the gradient holds on the active coordinates, and on all of the pool
 #   is_cautious: the next model keeps h linearised, which makes its step one of descent
 #   needs_room: the caller must enlarge the Gram matrix
+#   is_cancelled: set by another thread, to abandon the long loops and with them the solver
 #   stiffness: the factor on the curvatures of a loss whose Hessian is not diagonal
 #   wariness: the share of the strongest violation that a zero needs to enter
 #   enough, budget: a pool is solved only this far once it has cost this much
