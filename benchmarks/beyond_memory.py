@@ -78,9 +78,10 @@ def search(path, options):
     from bed_reader import open_bed
 
     X = datasets.plink(path)
-    (n, d), (y, causal) = X.shape, trait(X)
+    (n, d), (y, causal) = X.shape, trait(X, options.seed)
     DCRegressorCV(penalty="mcp", n_alphas=5).fit(X[:300, :500], y[:300])  # loads the kernels
-    passes, model = Passes(), DCRegressorCV(penalty="mcp", max_features=options.max_features)
+    passes, theta = Passes(), "auto" if options.auto else None
+    model = DCRegressorCV(penalty="mcp", theta=theta, max_features=options.max_features)
     with private_memory() as samples:
         wall, (cpu, _) = timed(lambda: timed(lambda: model.fit(X, y), time.process_time))
     near = np.abs(model.support_[:, None] - causal).min(axis=0) < 20
@@ -88,6 +89,9 @@ def search(path, options):
     found = f"{len(model.support_)} variants, near {near.sum()} of {len(causal)} causal"
     figures = f"{wall:.0f}", f"{cpu:.0f}", f"{max(samples) / 1e9:.2f}"
     print_row([found, len(model.path_), passes.count, *figures])
+
+    if options.auto:
+        return
 
     def read():
         with path.open("rb", buffering=0) as file:
@@ -118,7 +122,7 @@ def adelie(path, options):
     from bed_reader import open_bed
 
     X, folder = datasets.plink(path), path.parent
-    y, A = trait(X)[0], X.to_numpy()
+    y, A = trait(X, options.seed)[0], X.to_numpy()
     means = np.nanmean(A, axis=0)
     A = np.nan_to_num(np.subtract(A, means, out=A), copy=False)
     spreads = np.sqrt(np.einsum("ij,ij->j", A, A) / len(y))
@@ -166,7 +170,7 @@ def workers(path, options):
     from distributed.comm import tcp
 
     X = datasets.plink(path)
-    (n, d), y, traffic, client_loops = X.shape, trait(X)[0], [0, 0], []
+    (n, d), y, traffic, client_loops = X.shape, trait(X, options.seed)[0], [0, 0], []
 
     def counting(convert, side):
         """Dask turns each message of this process into frames, or back, by one function."""
@@ -226,10 +230,12 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=SHAPES, nargs="?", default="search")
     parser.add_argument("--shape", type=int, nargs=2, help="samples and variants")
     parser.add_argument("--max-features", type=int, help="where the search ends")
+    parser.add_argument("--auto", action="store_true", help="let the search choose θ too")
+    parser.add_argument("--seed", type=int, default=101, help="the solver was tuned on 0")
     parser.add_argument("--folder", help="for the generated files, which are deleted afterwards")
     options = parser.parse_args()
     n, d = options.shape or SHAPES[options.part]
     print(f"{describe_machine()}. {n:,} x {d:,} genotypes.\n", flush=True)
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
         part = {"search": search, "adelie": adelie, "workers": workers}[options.part]
-        part(write_cohort(Path(folder, "cohort.bed"), n, d), options)
+        part(write_cohort(Path(folder, "cohort.bed"), n, d, options.seed), options)

@@ -26,6 +26,7 @@ def small_pools(monkeypatch):
     monkeypatch.setattr(limits + "STORED_SPARE_ENTRIES", N * 4000)
     monkeypatch.setattr(limits + "SHARED_SPARE_ENTRIES", N * 1000)
     monkeypatch.setattr(limits + "STORED_HELD_ENTRIES", N * 2000)
+    monkeypatch.setattr(limits + "IDLE_HESSIANS", 5 * 120**2)
     monkeypatch.setattr("dcdescent.solvers._subset.pooled._LARGEST_POOL", 600)
     monkeypatch.setattr("dcdescent.matrices._stored._KEPT_BYTES", N * 200)
     monkeypatch.setattr("dcdescent.estimators._on_disk._LARGE", 0)

@@ -18,6 +18,7 @@ class Multinomial(BaseLoss):
     """ℓ = log Σₖ exp(zₖ) − z_y, with an output for each label of y, in ascending order."""
 
     is_classification: ClassVar[bool] = True
+    ignores_common_term: ClassVar[bool] = True
     # Where it is not flat, the Hessian is 1 to 2 times its diagonal.
     newton_stiffness: ClassVar[float] = 1.5
 

@@ -62,6 +62,10 @@ class Pacing:
         """Whether the answers after one that uses these columns would be dropped."""
         return False
 
+    def keeps_hessian(self, n_active: int) -> bool:
+        """Whether the Hessian of so many columns stays in memory until the next round."""
+        return True
+
 
 class _SparingPasses(Pacing):
     """The chance that a column enters falls with its rank.
@@ -75,7 +79,7 @@ class _SparingPasses(Pacing):
     def __init__(self, f: Datafit, screen: Screen, n_sharing: int) -> None:
         super().__init__(f, screen)
         entries = max(limits.STORED_SPARE_ENTRIES // n_sharing, limits.SHARED_SPARE_ENTRIES)
-        self.largest_spare = entries // f.n
+        self.largest_spare, self.n_sharing = entries // f.n, n_sharing
         self.lower_half, self.was_spent = np.empty(0, np.int64), False
         self.most_used: int | None = None
         screen.ranks_by_last = True
@@ -113,6 +117,10 @@ class _SparingPasses(Pacing):
         if self.most_used is None:
             self.most_used = 2 * len(used) + limits.STORED_GROWTH
         return self.was_spent or len(used) > self.most_used  # a search may be over by then
+
+    def keeps_hessian(self, n_active: int) -> bool:
+        others = (self.n_sharing - 1) * self.f.n_outputs * n_active**2
+        return others <= limits.IDLE_HESSIANS
 
     def _grow(self, n_passed: int) -> None:
         """The fewer penalties a pool lasted for, the more the next one grows."""

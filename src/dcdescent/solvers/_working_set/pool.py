@@ -16,7 +16,6 @@ from dcdescent.kernels.routines import (
     numbers_of,
     prox_routine,
 )
-from dcdescent.losses import Multinomial
 from dcdescent.matrices import ColumnStore
 from dcdescent.objective import Datafit, Regulariser
 from dcdescent.penalties import L1, CoupledPenalty, NoPenalty, Penalty
@@ -70,7 +69,7 @@ class PoolSolver:
         s["is_quadratic"], s["renews"], s["epochs"] = f.is_quadratic, True, 8.0
         s["intercept_unit"] = frame.fit_intercept / math.sqrt(f.curvature) / f.gradient_scale
         sees_only_norms = regulariser.l1_ratio == 0 and not regulariser.positive
-        s["centres_outputs"] = isinstance(f.loss, Multinomial) and sees_only_norms
+        s["centres_outputs"] = f.loss.ignores_common_term and sees_only_norms
         s["horizon"] = limits.PATH_HORIZON if is_path else limits.SINGLE_HORIZON
         s["most_moves"] = limits.MOST_MOVES if is_path else 3
         s["largest_gram"] = min(limits.LARGEST_GRAM / math.sqrt(self.K), max(3 * self.n, 300), f.d)
@@ -168,7 +167,8 @@ class PoolSolver:
             elif s["is_cancelled"]:
                 raise CancelledError
             elif s["needs_room"]:
-                work = self.work = self._enlarged(work)
+                size = s["k"] // K
+                work = self.work = self._with_room(work, size + min(size, _MOST_HEADROOM))
                 continue
             if s["done"] > current:
                 deadline, current = clock() + goal.seconds, s["done"]
@@ -181,6 +181,12 @@ class PoolSolver:
                 1e8 * left, limits.WORK_BETWEEN_PAUSES
             )
         return state.Answers._make(rows[: s["done"]] for rows in answers)
+
+    def release(self) -> None:
+        """Give up the Hessian's memory. The next step builds it again."""
+        assert self.work is not None
+        self.s["built"], self.s["n_members"], self.s["renews"] = 0, 0, True
+        self.work = self._with_room(self.work, 0)
 
     def cancel(self) -> None:
         """End a `solve` in another thread, for good."""
@@ -250,9 +256,9 @@ class PoolSolver:
         has_factor = self.regulariser.groups is None
         return np.empty((self.K, size, size)), np.empty((size * has_factor, size))
 
-    def _enlarged(self, work: state.Work) -> state.Work:
+    def _with_room(self, work: state.Work, n_columns: int) -> state.Work:
         s, H, F = self.s, work.hessian, work.factor
-        gram, R = self._room_for(s["k"] // self.K + min(s["k"] // self.K, _MOST_HEADROOM))
+        gram, R = self._room_for(n_columns)
         known, m = s["built"] // self.K * int(s["has_gram"] and not s["renews"]), s["n_members"]
         gram[:, :known, :known], R[:m, :m] = H.gram[:, :known, :known], F.R[:m, :m]
         s["needs_room"] = False

@@ -108,6 +108,8 @@ class Rounds:
             self._load(store)
         is_spent = self.pacing.is_spent if self.pacing.watches_answers else None
         self.answers = self.solver.solve(self.batch, self.goal, is_spent)
+        if not self.pacing.keeps_hessian(len(self.solver.active)):
+            self.solver.release()
         self.batch = self.batch[: len(self.answers.figures)]
         self.is_at_null &= self.goal.tol == math.inf
         self.residuals = None

@@ -42,6 +42,7 @@ SHARED_SPARE_ENTRIES = 2**25  # which each may have, however many there are
 STORED_HELD_ENTRIES = 2**26  # of the pools that are solved at the same time
 LATE_ENTRIES = 4  # units from the lower half of a pool, whose entry ends a batch
 STORED_GROWTH = 200  # columns beyond twice those in use, whose entry ends a batch too
+IDLE_HESSIANS = 2**24  # entries, of all paths that wait for their turn
 KEPT_PRODUCTS = 2**24  # of one problem with all columns, which groups are scored from
 
 # Gram matrices: the tall rows of benchmarks/paths.py.
