@@ -37,9 +37,9 @@ class Pacing:
         """The next penalty will need several pools."""
         self.size = 1
 
-    def note_success(self, n_passed: int) -> None:
-        """All answers of a batch passed."""
-        self.size *= 2
+    def note_end(self, n_passed: int, has_all_passed: bool) -> None:
+        """A batch dropped no answer, though its last may need another round."""
+        self.size *= 1 + has_all_passed
 
     def note_failure(self, n_passed: int, is_first_try: bool) -> None:
         """The answer after these failed, and later ones were dropped."""
@@ -68,10 +68,11 @@ class Pacing:
 
 
 class _SparingPasses(Pacing):
-    """The chance that a column enters falls with its rank.
+    """For a stored matrix.
 
-    So once several enter from the lower half of the pool, some beyond the pool are about to. Later
-    answers would fail, and their violators would crowd those that matter out of the next pool.
+    The chance that a column enters falls with its rank. So once several enter from the lower half
+    of the pool, some beyond it are about to. Later answers would fail, and their violators would
+    crowd those that matter out of the next pool.
     """
 
     watches_answers = True
@@ -82,7 +83,7 @@ class _SparingPasses(Pacing):
         self.largest_spare, self.n_sharing = entries // f.n, n_sharing
         self.lower_half, self.was_spent = np.empty(0, np.int64), False
         self.most_used: int | None = None
-        screen.ranks_by_last = True
+        screen.ranks_by_last = True  # a forecast through a long batch is mostly noise
 
     def batch_size(self) -> int:
         self.most_used = None
@@ -91,8 +92,9 @@ class _SparingPasses(Pacing):
             most = min(most, limits.KEPT_PRODUCTS // (self.f.n_outputs * self.f.d))
         return min(self.size, limits.LARGEST_BATCH, max(most, 2))
 
-    def note_success(self, n_passed: int) -> None:
-        self.size = limits.LARGEST_BATCH
+    def note_end(self, n_passed: int, has_all_passed: bool) -> None:
+        if n_passed:
+            self.size = limits.LARGEST_BATCH
         if self.was_spent:
             self._grow(n_passed)
 

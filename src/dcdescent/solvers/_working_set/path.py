@@ -148,17 +148,15 @@ class Path:
             results.append(self._result(checked, status))
             self.waiting.popleft()
             self.attempts = Attempts()
-        else:
-            rounds.pacing.note_success(len(results))
-            self.waiting.extend(itertools.islice(self.unread, len(results)))
-            return results
         self.waiting.extend(itertools.islice(self.unread, len(results)))
         if len(results) + 1 < len(rounds.batch):  # the answers beyond this one are dropped
             rounds.restart = self.point
             if not rounds.is_complete:
                 rounds.screen.promote_earliest()
             rounds.pacing.note_failure(len(results), self.attempts.passes == 1)
-        elif self.is_looking and self.attempts.last and self.attempts.last.optimality > limits.COLD:
+        else:
+            rounds.pacing.note_end(len(results), len(results) == len(rounds.batch))
+        if self.is_looking and self.attempts.last and self.attempts.last.optimality > limits.COLD:
             rounds.pacing.note_cold_start()
         return results
 

@@ -33,8 +33,8 @@ FEWEST_NEWCOMERS = 20  # columns that a step may take from the pool
 
 # Matrices on a disk or a cluster, where a pool that is too small costs a reading:
 # benchmarks/beyond_memory.py.
-SHORTEST_STORED_BATCH = 4
-STORED_POOL_SHARE = 0.05
+SHORTEST_STORED_BATCH = 4  # after a failure that came without warning
+STORED_POOL_SHARE = 0.05  # of all columns
 LASTING = 16  # penalties. After a pool that lasted for fewer, the next is that much larger
 MOST_GROWTH = 4.0
 STORED_SPARE_ENTRIES = 2**27  # of all pools together
