@@ -11,6 +11,7 @@ import numpy as np
 from dcdescent import models, tracking
 from dcdescent.datasets import counted
 from dcdescent.errors import InputError
+from dcdescent.matrices import Source
 from dcdescent.models import Model
 
 from ._invocation import Invocation
@@ -49,6 +50,9 @@ def run(config: Config, invocation: Invocation) -> None:
         # know which of its jobs have begun.
         if invocation.in_sweep:
             start_run()
+        elif isinstance(job.dataset.X, Source):  # a long fit, whose Ctrl-C should not wait for that
+            with suppress(tracking.StoreError):
+                start_run()
         try:
             fitting_started = time.perf_counter()
             with resuming(job, config, invocation.working_dir):
