@@ -239,3 +239,9 @@ def test_the_extras_are_not_imported():
         "sys.exit(bool({'dask', 'distributed', 'zarr', 'bed_reader'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("penalty", ["top_k", "mcp"])
+def test_constant_columns_give_the_null_model(penalty):
+    model = DCRegressor(penalty=penalty).fit(da.ones((20, 50)), np.arange(20.0))
+    assert not model.coef_.any() and model.intercept_ == pytest.approx(9.5)

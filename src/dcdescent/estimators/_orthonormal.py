@@ -12,7 +12,7 @@ from dcdescent.matrices import Matrix, Mixed
 
 _DEPENDENT = 1e-11  # the share of a group's largest variance below which a direction is rounding
 _READ_AT_ONCE = 2**21  # entries
-_EXPECTED = 2**25
+_STRETCH = 2**25
 
 
 def orthonormalise(
@@ -52,7 +52,7 @@ def orthonormalise(
 
 def _tables(matrix: Matrix, labels: Indices, width: int) -> Iterator[Indices]:
     """All groups, as `_groups_of_one_size`. A matrix in chunks is read stretch by stretch."""
-    stretch = matrix.n_columns if matrix.reads_single_columns else _EXPECTED // matrix.n_rows + 1
+    stretch = matrix.n_columns if matrix.reads_single_columns else _STRETCH // matrix.n_rows + 1
     _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
     stretches = firsts[places] // stretch
     for own in np.unique(stretches):

@@ -73,6 +73,8 @@ class _Pooled:
         units, self.batch = self.units, self.ks[self.ks <= 2 * self.ks[0] + _BATCH]
         least = _UNITS_A_PLACE * self.batch[-1] * len(units.usable) // max(units.n_penalised, 1)
         self.pool = units.steepest(self.scores, self.kept, max(2 * self.width // 3, least))
+        if len(self.pool) == 0:  # every column is constant, and a problem needs one
+            self.pool = np.zeros(1, np.int64)
         return self.pool
 
     def solve(self, cancelled: threading.Event) -> Request | None:

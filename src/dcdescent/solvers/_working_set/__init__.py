@@ -1,6 +1,6 @@
 """The working-set solver: one engine for single fits, paths, folds and refits.
 
-`path` picks a pool of columns for the next few penalties. `pool` has `compiled` solve them there,
-and `screening` checks their answers on all columns in one pass. `solver` advances several paths
-together, so that they share that pass. `thresholds` holds every tuned number.
+`path` takes several paths through `rounds` together. `pacing` sizes a round's batch of penalties
+and its pool of columns, `pool` has `compiled` solve them there, and `screening` checks the answers
+on all columns in one pass, which the paths share. `thresholds` holds every tuned number.
 """

@@ -173,7 +173,8 @@ class Screen:
         sizes = np.abs(self.gradients).reshape(count, -1, len(columns)).max(axis=1)
         is_past = sizes > self.thresholds[:, None] * self.regulariser.factors[columns]
         lead = (count - is_past.argmax(axis=0)) * is_past.any(axis=0)
-        self.scores[self._units_of(columns)] += lead * self.scores.max()
+        units, top = self._units_of(columns[lead > 0]), max(self.scores.max(), 0.0)
+        self.scores[units] = np.maximum(self.scores[units], 0.0) + lead[lead > 0] * top
 
     def _forecast(self) -> tuple[tuple[int, float, float], bool]:
         """The `ahead` and `keeps_past` of `score_columns`."""

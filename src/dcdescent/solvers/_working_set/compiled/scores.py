@@ -31,8 +31,9 @@ def score_columns(
 ) -> int:
     """For single columns, whose gradients are gains·products.
 
-    It lists those outside the pool that score above zero, and returns their number. Then it raises
-    each score to its forecast, where `ahead` gives a knot and the weights of it and of the last.
+    It lists those outside the pool that score above zero, and returns their number. Then each
+    score becomes its forecast, or if it `keeps_past` the larger of the two. `ahead` gives a knot,
+    and the weights of it and of the last.
     """
     for j in range(scores.size):
         norms[j], scores[j] = math.sqrt(squares[j]), -math.inf
