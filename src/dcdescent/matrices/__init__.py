@@ -18,7 +18,6 @@ from dcdescent.matrices._scaled import Scaled as Scaled
 from dcdescent.matrices._sharing import Request as Request
 from dcdescent.matrices._sharing import digest_together as digest_together
 from dcdescent.matrices._sharing import expect_together as expect_together
-from dcdescent.matrices._sharing import writing_to as writing_to
 from dcdescent.matrices._source import Source as Source
 from dcdescent.matrices._source import read_columns as read_columns
 from dcdescent.matrices._store import ColumnStore as ColumnStore

@@ -12,7 +12,7 @@ from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.kernels.columns import Columns, dense_columns
 from dcdescent.kernels.threads import each
-from dcdescent.matrices._digest import Digest, Take, Visit, digesting
+from dcdescent.matrices._digest import Digest, Take, Undigested, Visit, digesting, writing_to
 
 STORED_SLOWNESS = 20.0
 _FETCHED_AT_ONCE = 2**22  # entries
@@ -148,7 +148,7 @@ class Matrix(ABC):
         """Aᵀ·r, or R·A for the rows of a two-dimensional R."""
         R = np.atleast_2d(r)
         out = np.empty((len(R), self.n_columns))
-        self.correlate(R, lambda at, block: np.copyto(out[:, at : at + block.shape[1]], block))
+        self.digest(R, Undigested(), writing_to(out))
         return out if r.ndim == 2 else out[0]
 
     def times(self, x: Floats) -> Floats:

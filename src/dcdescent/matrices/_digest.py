@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
+import numpy as np
+
 from dcdescent._types import Floats
 
 Visit = Callable[[int, Floats], object]  # takes a first column, and the products from there on
@@ -36,3 +38,8 @@ def digesting(digest: Digest, take: Take) -> Visit:
         take(chunk, digest.part(chunk)(products))
 
     return visit
+
+
+def writing_to(out: Floats) -> Take:
+    """Takes `Undigested` products."""
+    return lambda chunk, products: np.copyto(out[:, chunk], products)

@@ -42,7 +42,11 @@ class Mixed(Matrix):
 
     def correlate(self, R: Floats, visit: Visit) -> None:
         """As one chunk, since the columns that mix may lie anywhere."""
-        visit(0, np.ascontiguousarray(self.source.transposed_times(R) @ self.mixing))
+        visit(0, self.mix(self.source.transposed_times(R)))
+
+    def mix(self, products: Floats) -> Floats:
+        """The products with this matrix, from those with its source."""
+        return np.ascontiguousarray(products @ self.mixing)
 
     def summarise(self, weights: Floats, r: Floats) -> tuple[Floats, None]:
         return weights.sum() * self._mean_squares, None
@@ -65,9 +69,6 @@ class Mixed(Matrix):
     def members(self, columns: Indices) -> Indices:
         """The source's columns that these are made of."""
         return np.unique(self.mixing[:, columns].indices).astype(np.int64)
-
-    def expect(self, columns: Indices) -> None:
-        self.source.base.expect(self.members(columns))
 
     def times(self, x: Floats) -> Floats:
         return self.source.times(self.mixing @ x)

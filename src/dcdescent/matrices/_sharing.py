@@ -9,7 +9,7 @@ import numpy as np
 
 from dcdescent._types import Floats, Indices
 from dcdescent.matrices._base import Matrix
-from dcdescent.matrices._digest import Digest, Take, Undigested, digesting
+from dcdescent.matrices._digest import Digest, Take, Undigested, digesting, writing_to
 from dcdescent.matrices._mixed import Mixed
 
 
@@ -20,6 +20,11 @@ class Request(NamedTuple):
     R: Floats
     digest: Digest
     take: Take
+
+    @classmethod
+    def for_products(cls, matrix: Matrix, R: Floats, out: Floats) -> "Request":
+        """Asks for out = R·A."""
+        return cls(matrix, R, Undigested(), writing_to(out))
 
 
 class _Stacked(NamedTuple):
@@ -43,7 +48,7 @@ def digest_together(requests: Iterable[Request]) -> None:
         if isinstance(mixed := request.matrix, Mixed):
             products = np.empty((len(request.R), mixed.n_columns))
             afterwards.append(functools.partial(_mix, request, mixed, products))
-            request = Request(mixed.source.base, request.R, Undigested(), writing_to(products))
+            request = Request.for_products(mixed.source.base, request.R, products)
         sharing.setdefault(id(request.matrix), []).append(request)
     for together in sharing.values():
         _pass(together)
@@ -63,11 +68,6 @@ def expect_together(wishes: Sequence[tuple[Matrix, Indices]]) -> None:
         matrix.expect(np.unique(np.concatenate(parts)))
 
 
-def writing_to(out: Floats) -> Take:
-    """Takes `Undigested` products."""
-    return lambda chunk, products: np.copyto(out[:, chunk], products)
-
-
 def _pass(requests: list[Request]) -> None:
     if len(requests) == 1:
         requests[0].matrix.digest(*requests[0][1:])
@@ -85,4 +85,4 @@ def _pass(requests: list[Request]) -> None:
 def _mix(request: Request, matrix: Mixed, products: Floats) -> None:
     if matrix.source.gains is not None:
         products *= matrix.source.gains
-    digesting(request.digest, request.take)(0, np.ascontiguousarray(products @ matrix.mixing))
+    digesting(request.digest, request.take)(0, matrix.mix(products))

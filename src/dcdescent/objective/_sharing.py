@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcdescent.kernels.threads import own_threads
-from dcdescent.matrices import Request, Undigested, digest_together, writing_to
+from dcdescent.matrices import Request, digest_together
 from dcdescent.objective._datafit import Datafit
 
 
@@ -15,7 +15,7 @@ def share_null_products(fs: Sequence[Datafit]) -> None:
     found = [np.empty((f.n_outputs, f.d)) for f in waiting]
     with own_threads():
         digest_together(
-            Request(f.design.base, f.null_slopes.reshape(-1, f.n), Undigested(), writing_to(rows))
+            Request.for_products(f.design.base, f.null_slopes.reshape(-1, f.n), rows)
             for f, rows in zip(waiting, found, strict=True)
         )
     for f, rows in zip(waiting, found, strict=True):

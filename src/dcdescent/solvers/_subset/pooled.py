@@ -14,7 +14,7 @@ import numpy as np
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.threads import each, own_threads
-from dcdescent.matrices import Request, Undigested, digest_together, expect_together, writing_to
+from dcdescent.matrices import Request, digest_together, expect_together
 from dcdescent.solvers._result import Result, Status
 from dcdescent.solvers._subset.refitting import on_columns
 from dcdescent.solvers._subset.search import SubsetSearch
@@ -93,7 +93,7 @@ class _Pooled:
         slopes = [f.slopes(f.shifted(f.predict(a.x.ravel()), a.intercept)) for a in probed]
         R = np.reshape(slopes, (-1, f.n))
         self.products = np.empty((len(R), self.f.d))
-        return Request(self.f.design.base, R, Undigested(), writing_to(self.products))
+        return Request.for_products(self.f.design.base, R, self.products)
 
     def collect(self) -> None:
         """Hand over the answers that stand."""
