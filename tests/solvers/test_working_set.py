@@ -49,6 +49,15 @@ def test_it_converges_on_a_gram_matrix_and_on_the_columns(
     solve_and_check(replace(case, options=case.options | {"l2": 0.01}), 1e-8)
 
 
+@pytest.mark.parametrize("seed", [1, 212, 277, 428, 503, 648, 747, 879, 1287])
+def test_an_ill_conditioned_model_needs_no_gram_matrix(monkeypatch, small_pools, seed):
+    """On these, coordinate descent alone crawls until its gains drown in rounding."""
+    monkeypatch.setattr(thresholds, "LARGEST_GRAM", 0)
+    case = draw_case(seed, shapes=[(61, 40), (150, 27)])
+    result, _ = solve_and_check(replace(case, options=case.options | {"l2": 0.01}), 1e-9)
+    assert result.passes < 25
+
+
 @pytest.mark.parametrize("seed", range(80))
 def test_every_step_of_a_path_holds_on_all_columns(small_pools, seed):
     case = draw_case(seed, penalty_choices=PENALTIES[:7], shapes=[(41, 301), (120, 20)])

@@ -11,6 +11,7 @@ from dcdescent.kernels.columns import copy, fill
 from dcdescent.kernels.compiling import subroutine
 from dcdescent.solvers._working_set import thresholds as limits
 from dcdescent.solvers._working_set.compiled.anderson import extrapolate, remember
+from dcdescent.solvers._working_set.compiled.conjugate import descend_conjugately
 from dcdescent.solvers._working_set.compiled.factor import descend_in_orthant, follow_support
 from dcdescent.solvers._working_set.compiled.hessian import move, quadratic_form, stride_of
 from dcdescent.solvers._working_set.compiled.penalty import is_kinked, linearise, penalty_value
@@ -85,8 +86,9 @@ def minimise(
     if has_guess and s.n_members == 0:  # a factor needs no guess
         keep_signs(w, s, point, u)
         _try(w, s, grouped, point)
-    count = 0
-    for epoch in range(1, limits.MOST_EPOCHS + 1):
+    count = epoch = 0
+    while epoch < limits.MOST_EPOCHS:
+        epoch += 1
         copy(u, model.before)
         gate = max(s.wariness * strongest, 0.1 * tol)
         if grouped is None:
@@ -94,6 +96,12 @@ def minimise(
             if s.has_gram and knows_phi and follow_support(w, s, allowance):
                 descend_in_orthant(w, s, point)
                 _try(w, s, grouped, point)
+            elif not s.has_gram and knows_phi and epoch > 2 * MEMORY and count == 0:
+                most = int(min((until - s.work) / epoch_cost, limits.MOST_EPOCHS))
+                taken = descend_conjugately(w, s, point, 0.5 * tol, most)
+                epoch, s.work = epoch + taken, s.work + taken * epoch_cost
+                _try(w, s, grouped, point)
+                copy(u, model.before)
             worst, strongest = sweep_columns(w, s, gate, 0.1 * tol)
         else:
             worst, strongest = sweep_groups(w, s, gate, 0.1 * tol)

@@ -184,6 +184,8 @@ def _step(w: Work, s: Any, grouped: Any, worst: float, bar: float) -> None:
     epoch_cost, built = epoch_cost + 20.0 * s.k, s.work
     # A model that resists is worth a few new ones, or without a Gram matrix what that would cost.
     worth = 6 * (gram + limits.FACTOR_PRODUCT * s.k * s.k * s.k / 6) if s.has_gram else gram
+    if s.k > K * s.largest_gram:  # none is to be had, and a new model would crawl the same way
+        worth = math.inf
     until = built + worth + 20 * epoch_cost + 100 * limits.TRIFLE * s.has_gram
     epochs = minimise(w, s, grouped, tol, epoch_cost, until, is_guess)
     s.epochs = s.epochs if s.has_gram else min(max(epochs, 0.7 * s.epochs), 1e4)
