@@ -10,16 +10,21 @@ import inspect
 import itertools
 import json
 import pickle
+import subprocess
 import sys
+import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
+import released_calls
 import scipy.sparse
 from hydra import compose, initialize_config_module
 from omegaconf import OmegaConf
 
 import dcdescent
 from dcdescent import Problem, losses, penalties, solvers
+from dcdescent.models import Model
 
 MODULES = ["", ".datasets", ".errors", ".estimators", ".losses", ".measures", ".models"]
 MODULES += [".penalties", ".problem", ".solvers"]
@@ -152,8 +157,8 @@ def stored_objects():
     given = {"lam": 0.1, "k": 2, "delta": 1.0, "theta": 3.0}
     for module in (losses, penalties, solvers):
         for kind in (getattr(module, name) for name in module.__all__):
-            is_setting = issubclass(kind, losses.Loss | penalties.Penalty | solvers.Solver)
-            if is_setting and not inspect.isabstract(kind):
+            is_setting = issubclass(kind, losses.BaseLoss | penalties.Penalty | solvers.Solver)
+            if is_setting and not inspect.isabstract(kind) and kind is not penalties.Grouped:
                 taken = inspect.signature(kind).parameters
                 arguments = {name: value for name, value in given.items() if name in taken}
                 stored[f"{module.__name__}.{kind.__name__}"] = (
@@ -161,6 +166,50 @@ def stored_objects():
                     arguments,
                 )
     return stored
+
+
+def outputs(model, X, y, given):
+    """All that an estimator or a saved model predicts."""
+    found = {"predictions": model.predict(X, **given)}
+    if getattr(model, "has_probabilities", hasattr(model, "predict_proba")):
+        found["probabilities"] = model.predict_proba(X, **given)
+    if hasattr(model, "score"):
+        found["score"] = model.score(X, y, **given)
+    if hasattr(model, "baseline_hazards_"):
+        found["survival"] = model.predict_survival_function(X, [0.5, 2], y[:, 2], **given)
+    return found
+
+
+def stored_families():
+    """An estimator of each family: pickled, saved, and as a pickled `Model`."""
+    stored = {}
+    for name, estimator, X, y, given in released_calls.family_estimators():
+        model = Model.from_estimator(estimator.fit(X, y, **given))
+        with tempfile.TemporaryDirectory() as folder:
+            text = model.save(folder).read_text()
+        seen = outputs(estimator, X, y, given), outputs(model, X, y, given)
+        stored[name] = pickle.dumps(estimator), pickle.dumps(model), text, *seen
+    return stored
+
+
+def stored_runs():
+    """The config that a fit logged and the model that it saved."""
+    stored = {}
+    for line in ["", "loss=huber penalty=log_sum", "loss=quantile penalty=l1 penalty.lam=0.05"]:
+        with tempfile.TemporaryDirectory() as folder:
+            words = ["pipeline=fit", "dataset=diabetes", *line.split(), "hydra.run.dir=run"]
+            command = [sys.executable, "-m", "dcdescent.pipelines.main", *words]
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            files = Path(folder, "run", "config.yaml"), Path(folder, "run", "model.json")
+            stored[line] = [file.read_text() for file in files]
+    return stored
+
+
+def fitted_models():
+    convex, nonconvex = released_calls.convex_calls(), released_calls.nonconvex_calls()
+    found = {call: released_calls.convex_model(call) for call in convex}
+    found |= {call: released_calls.nonconvex_path(call) for call in nonconvex}
+    return {f"{call}: {key}": x for call, own in found.items() for key, x in own.items()}
 
 
 def write_lines(path, table):
@@ -175,3 +224,7 @@ if __name__ == "__main__":
     write_lines(folder / "names.json", public_names())
     write_lines(folder / "config.json", {line: config_keys(line) for line in command_lines()})
     (folder / "objects.pickle").write_bytes(pickle.dumps(stored_objects()))
+    warnings.filterwarnings("ignore", "The search chose its last step")
+    (folder / "families.pickle").write_bytes(pickle.dumps(stored_families()))
+    write_lines(folder / "runs.json", stored_runs())
+    np.savez_compressed(folder / "models.npz", **fitted_models())

@@ -1,4 +1,4 @@
-"""A program written against the last release keeps working. Additions are allowed."""
+"""A program written against a release keeps working. Additions are allowed."""
 
 import dataclasses
 import json
@@ -8,9 +8,8 @@ from pathlib import Path
 import pytest
 from record_release import config_keys, parameters
 
-RELEASE = Path(__file__).parent / "release_35ab814"
-NAMES = json.loads((RELEASE / "names.json").read_text())
-CONFIGS = json.loads((RELEASE / "config.json").read_text())
+RELEASES = sorted(Path(__file__).parent.glob("release_*/"))
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
 def breaks(released, today):
@@ -41,9 +40,10 @@ def test_the_comparison_tells_additions_from_breaks(today, expected):
     assert breaks(["x", "y=1", "*", "z=2"], today) == expected
 
 
-def test_released_names_take_the_released_arguments():
+@every_release
+def test_released_names_take_the_released_arguments(release):
     faults = {}
-    for dotted, released in NAMES.items():
+    for dotted, released in json.loads((release / "names.json").read_text()).items():
         home, name = dotted.rsplit(".", 1)
         owner = pkgutil.resolve_name(home)
         fields = dataclasses.fields(owner) if dataclasses.is_dataclass(owner) else ()
@@ -54,6 +54,7 @@ def test_released_names_take_the_released_arguments():
     assert faults == {}
 
 
-@pytest.mark.parametrize("command_line", CONFIGS)
-def test_released_options_keep_their_keys(command_line):
-    assert set(CONFIGS[command_line]) <= set(config_keys(command_line))
+@every_release
+def test_released_options_keep_their_keys(release):
+    for command_line, keys in json.loads((release / "config.json").read_text()).items():
+        assert set(keys) <= set(config_keys(command_line)), command_line

@@ -1,4 +1,4 @@
-"""What the last release pickled opens whole, and works."""
+"""What a release pickled opens whole, and works."""
 
 import copy
 import pickle
@@ -11,12 +11,22 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+from record_release import outputs
+from released_calls import family_estimators
 from sklearn.base import clone
 
 from dcdescent import DCRegressor, estimators, penalties, solvers
+from dcdescent.models import Model, load_model
 
-FILE = Path(__file__).parent / "release_35ab814" / "objects.pickle"
-STORED = pickle.loads(FILE.read_bytes())  # name: (the object's own pickle, what the release saw)
+HERE, RELEASES = Path(__file__).parent, ["35ab814", "a92f045"]
+STORED = {  # the object's own pickle, and what the release saw
+    f"{release} {name}": stored
+    for release in RELEASES
+    for name, stored in pickle.loads(
+        (HERE / f"release_{release}" / "objects.pickle").read_bytes()
+    ).items()
+}
+FAMILIES = pickle.loads((HERE / "release_a92f045" / "families.pickle").read_bytes())
 MODELS = [name for name, (_, seen) in STORED.items() if "predictions" in seen]
 
 
@@ -68,12 +78,14 @@ def test_a_path_keeps_its_steps_and_plots(name):
 
 
 def test_a_new_path_has_the_released_attributes():
-    data = STORED["regressor"][1]
+    data = STORED["a92f045 regressor"][1]
     path = estimators.regularization_path(data["X"], data["y"], n_alphas=3)
-    assert [name for name in STORED["path"][1]["attributes"] if not hasattr(path, name)] == []
+    assert [
+        name for name in STORED["a92f045 path"][1]["attributes"] if not hasattr(path, name)
+    ] == []
 
 
-@pytest.mark.parametrize("name", ["problem", "sparse problem"])
+@pytest.mark.parametrize("name", [name for name in STORED if name.endswith("problem")])
 def test_a_problem_is_solved_again_to_its_stored_result(name):
     (problem, result), seen = load(name)
     assert result.status is solvers.Status.CONVERGED
@@ -86,14 +98,32 @@ def test_a_problem_is_solved_again_to_its_stored_result(name):
     assert not solvers.WorkingSet().solve(problem.replace(penalty=penalties.L1(50.0))).x.any()
 
 
-@pytest.mark.parametrize("name", [name for name in STORED if name.startswith("dcdescent.")])
+@pytest.mark.parametrize("name", [name for name in STORED if " dcdescent." in name])
 def test_every_loss_penalty_and_solver_loads(name):
     stored, arguments = load(name)
-    assert stored == pkgutil.resolve_name(name)(**arguments)
+    assert stored == pkgutil.resolve_name(name.split()[1])(**arguments)
 
 
 def test_pickle_alone_finds_a_module_that_has_moved():
-    stored = STORED["dcdescent.solvers.RPCD"][0]
+    stored = STORED["35ab814 dcdescent.solvers.RPCD"][0]
     program = "import pickle, sys; print(pickle.load(sys.stdin.buffer))"
     shown = subprocess.run([sys.executable, "-c", program], input=stored, capture_output=True)
     assert shown.stdout.startswith(b"RPCD("), shown.stderr
+
+
+@pytest.mark.parametrize("case", list(family_estimators()), ids=lambda case: case[0])
+def test_each_family_predicts_as_it_did_pickled_or_saved(case, tmp_path):
+    name, _, *rows = case
+    estimator, model, text, of_estimator, of_model = FAMILIES[name]
+    estimator, model = pickle.loads(estimator), pickle.loads(model)
+    (tmp_path / "model.json").write_text(text)
+    saved_today = load_model(Model.from_estimator(estimator).save(tmp_path / "today"))
+    for stored in (estimator, model, load_model(tmp_path), saved_today):
+        found, expected = outputs(stored, *rows), of_estimator if stored is estimator else of_model
+        assert found.keys() == expected.keys()
+        for key, values in expected.items():
+            is_number = np.asarray(values).dtype.kind == "f"
+            (assert_allclose if is_number else assert_array_equal)(found[key], values)
+    if hasattr(estimator, "path_"):
+        assert len(estimators.plot_validation_curve(estimator, Figure().subplots()).lines) == 3
+        assert estimator.path_.n_groups[estimator.best_index_] == len(estimator.selected_groups_)
