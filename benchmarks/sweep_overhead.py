@@ -26,7 +26,7 @@ SWEEP = (
 DCDESCENT = ("-c", "from dcdescent.pipelines.main import main; main()")
 PLAIN_HYDRA = (
     "-c",
-    "import hydra; from dcdescent.pipelines._schema import register_schema; register_schema(); "
+    "import hydra; from dcdescent.pipelines.main import register_schema; register_schema(); "
     "hydra.main('pkg://dcdescent.conf', 'config', version_base='1.3')(lambda config: None)()",
 )
 

@@ -1,5 +1,5 @@
 defaults:
-  - schema # the types of the keys below, from pipelines/_schema.py
+  - schema # the types of the keys below, from pipelines/common/schema.py
   - _self_
   - algorithm: acpdc
   - loss: huber

@@ -12,12 +12,12 @@ import hydra
 
 from dcdescent import __version__, tracking
 
-from ._dispatch import OnlyJobError, run_job
-from ._messages import explain, is_expected
-from ._quoting import with_inner_quotes
-from ._replay import with_logged_config
-from ._schema import register_schema
-from ._sweep import defer_option_keys, register_sweeper
+from .common.dispatch import OnlyJobError, run_job
+from .common.messages import explain, is_expected
+from .common.quoting import with_inner_quotes
+from .common.replay import with_logged_config
+from .common.schema import register_schema
+from .sweep import defer_option_keys, register_sweeper
 
 
 def main() -> None:

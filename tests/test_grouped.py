@@ -10,7 +10,7 @@ import pytest
 from dcdescent import Problem, losses
 from dcdescent.errors import InputError
 from dcdescent.kernels.proximal import proximal_point, refresh_subgradient
-from dcdescent.objective import Regulariser, violations
+from dcdescent.objective import Bounds, Regulariser, violations
 from dcdescent.penalties import (
     L1,
     MCP,
@@ -84,7 +84,7 @@ def phi(penalty, x):
 
 @pytest.mark.parametrize("outputs", [1, 3])
 def test_the_value_and_the_subgradient_inequality(penalty, rng, outputs):
-    term = Regulariser(penalty, FACTORS, 0.0, False, outputs)
+    term = Regulariser(penalty, FACTORS, 0.0, Bounds(), outputs)
     for _ in range(30):
         x, move = draw(rng, outputs), draw(rng, outputs) * 10 ** rng.uniform(-3, 0)
         assert term.value(x) == pytest.approx(formula(penalty, x), abs=1e-12)
@@ -101,7 +101,7 @@ def test_no_nearby_point_beats_the_prox(penalty, rng, l2, positive, outputs):
     def cost(u):
         return slope @ u + phi(penalty, u) + l2 * factors @ u**2 / 2 + (u - x) ** 2 @ (0.5 / steps)
 
-    term = Regulariser(penalty, FACTORS, l2, positive, outputs)
+    term = Regulariser(penalty, FACTORS, l2, Bounds.of(positive), outputs)
     found = proximal_point(term.convex, x, slope, steps)
     assert not positive or found.min() >= 0
     for move in 1e-5 * np.vstack([np.eye(len(x)), rng.normal(size=(10, len(x)))]):
@@ -110,7 +110,7 @@ def test_no_nearby_point_beats_the_prox(penalty, rng, l2, positive, outputs):
 
 
 def test_whole_groups_in_any_order_give_the_same_term(penalty, rng):
-    term = Regulariser(penalty, FACTORS, 0.3, False)
+    term = Regulariser(penalty, FACTORS, 0.3, Bounds())
     columns = rng.permutation(np.flatnonzero(LABELS != 0))
     x, gradient = draw(rng) * (LABELS != 0), rng.normal(size=D) * (LABELS != 0)
     part = pickle.loads(pickle.dumps(term.restricted(columns)))
@@ -122,7 +122,7 @@ def test_whole_groups_in_any_order_give_the_same_term(penalty, rng):
 @pytest.mark.parametrize("inner", INNER[:6], ids=str)
 @pytest.mark.parametrize("form", FORMS)
 def test_kernels_find_the_same_subgradient(inner, form, rng):
-    term = Regulariser(Grouped(inner, LABELS, **FORMS[form]), FACTORS, 0.0, False)
+    term = Regulariser(Grouped(inner, LABELS, **FORMS[form]), FACTORS, 0.0, Bounds())
     for x in (draw(rng) for _ in range(10)):
         order, v = term.grouping.order, np.full(D, np.nan)
         refresh_subgradient(term.concave, x[order], v, np.empty(0), (0, 0), (0, D))
@@ -134,7 +134,7 @@ def test_groups_of_one_change_nothing(inner, rng):
     x, gradient, constants = draw(rng), rng.normal(size=D), rng.uniform(0.5, 2, D)
     found = []
     for penalty in (inner, Grouped(inner, np.arange(D)[::-1]), Grouped(inner, range(D), None, 0.4)):
-        term = Regulariser(penalty, FACTORS, 0.1, False)
+        term = Regulariser(penalty, FACTORS, 0.1, Bounds())
         direction = gradient - term.subgradient(x, gradient.copy)
         found.append([term.value(x), *direction, *violations(term, x, direction, constants)])
     np.testing.assert_allclose(found[1:], [found[0]] * 2, atol=1e-13)
@@ -142,7 +142,7 @@ def test_groups_of_one_change_nothing(inner, rng):
 
 def test_a_group_at_zero_violates_by_the_excess_of_its_gradient(rng):
     gradient, constants = rng.normal(size=D + 1), rng.uniform(0.5, 2, D + 1)
-    term = Regulariser(Grouped(L1(0.4), LABELS), FACTORS, 0.0, False)
+    term = Regulariser(Grouped(L1(0.4), LABELS), FACTORS, 0.0, Bounds())
     found = violations(term, np.zeros(D + 1), gradient, constants)
     for m in MEMBERS:
         excess = max(np.linalg.norm(gradient[m]) - 0.4 * FACTORS[m[0]] * len(m) ** 0.5, 0)
@@ -152,7 +152,7 @@ def test_a_group_at_zero_violates_by_the_excess_of_its_gradient(rng):
 
 def test_the_free_places_of_k_groups_go_to_the_steepest(rng):
     gradient = rng.normal(size=D)
-    v = Regulariser(Grouped(TopK(0.5, 2), LABELS), np.ones(D), 0.0, False).subgradient(
+    v = Regulariser(Grouped(TopK(0.5, 2), LABELS), np.ones(D), 0.0, Bounds()).subgradient(
         np.zeros(D), gradient.copy
     )
     expected = np.zeros(D)
@@ -163,7 +163,7 @@ def test_the_free_places_of_k_groups_go_to_the_steepest(rng):
 
 def test_several_outputs_make_each_column_a_group(rng):
     x = draw(rng, 3)
-    value = Regulariser(L1(0.4), FACTORS, 0.0, False, 3).value(np.append(x, [7.0, 8.0, 9.0]))
+    value = Regulariser(L1(0.4), FACTORS, 0.0, Bounds(), 3).value(np.append(x, [7.0, 8.0, 9.0]))
     assert value == pytest.approx(0.4 * FACTORS @ np.linalg.norm(x.reshape(D, 3), axis=1))
 
 
@@ -177,7 +177,7 @@ def test_it_is_a_value_whose_copies_share_their_partition():
     assert list(first.groups) == ["b", "a", "b"]
     following, term = (
         dataclasses.replace(first, penalty=L1(0.2)),
-        Regulariser(first, np.ones(3), 0.0, False),
+        Regulariser(first, np.ones(3), 0.0, Bounds()),
     )
     assert following.groups is first.groups
     assert term.with_penalty(following).groups is term.groups

@@ -11,7 +11,7 @@ from dcdescent import penalties
 from dcdescent.errors import InputError
 from dcdescent.kernels import heaps
 from dcdescent.kernels.proximal import proximal_point
-from dcdescent.objective import Regulariser, refresh_subgradient
+from dcdescent.objective import Bounds, Regulariser, refresh_subgradient
 
 D = 24
 CLASSES = [
@@ -50,7 +50,7 @@ def phi(penalty, factors, x):
 
 
 def h_and_subgradient(penalty, factors, rng):
-    term = Regulariser(penalty, factors, l2=0.0, positive=False)
+    term = Regulariser(penalty, factors, l2=0.0, bounds=Bounds())
     return (
         lambda x: phi(penalty, factors, x).sum() - term.value(x),
         lambda x: term.subgradient(x, lambda: rng.normal(size=D)),
@@ -59,7 +59,7 @@ def h_and_subgradient(penalty, factors, rng):
 
 @every_penalty
 def test_a_penalty_is_even_and_least_at_zero(penalty, factors, rng):
-    value = Regulariser(penalty, factors, l2=0.0, positive=False).value
+    value = Regulariser(penalty, factors, l2=0.0, bounds=Bounds()).value
     assert value(np.zeros(D)) == 0
     for x in (draw(rng) for _ in range(50)):
         assert value(x) == value(-x) >= 0
@@ -113,7 +113,7 @@ def test_the_prox_matches_a_search(penalty, factors, rng, l2, positive):
     "penalty", [p for p in PENALTIES if hasattr(paper_formulas, type(p).__name__)], ids=repr
 )
 def test_the_papers_penalties_match_their_formulas(penalty, rng):
-    term = Regulariser(penalty, np.ones(D), l2=0.0, positive=False)
+    term = Regulariser(penalty, np.ones(D), l2=0.0, bounds=Bounds())
     formula = paper_formulas.formula_of(penalty)
     for _ in range(100):
         x, gradient = draw(rng), rng.normal(size=D)
@@ -156,7 +156,7 @@ def test_the_k_largest_match_sorting(rng, k, density):
 def test_the_heaps_follow_sorting_through_every_change(rng, k, decimals):
     penalty = penalties.TopK(lam=0.5, k=k, weight=3.0)
     x, v, factors = (2 * rng.normal(size=D)).round(decimals), np.zeros(D), np.ones(D)
-    term = Regulariser(penalty, factors, l2=0.0, positive=False)
+    term = Regulariser(penalty, factors, l2=0.0, bounds=Bounds())
     memory = term.start_tracking(x, lambda: np.zeros(D))
     for _ in range(600):
         start = int(rng.integers(D))

@@ -1,2 +1,3 @@
 _target_: dcdescent.losses.Cauchy
-delta: 1.0 # the loss is convex for residuals up to this size
+# The loss is convex for residuals up to this size. null is 1, but in pipeline=fit it follows the target.
+delta: null

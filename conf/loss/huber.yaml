@@ -1,2 +1,3 @@
 _target_: dcdescent.losses.Huber
-delta: 1.0e-2 # the loss is quadratic for residuals up to this size
+# The loss is quadratic for residuals up to this size. null is 0.01, but in pipeline=fit it follows the target.
+delta: null

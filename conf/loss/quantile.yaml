@@ -1,3 +1,4 @@
 _target_: dcdescent.losses.Quantile
 quantile: 0.5
-delta: 1.0e-2 # the loss is quadratic for residuals up to this size
+# The loss is quadratic for residuals up to this size. null is 0.01, but in pipeline=fit it follows the target.
+delta: null

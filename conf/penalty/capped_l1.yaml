@@ -1,3 +1,3 @@
 _target_: dcdescent.penalties.CappedL1
 lam: null
-theta: 1.0 # the penalty is flat beyond theta
+theta: null # the penalty is flat beyond theta; null is 1, but a search chooses it

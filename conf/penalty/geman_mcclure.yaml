@@ -1,3 +1,3 @@
 _target_: dcdescent.penalties.GemanMcClure
 lam: null
-theta: 1.0 # the penalty is half its limit at theta
+theta: null # the penalty is half its limit at theta; null is 1, but a search chooses it

@@ -1,3 +1,3 @@
 _target_: dcdescent.penalties.LogSum
 lam: null
-theta: 1.0 # the slope at zero is lam / theta
+theta: null # the slope at zero is lam / theta; null is 1, but a search chooses it

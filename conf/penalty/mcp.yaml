@@ -1,3 +1,3 @@
 _target_: dcdescent.penalties.MCP
 lam: null
-theta: 3.0 # the penalty is flat beyond theta * lam
+theta: null # the penalty is flat beyond theta * lam; null is 3, but a search chooses it

@@ -1,3 +1,3 @@
 _target_: dcdescent.penalties.SCAD
 lam: null
-theta: 3.7 # the penalty is flat beyond theta * lam
+theta: null # the penalty is flat beyond theta * lam; null is 3.7, but a search chooses it

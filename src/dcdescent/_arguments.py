@@ -54,7 +54,7 @@ class Arguments:
     @property
     def positive(self) -> bool:
         """Whether x must be non-negative."""
-        return self.regulariser.positive
+        return self.regulariser.bounds.lower == 0
 
     @property
     def loss(self) -> Any:

@@ -1,6 +1,8 @@
 """Checks of settings and vectors, each failing with a message that names the cause."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from numbers import Integral, Real
 from typing import Any
 
@@ -106,3 +108,29 @@ def as_intercept(value: Any, n_outputs: int) -> float | Floats:
         check_number("intercept", value)
         return float(value)
     return as_vector("intercept", value, n_outputs, "outputs to predict")
+
+
+def encode_labels(name: str, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted distinct labels, and each row's position among them."""
+    if y.dtype.kind == "f":
+        as_vector(name, y, len(y), "rows")
+    try:
+        labels, codes = np.unique(y, return_inverse=True)
+    except TypeError as error:
+        raise InputError(
+            f"{name} has a missing label, or labels of mixed types: {error}."
+        ) from error
+    if any(label != label for label in labels):
+        raise InputError(f"{name} has a missing label (NaN).")
+    return labels, codes
+
+
+@contextlib.contextmanager
+def as_input_errors() -> Iterator[None]:
+    """Give scikit-learn's complaints about input this package's type."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(str(error)) from error

@@ -26,6 +26,7 @@ from dcdescent.losses import BaseLoss
 from dcdescent.matrices import Matrix, as_matrix
 from dcdescent.objective import (
     Blocks,
+    Bounds,
     Datafit,
     Layout,
     LinearBlocks,
@@ -135,7 +136,7 @@ class Problem(Arguments):
         factors = np.ones(d)
         if penalty_factor is not None:
             factors = as_vector("penalty_factor", penalty_factor, d, "columns", non_negative=True)
-        self.regulariser = Regulariser(penalty, factors, float(l2), bool(positive), n_outputs)
+        self.regulariser = Regulariser(penalty, factors, float(l2), Bounds.of(positive), n_outputs)
         if n_blocks is not None and blocks is not None:
             raise InputError("Give n_blocks or blocks, not both.")
         n_blocks = _DEFAULT_BLOCKS if n_blocks is None else n_blocks
@@ -265,6 +266,14 @@ class Problem(Arguments):
         if not self.is_linear_model:
             return f"Problem({self.n_features}, {type(self.loss).__name__}, {self.penalty})"
         return f"Problem({self.n_samples} x {self.n_features}, {self.loss}, {self.penalty})"
+
+
+def with_regulariser(problem: Problem, regulariser: Regulariser) -> Problem:
+    """The same data and loss under a regulariser that is known to be sound. Not for users."""
+    other = copy.copy(problem)
+    other.regulariser = regulariser
+    vars(other).pop("partition", None)
+    return other
 
 
 def _check_loss(loss: object) -> None:

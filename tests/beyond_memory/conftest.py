@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from bed_reader import to_bed
 
+from dcdescent.matrices import as_source
+
 # The command, run in this process.
 dcdescent = runpy.run_path(Path(__file__).parents[1] / "pipelines" / "conftest.py")["dcdescent"]
 
@@ -22,7 +24,9 @@ class Counting:
         return self.values[key]
 
     def chunked(self, chunks):
-        return da.from_array(self, chunks=chunks, name=False, fancy=False)
+        source = as_source(da.from_array(self, chunks=chunks, name=False, fancy=False))
+        source.kept_bytes = 200 * len(self.values)  # a fraction of it, as of a large matrix
+        return source
 
     @property
     def readings(self):

@@ -15,11 +15,20 @@ import pytest
 import zarr
 from distributed import Client, LocalCluster, wait
 
-from dcdescent import DCRegressor, DCRegressorCV, InputError, datasets, regularization_path
-from dcdescent.estimators import reporting_progress
+from dcdescent import (
+    DCRegressor,
+    InputError,
+    datasets,
+    fitting,
+    losses,
+    penalties,
+    regularization_path,
+)
+from dcdescent.families import family_of
+from dcdescent.fitting import GridSpec, SearchSpec, Spec, read_data
 from dcdescent.matrices import _stored
 from dcdescent.models import Model, load_model
-from dcdescent.solvers import journal_in
+from dcdescent.solvers import WorkingSet
 
 LASSO = ("penalty=l1", "penalty.lam=0.3", "tol=1e-10", "pipeline.holdout=0")
 TRAIT = ("dataset.target_path=traits.csv", "dataset.target=height", "dataset.covariates=[age,sex]")
@@ -43,7 +52,7 @@ def fit(dcdescent, monkeypatch):
     def run(path, *overrides, plots=False):
         with monkeypatch.context() as patch:
             if not plots:
-                patch.setattr("dcdescent.pipelines._modelling.report.write_plots", lambda *_: [])
+                patch.setattr("dcdescent.pipelines.fit.report.write_plots", lambda *_: [])
             arguments = "pipeline=fit", "dataset=file", f"dataset.path={path}", "output=model"
             return dcdescent(*arguments, *overrides)
 
@@ -145,8 +154,7 @@ def test_a_killed_worker_does_not_change_the_answer(cluster, wide, monkeypatch):
     assert len(passes) > 2
 
 
-def test_a_scheduler_that_is_away(fit, cohort, monkeypatch):
-    monkeypatch.setattr("dcdescent.pipelines._cluster._PATIENCE_SECONDS", 0.2)
+def test_a_scheduler_that_is_away(fit, cohort):
     with socket.socket() as own:
         own.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
@@ -190,25 +198,30 @@ def test_a_model_from_python_keeps_its_variants(wide, cohort, tmp_path):
     np.testing.assert_allclose(model.predict(X[:, ::-1]), estimator.predict(X))
 
 
-def test_a_search_goes_on_from_its_journal(wide, cohort, tmp_path, caplog):
+@pytest.mark.parametrize("penalty", [penalties.L1(), penalties.TopK()], ids=["λ", "k"])
+def test_a_search_goes_on_from_its_checkpoint(wide, cohort, tmp_path, caplog, penalty):
     def stop(done, total):
-        if done == 130:
+        if done > total / 4:
+            stopped_at.append(done)
             raise KeyboardInterrupt
 
     caplog.set_level("INFO", "dcdescent")
-    X, y = datasets.plink(cohort[0]), wide[1]
-    search = DCRegressorCV(penalty="l1", cv=2, alpha_min_ratio=0.05, tol=1e-10)
-    expected = search.fit(X, y).fold_values_
-    with journal_in(tmp_path):
-        with reporting_progress(stop), pytest.raises(KeyboardInterrupt):
-            search.fit(X, y)
-        longest = max(tmp_path.iterdir(), key=lambda path: path.stat().st_size)
-        longest.write_bytes(longest.read_bytes()[:-10])
-        np.testing.assert_allclose(search.fit(X, y).fold_values_, expected, rtol=1e-7)
-        assert "Going on from 129 fits" in caplog.text
-        caplog.clear()
-        search.fit(X, -y)
-        assert "Going on" not in caplog.text
+    X, family, stopped_at = datasets.plink(cohort[0]), family_of(losses.Squared()), []
+    is_over_k = isinstance(penalty, penalties.TopK)
+    grid = GridSpec(ks=[1, 2, 3, 4]) if is_over_k else GridSpec(alpha_min_ratio=0.05)
+    solver, data = WorkingSet(tol=1e-10), read_data(family, X, wide[1])
+    spec = Spec(family=family, penalty=penalty, solver=solver, grid=grid, search=SearchSpec(cv=2))
+    expected = fitting.fit(spec, data).fold_values
+    with pytest.raises(KeyboardInterrupt):
+        fitting.fit(spec, data, stop, tmp_path)
+    longest = max(tmp_path.iterdir(), key=lambda path: path.stat().st_size)
+    longest.write_bytes(longest.read_bytes()[:-10])
+    found = fitting.fit(spec, data, checkpoint=tmp_path).fold_values
+    np.testing.assert_allclose(found, expected, rtol=1e-7)
+    assert f"Going on from {stopped_at[0] - 1} fits" in caplog.text
+    caplog.clear()
+    fitting.fit(spec, read_data(family, X, -wide[1]), checkpoint=tmp_path)
+    assert "Going on" not in caplog.text
 
 
 def test_a_pass_brings_the_client_scores_and_not_products(cluster, wide, monkeypatch):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dcdescent import DCClassifierCV, DCRegressor, DCRegressorCV, regularization_path
+from dcdescent.solvers import Tuning, WorkingSet
 
 N, D = 400, 12_000
 GROUPS = np.arange(D) % (D // 3)
@@ -19,24 +20,23 @@ def noisy():
     return X, signal / signal.std() + rng.standard_normal(N)
 
 
-@pytest.fixture(autouse=True)
-def small_pools(monkeypatch):
-    """The limits of a large matrix: a pool holds a fraction of it, and folds take turns."""
-    limits = "dcdescent.solvers._working_set.thresholds."
-    monkeypatch.setattr(limits + "STORED_SPARE_ENTRIES", N * 4000)
-    monkeypatch.setattr(limits + "SHARED_SPARE_ENTRIES", N * 1000)
-    monkeypatch.setattr(limits + "STORED_HELD_ENTRIES", N * 2000)
-    monkeypatch.setattr(limits + "IDLE_HESSIANS", 5 * 120**2)
-    monkeypatch.setattr("dcdescent.solvers._subset.pooled._LARGEST_POOL", 600)
-    monkeypatch.setattr("dcdescent.matrices._stored._KEPT_BYTES", N * 200)
-    monkeypatch.setattr("dcdescent.estimators._on_disk._LARGE", 0)
+# The limits of a large matrix: a pool holds a fraction of it, and folds take turns.
+SOLVER = WorkingSet(
+    tuning=Tuning(
+        stored_spare_entries=N * 4000,
+        shared_spare_entries=N * 1000,
+        stored_held_entries=N * 2000,
+        idle_hessian_entries=5 * 120**2,
+        subset_pool_columns=(600, 600),
+    )
+)
 
 
 @pytest.mark.parametrize(("penalty", "ratio"), [("l1", 0.01), ("mcp", 0.1)])
 def test_a_path_of_100_reads_25_times_and_is_stationary(noisy, count_readings, penalty, ratio):
     (X, y), counting = noisy, count_readings(noisy[0])
     stored = counting.chunked((150, -1))
-    path = regularization_path(stored, y, penalty=penalty, alpha_min_ratio=ratio)
+    path = regularization_path(stored, y, penalty=penalty, alpha_min_ratio=ratio, solver=SOLVER)
     assert len(path) == 100 and 5 <= counting.readings <= 25
     alphas, coefs = path.alphas[:, None], path.coefs
     pulls = (y - coefs @ X.T - path.intercepts[:, None]) @ (X - X.mean(0)) / N / X.std(0)
@@ -57,6 +57,7 @@ def test_a_path_of_100_reads_25_times_and_is_stationary(noisy, count_readings, p
 )
 def test_five_folds_read_40_times(noisy, count_readings, search):
     y, counting = noisy[1], count_readings(noisy[0])
+    search.set_params(solver=SOLVER)
     search.fit(counting.chunked((150, -1)), y > 0 if isinstance(search, DCClassifierCV) else y)
     assert 4 <= counting.readings <= 40
     assert len(search.support_) > 0
@@ -64,7 +65,7 @@ def test_five_folds_read_40_times(noisy, count_readings, search):
 
 def test_a_search_ends_soon_after_the_step_that_is_best_of_all(noisy, count_readings):
     X, y = noisy
-    found = DCRegressorCV(penalty="l1").fit(count_readings(X).chunked((-1, 3000)), y)
+    found = DCRegressorCV(penalty="l1", solver=SOLVER).fit(count_readings(X).chunked((-1, 3000)), y)
     alphas = found.path_.alphas[0] * 0.01 ** (np.arange(70) / 99)
     expected = DCRegressorCV(penalty="l1", alphas=alphas).fit(X, y)
     np.testing.assert_allclose(found.coef_, expected.coef_, atol=1e-4)
@@ -73,7 +74,7 @@ def test_a_search_ends_soon_after_the_step_that_is_best_of_all(noisy, count_read
 
 def test_a_search_over_k_shares_its_readings(noisy, count_readings):
     (X, y), counting = noisy, count_readings(noisy[0])
-    search = DCRegressorCV(penalty="top_k", ks=[0, 1, 2, 4, 8, 24])
+    search = DCRegressorCV(penalty="top_k", ks=[0, 1, 2, 4, 8, 24], solver=SOLVER)
     found = search.fit(counting.chunked((150, -1)), y).path_
     assert 4 <= counting.readings <= 40 and found.n_nonzero.tolist() == search.ks
     errors = np.mean((y - found.coefs @ X.T - found.intercepts[:, None]) ** 2, axis=1)
@@ -87,5 +88,7 @@ def test_k_finds_a_column_that_y_alone_does_not_show(count_readings, keys):
     y = X[:, 5] + X[:, 77]
     X[:, 9000] -= y * (y @ X[:, 9000]) / (y @ y)
     X[:, 5] -= X[:, 9000]
-    model = DCRegressor(penalty="top_k", k=3, **keys).fit(count_readings(X).chunked((-1, 3000)), y)
+    model = DCRegressor(penalty="top_k", k=3, solver=SOLVER, **keys).fit(
+        count_readings(X).chunked((-1, 3000)), y
+    )
     assert np.flatnonzero(np.abs(model.coef_) > 1e-3).tolist() == [5, 77, 9000]

@@ -25,7 +25,7 @@ from dcdescent import (
     regularization_path,
     solvers,
 )
-from dcdescent.matrices import _mapped, as_matrix, as_source
+from dcdescent.matrices import as_matrix, as_source
 
 LASSO = {"penalty": "l1", "n_alphas": 12, "alpha_min_ratio": 0.15, "tol": 1e-10}
 
@@ -59,15 +59,25 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_search_equals_the_one_in_memory(wide, kind, tmp_path, monkeypatch):
-    monkeypatch.setattr(_mapped, "_BLOCK", 2**13)
-    monkeypatch.setattr(_mapped, "_BAND", 60)
+def test_a_search_equals_the_one_in_memory(wide, kind, tmp_path):
     (X, y), weights = wide, np.arange(203) % 3
     stored = KINDS[kind](X, tmp_path)
     found, expected = (DCRegressorCV(cv=2, **LASSO).fit(A, y, weights) for A in (stored, X))
     np.testing.assert_allclose(found.path_.coefs, expected.path_.coefs, atol=1e-7)
     np.testing.assert_allclose(found.fold_values_, expected.fold_values_, rtol=1e-7)
     np.testing.assert_allclose(found.predict(stored), expected.predict(X), atol=1e-7)
+
+
+@pytest.mark.parametrize(("shape", "order"), [((1100, 2100), "C"), ((33_000, 70), "F")])
+def test_a_map_of_several_blocks_each_way_is_read_whole(shape, order, tmp_path):
+    rng = np.random.default_rng(0)
+    X, R = np.asarray(rng.normal(3, 1, shape), order=order), rng.random((2, shape[0]))
+    np.save(tmp_path / "X.npy", X)
+    matrix = as_matrix(as_source(np.load(tmp_path / "X.npy", mmap_mode="r"), smallest_map=1))
+    shares = R / R.sum(axis=1, keepdims=True)
+    means, variances, _ = matrix.moments(shares)
+    np.testing.assert_allclose([means, variances], [shares @ X, shares @ X**2 - (shares @ X) ** 2])
+    np.testing.assert_allclose(matrix.transposed_times(R), R @ X)
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def config_keys(overrides):
             if isinstance(value, dict):
                 yield from flatten(value, f"{prefix}{key}.")
 
-    importlib.import_module("dcdescent.pipelines._schema").register_schema()
+    importlib.import_module("dcdescent.pipelines.main").register_schema()
     with initialize_config_module("dcdescent.conf", version_base=None):
         config = OmegaConf.to_container(compose("config", overrides.split()))
     return [key for key in flatten(config, "") if "._" not in key]

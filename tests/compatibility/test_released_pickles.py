@@ -51,6 +51,8 @@ def test_an_estimator_predicts_as_it_did(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_an_estimator_and_its_clone_fit_again(name):
     model, seen = load(name)
+    if hasattr(model, "path_") and model.penalty == "mcp":
+        model.set_params(theta=3.0)  # which these releases took where a search now chooses it
     for same in (clone(model), model):
         same.fit(seen["X"], seen["y"])
         assert all(hasattr(same, attribute) for attribute in seen["attributes"])

@@ -14,12 +14,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import roc_auc_score
 
 from dcdescent import DCClassifier, DCClassifierCV, DCRegressor, DCRegressorCV, InputError
-from dcdescent.solvers._loop import Loop
+from dcdescent.solvers import Solver
 
 REGRESSORS = {
     "single": DCRegressor(tol=1e-10),
     "k": DCRegressor(penalty="top_k", k=3),
-    "cv": DCRegressorCV(n_alphas=10, tol=1e-10),
+    "cv": DCRegressorCV(theta=3.7, n_alphas=10, tol=1e-10),
     "cv over k": DCRegressorCV(penalty="top_k", max_features=4, cv=3),
 }
 
@@ -182,13 +182,15 @@ def test_stopping_short_warns_and_says_what_to_change():
     assert model.optimality_ > model.tol
 
 
-def test_an_interrupt_is_not_passed_off_as_a_model(model, monkeypatch):
-    def press_control_c(self):
+class Interrupted(Solver):
+    def iterate(self, problem, x):
+        yield x
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Loop, "_advance", press_control_c)
+
+def test_an_interrupt_is_not_passed_off_as_a_model(model):
     with pytest.raises(KeyboardInterrupt):
-        model.set_params(solver="rpcd").fit(*regression())
+        model.set_params(solver=Interrupted()).fit(*regression())
     assert not hasattr(model, "coef_")
 
 

@@ -8,8 +8,18 @@ from estimator_cases import classification, regression
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from dcdescent import DCClassifierCV, DCRegressor, DCRegressorCV, InputError, penalties
-from dcdescent.estimators import plot_validation_curve, reporting_progress
+from dcdescent import (
+    DCClassifierCV,
+    DCRegressor,
+    DCRegressorCV,
+    InputError,
+    fitting,
+    losses,
+    penalties,
+)
+from dcdescent.estimators import plot_validation_curve
+from dcdescent.families import family_of
+from dcdescent.solvers import WorkingSet
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search chose its last step")
 
@@ -42,7 +52,7 @@ def test_auto_is_concave_for_a_sparse_truth_and_the_lasso_for_a_dense_one():
     assert model.theta_ <= 15
     lasso = DCRegressorCV(penalty="l1", alphas=model.curves_[-1].positions).fit(X, y)
     assert_allclose(model.curves_[-1].values, lasso.criterion_values_, rtol=1e-3)
-    plain = DCRegressorCV(theta=model.theta_).fit(X, y)
+    plain = DCRegressorCV(theta=model.theta_, alpha_min_ratio=0.01).fit(X, y)
     assert len(model.alphas_) < len(plain.alphas_)  # it gave up, but not too early
     assert model.alpha_ == plain.alpha_
     rng = np.random.default_rng(0)
@@ -65,7 +75,9 @@ def test_one_standard_error_takes_the_sparsest_of_all_curves():
 @pytest.mark.parametrize(
     ("model", "thetas"),
     [
-        (DCRegressorCV(), [3.7]),
+        (DCRegressorCV(), [3.7, 15, 60, 1e9]),
+        (DCRegressorCV(criterion="bic"), [3.7, 15, 60, 1e9]),
+        (DCRegressorCV(loss=losses.Poisson()), [3.7, 15, 60, 1e9]),
         (DCClassifierCV(), [3.7, 15, 60, 1e9]),
         (DCClassifierCV(penalty="mcp"), [3, 15, 60, 1e9]),
         (DCClassifierCV(penalty="log_sum"), [0.1, 1, 10]),
@@ -114,15 +126,13 @@ def test_the_validation_plot_shows_each_curve():
 
 
 def test_progress_rises_to_its_total():
-    seen = []
-    with reporting_progress(lambda done, total: seen.append(done / total)):
-        DCRegressorCV(theta="auto", n_alphas=40, alpha_min_ratio=0.01).fit(*regression())
-    assert seen[0] < 0.01
-    assert seen == sorted(seen)
-    assert seen[-1] == 1
-    count = len(seen)
-    DCRegressorCV(n_alphas=3).fit(*regression())
-    assert len(seen) == count
+    seen, family = [], family_of(losses.Squared())
+    how = {"grid": fitting.GridSpec(alpha_min_ratio=0.01), "search": fitting.SearchSpec()}
+    spec = fitting.Spec(family=family, penalty=penalties.SCAD(), solver=WorkingSet(), **how)
+    data = fitting.read_data(family, *regression())
+    fitting.fit(spec, data, lambda done, total: seen.append(done / total))
+    assert (seen[0], seen[-1]) == (0, 1)
+    assert seen == sorted(seen) and len(set(seen)) > 5
 
 
 def test_auto_keeps_the_lasso_against_a_lead_that_may_be_luck():

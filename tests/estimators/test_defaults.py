@@ -79,7 +79,7 @@ def test_going_on_gives_what_one_long_path_gives(solver):
 
 @NO_DOUBT
 def test_a_search_that_needs_no_more_keeps_its_range():
-    assert len(DCRegressorCV().fit(*regression()).alphas_) == 100
+    assert len(DCRegressorCV(penalty="l1").fit(*regression(n=200, d=4)).alphas_) == 100
 
 
 def test_a_path_goes_on_after_a_strong_unpenalised_feature():

@@ -11,7 +11,7 @@ from sklearn.datasets import load_iris
 from sklearn.multiclass import OneVsRestClassifier
 
 from dcdescent import DCClassifier, DCRegressor, DCRegressorCV, losses, penalties, solvers
-from dcdescent.estimators._settings import PENALTIES, SOLVERS
+from dcdescent.estimators._parameters import PENALTIES, SOLVERS
 
 TIGHT = {"tol": 1e-11}
 

@@ -12,7 +12,7 @@ from sklearn.datasets import load_diabetes
 from sklearn.exceptions import ConvergenceWarning
 
 from dcdescent import DCClassifier, DCRegressor, InputError, regularization_path
-from dcdescent.solvers._subset import search
+from dcdescent.solvers import Tuning, WorkingSet
 
 
 def least_squares(X, y, columns):
@@ -51,14 +51,14 @@ def test_no_single_swap_improves_a_wide_fit(layout):
 
 @pytest.mark.parametrize("loss", LOSS_SLOPES)
 @pytest.mark.parametrize("largest_tableau", [10**6, 60])
-def test_every_loss_finds_the_features_and_refits(loss, largest_tableau, monkeypatch):
-    monkeypatch.setattr(search, "_LARGEST_TABLEAU", largest_tableau)
+def test_every_loss_finds_the_features_and_refits(loss, largest_tableau):
+    solver = WorkingSet(tuning=Tuning(largest_tableau=largest_tableau))
     if loss in ("logistic", "squared_hinge"):
         X, y = classification(n=500, d=40)
         y, model = 2.0 * y - 1, DCClassifier(loss=loss)
     else:
         (X, y), model = regression(n=100, d=40), DCRegressor(loss=loss, delta=0.5)
-    model.set_params(penalty="top_k", k=3).fit(X, y)
+    model.set_params(penalty="top_k", k=3, solver=solver).fit(X, y)
     assert list(model.support_) == [0, 1, 2]
     slopes = LOSS_SLOPES[loss](y, X @ model.coef_.ravel() + model.intercept_)
     assert np.abs(slopes @ X[:, :3]).max() / len(y) < 1e-6

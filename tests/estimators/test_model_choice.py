@@ -18,9 +18,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from dcdescent import DCClassifier, DCClassifierCV, DCRegressorCV, InputError
 from dcdescent.estimators import plot_path, plot_validation_curve
-from dcdescent.estimators._folds import make_folds
-from dcdescent.estimators._inputs import read_data
-from dcdescent.losses import Logistic
 
 
 @pytest.mark.parametrize("layout", [np.array, np.asfortranarray, scipy.sparse.csr_array])
@@ -108,15 +105,19 @@ def test_leukemia_gets_a_useful_model(penalty):
 
 
 def test_folds_are_stratified_shuffled_and_keep_groups_whole():
+    def held_out_rows(groups=None, seed=0):
+        seen = []
+        note = lambda model, X, y: seen.append(X[:, 0].astype(int)) or 0.0  # noqa: E731
+        search = DCClassifierCV(penalty="l1", alphas=[1.0], scoring=note, random_state=seed)
+        search.fit(np.arange(100.0)[:, None], y, groups=groups)
+        return seen
+
     y = np.repeat([0, 1, 2], [85, 10, 5])
-    data = read_data(np.ones((100, 1)), y, None, None, Logistic())
-    folds = make_folds(5, data, None, 0)
-    assert [list(np.bincount(y[fold.test])) for fold in folds] == [[17, 2, 1]] * 5
-    assert sorted(np.concatenate([fold.test for fold in folds])) == list(range(100))
-    assert set(folds[0].test) != set(make_folds(5, data, None, 1)[0].test)
-    groups = np.arange(100) % 20
-    for fold in make_folds(5, data, groups, 0):
-        assert not set(groups[fold.train]) & set(groups[fold.test])
+    folds = held_out_rows()
+    assert [list(np.bincount(y[rows])) for rows in folds] == [[17, 2, 1]] * 5
+    assert sorted(np.concatenate(folds)) == list(range(100))
+    assert set(folds[0]) != set(held_out_rows(seed=1)[0])
+    assert sum(len(set(rows % 20)) for rows in held_out_rows(np.arange(100) % 20)) == 20
 
 
 @pytest.mark.parametrize("shape", [(150, 4000), (3000, 60)], ids=["wide", "tall"])

@@ -21,22 +21,21 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
 from dcdescent import DCClassifier, penalties, regularization_path
-from dcdescent.solvers._working_set import thresholds
+from dcdescent.solvers import Tuning, WorkingSet
 
 
 @pytest.fixture(params=["whole", "pools", "pools without a Gram matrix"])
-def route(request, monkeypatch):
+def tuning(request):
     """Small data is its own pool, unless it is made to take the way of large data."""
-    if request.param != "whole":
-        monkeypatch.setattr(thresholds, "WHOLE_POOL_ENTRIES", 0)
-        monkeypatch.setattr(thresholds, "SMALLEST_POOL", 2)
-    if "without" in request.param:
-        monkeypatch.setattr(thresholds, "LARGEST_GRAM", 0)
+    pools = {} if request.param == "whole" else {"whole_pool_entries": 0, "smallest_pool": 2}
+    return Tuning(**pools, largest_gram=0 if "without" in request.param else 6000)
 
 
-def test_lasso_path(route):
+def test_lasso_path(tuning):
     X, y = regression(n=30, d=50)
-    path = regularization_path(X, y, penalty="l1", n_alphas=20, tol=1e-11)
+    path = regularization_path(
+        X, y, penalty="l1", n_alphas=20, solver=WorkingSet(tol=1e-11, tuning=tuning)
+    )
     Z, scales = standardised(X)
     _, coefs, _ = lasso_path(Z, y - y.mean(), alphas=path.alphas, tol=1e-13, max_iter=10**6)
     assert_allclose(path.coefs * scales, coefs.T, atol=1e-7)
@@ -59,13 +58,14 @@ def draw_problem(loss, seed):
 
 
 @pytest.mark.parametrize("loss", LOSS_SLOPES)
-def test_each_step_is_stationary(loss, route):
+def test_each_step_is_stationary(loss, tuning):
     for seed, penalty in enumerate(PENALTY_SLOPES):
         X, y, options = draw_problem(loss, seed)
         matrix = scipy.sparse.csr_array(X) if seed % 2 else X
         terms = {"loss": loss, "penalty": penalty, "delta": 0.5}
         terms["theta"] = {"scad": 3.7, "mcp": 3.0}.get(penalty, 1.0)
-        path = regularization_path(matrix, y, n_alphas=8, tol=1e-8, **terms, **options)
+        solver = WorkingSet(tol=1e-8, tuning=tuning)
+        path = regularization_path(matrix, y, n_alphas=8, solver=solver, **terms, **options)
         assert len(path) == 8
         assert path.converged.all()
         assert not options["positive"] or path.coefs.min() >= 0
@@ -106,9 +106,9 @@ def test_saturation_ends_only_the_default_path():
     assert capped.n_nonzero.max() <= 5 < path.n_nonzero[len(capped)]
 
 
-def test_separable_classes_end_the_path_quietly(route):
+def test_separable_classes_end_the_path_quietly(tuning):
     X, y = classification(n=30, d=60)
-    path = regularization_path(X, y, loss="logistic")
+    path = regularization_path(X, y, loss="logistic", solver=WorkingSet(tuning=tuning))
     assert list(path.converged) == [True] * (len(path) - 1) + [False]
     assert np.array_equal(X @ path.coefs[-1] + path.intercepts[-1] > 0, y == 1)
 
@@ -143,10 +143,11 @@ class Exponential(penalties.SeparablePenalty):
         return math.copysign(self.lam * (1 - math.exp(-abs(x))), x)
 
 
-def test_a_penalty_from_outside(route, monkeypatch):
+def test_a_penalty_from_outside(tuning, monkeypatch):
     monkeypatch.setitem(PENALTY_SLOPES, "outside", lambda size, lam: lam * np.exp(-size))
     X, y = regression()
-    path = regularization_path(X, y, penalty=Exponential(), n_alphas=6, tol=1e-9)
+    solver = WorkingSet(tol=1e-9, tuning=tuning)
+    path = regularization_path(X, y, penalty=Exponential(), n_alphas=6, solver=solver)
     assert path.n_nonzero[0] == 0 < path.n_nonzero[1]
     for alpha, coef, intercept in zip(path.alphas, path.coefs, path.intercepts, strict=True):
         assert kkt_residual(X, y, coef, intercept, "squared", "outside", alpha) < 1e-8

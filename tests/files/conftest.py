@@ -44,7 +44,7 @@ def fitted():
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr("dcdescent.pipelines._modelling.report.write_plots", lambda *_: [])
+    monkeypatch.setattr("dcdescent.pipelines.fit.report.write_plots", lambda *_: [])
 
 
 @pytest.fixture

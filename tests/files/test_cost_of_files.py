@@ -8,7 +8,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from dcdescent import InputError, _memory, datasets, estimators
+from dcdescent import InputError, _memory, datasets, fitting
 from dcdescent.datasets._files import delimited, grid
 from dcdescent.models import load_model
 
@@ -84,13 +84,12 @@ def test_a_fit_never_sees_empty_columns(saved, dcdescent, monkeypatch, penalty):
     rng, widths = np.random.default_rng(0), set()
     X = rng.standard_normal((30, 3)).round(2)
     saved("".join(f"{3 * a - 2 * c:.2f} 5:{a} 70000:{b} 2000000:{c}\n" for a, b, c in X), "train")
-    for kind in (estimators.DCRegressor, estimators.DCRegressorCV):
 
-        def fit(self, X, y, fit=kind.fit):
-            widths.add(X.shape[1])
-            return fit(self, X, y)
+    def fit(spec, data, *rest, fit=fitting.fit):
+        widths.add(data.X.shape[1])
+        return fit(spec, data, *rest)
 
-        monkeypatch.setattr(kind, "fit", fit)
+    monkeypatch.setattr(fitting, "fit", fit)
     done = dcdescent("pipeline=fit", "dataset=file", "dataset.path=train", "output=model", *penalty)
     model = load_model("model")
     assert widths == {3} and "2,000,000 features" in done.out
@@ -110,7 +109,7 @@ def test_running_out_of_memory_gives_one_line(dcdescent, monkeypatch, error):
     def fail(*arguments):
         raise error
 
-    monkeypatch.setattr(estimators.DCRegressorCV, "fit", fail)
+    monkeypatch.setattr(fitting, "fit", fail)
     done = dcdescent("pipeline=fit", "dataset=diabetes")
     assert done.code == 1 and done.err.splitlines()[-1].startswith("Error: Out of memory")
 

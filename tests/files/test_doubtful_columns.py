@@ -5,7 +5,7 @@ import shlex
 
 import numpy as np
 import pytest
-from dcdescent.pipelines._quoting import with_inner_quotes
+from dcdescent.pipelines.common.quoting import with_inner_quotes
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from dcdescent import InputError, datasets

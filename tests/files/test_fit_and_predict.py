@@ -10,7 +10,7 @@ import pytest
 from sklearn import metrics
 from sklearn.linear_model import Lasso
 
-from dcdescent import estimators, tracking
+from dcdescent import tracking
 from dcdescent.models import load_model
 
 FIT = ("pipeline=fit", "dataset=file", "dataset.path=train.csv", "dataset.target=y")
@@ -171,7 +171,7 @@ def test_ctrl_c_leaves_the_earlier_model(dcdescent, frame, saved, monkeypatch):
 
     earlier = Path(__file__).with_name("model_format_1.json").read_bytes()
     saved(earlier, "model")
-    monkeypatch.setattr(estimators.DCRegressorCV, "fit", interrupt)
+    monkeypatch.setattr("dcdescent.fitting.fit", interrupt)
     done = dcdescent(*FIT, "output=model")
     assert (done.code, done.run.info.status) == (130, "KILLED")
     assert Path("model").read_bytes() == earlier

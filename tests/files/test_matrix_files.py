@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
 from dcdescent import InputError, datasets
-from dcdescent.datasets._files import libsvm, limits
+from dcdescent.datasets._files import limits
 
 X = np.array([[0.5, 0, 2], [0, 0, 0], [0, -4, 1e-3]])
 Y = np.array([1.0, -1, -1])
@@ -45,10 +45,10 @@ def test_every_form_of_libsvm_reads_the_same(saved, form):
     assert (data.X.format, data.X.nnz, data.task) == ("csc", 4, "classification")
 
 
-def test_libsvm_across_batches(tmp_path, monkeypatch):
-    monkeypatch.setattr(libsvm, "_BATCH_CHARACTERS", 200)
+def test_libsvm_across_batches(tmp_path):
     rng = np.random.default_rng(0)
-    values, y = rng.integers(1, 9, (80, 30)) * (rng.random((80, 30)) < 0.2), rng.integers(0, 9, 80)
+    values, y = rng.integers(10**8, size=(9000, 30)), rng.integers(9, size=9000)  # 3 MB
+    values[rng.random(values.shape) < 0.1] = 0
     dump_svmlight_file(values, y, str(tmp_path / "train"))
     data = datasets.file(tmp_path / "train")
     assert np.array_equal(data.X.toarray(), values) and np.array_equal(data.y, y)

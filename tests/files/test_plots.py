@@ -82,7 +82,7 @@ def test_the_command_standardises_and_warns_once_of_boxes(
         monkeypatch.setattr(manager, "ttflist", bundled)
         monkeypatch.setattr(font_manager, "findSystemFonts", list)
     monkeypatch.setattr("dcdescent.tracking.log_model", lambda *_: None)
-    monkeypatch.setattr("dcdescent.estimators.plot_path", lambda *a: drawn.append(plot_path(*a)))
+    monkeypatch.setattr("dcdescent.reports.plot_path", lambda *a: drawn.append(plot_path(*a)))
     saved(f"y,{name}\n" + "".join(f"{i % 4},{i % 4 * 1000}\n" for i in range(20)))
     done = dcdescent("pipeline=fit", "dataset=file", "dataset.path=data.csv")
     assert done.code == 0 and done.err.count("No installed font") == (not has_font)

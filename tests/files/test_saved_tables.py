@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 
 from dcdescent import InputError, datasets
-from dcdescent.datasets._files import grid
 
 CLEAN = """\
 price,Größe,city,smoker,income
@@ -150,13 +149,12 @@ def test_a_file_with_no_header(saved):
 
 
 @pytest.mark.parametrize(("separator", "decimal"), [(",", "."), (";", ",")])
-def test_a_long_file_keeps_every_bit_across_batches(tmp_path, monkeypatch, separator, decimal):
-    monkeypatch.setattr(grid, "_BATCH_CELLS", 64)
-    rng = np.random.default_rng(0)
-    values = rng.standard_normal((300, 3)) * 10.0 ** rng.integers(-30, 30, (300, 3))
+def test_a_long_file_keeps_every_bit_across_batches(tmp_path, separator, decimal):
+    rng, n = np.random.default_rng(0), 40_000
+    values = rng.standard_normal((n, 3)) * 10.0 ** rng.integers(-30, 30, (n, 3))
     frame = pd.DataFrame(values, columns=list("yab"), dtype=object)
-    frame.iloc[:250] = rng.integers(0, 9, (250, 3))  # the decimal mark shows late
-    frame["kind"] = rng.choice(["u", "v"], 300)
+    frame.iloc[: n - 999] = rng.integers(0, 9, (n - 999, 3))  # the decimal mark shows late
+    frame["kind"] = rng.choice(["u", "v"], n)
     frame.to_csv(tmp_path / "long.csv", sep=separator, decimal=decimal, index=False)
     data = datasets.file(tmp_path / "long.csv")
     assert (data.y == frame["y"]).all()

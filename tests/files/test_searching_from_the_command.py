@@ -1,6 +1,7 @@
 """What `pipeline=fit` chooses, and what it shows meanwhile."""
 
 import io
+import re
 import sys
 
 import numpy as np
@@ -57,4 +58,4 @@ def test_only_a_terminal_gets_a_progress_bar(table, quick_fit, monkeypatch):
     monkeypatch.setattr("tqdm.std.time", iter(range(10**9)).__next__)  # each step is drawn
     fit(quick_fit)
     assert "fitting |" in terminal.getvalue()
-    assert " 50%" in terminal.getvalue()
+    assert re.search(r" [1-9]\d%.*100%", terminal.getvalue())

@@ -1,5 +1,5 @@
 import pytest
-from dcdescent.pipelines._quoting import with_inner_quotes
+from dcdescent.pipelines.common.quoting import with_inner_quotes
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 

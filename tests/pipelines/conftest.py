@@ -15,15 +15,15 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from dcdescent.pipelines._sweep import report
 from dcdescent.pipelines.main import main
+from dcdescent.pipelines.sweep import report
 
 from dcdescent import tracking
 
 # Importing takes a new process five seconds, so most are forked from one that has done it.
 PRELOADED = [
     "dcdescent.pipelines.main",
-    "dcdescent.pipelines._plot",
+    "dcdescent.pipelines.solve.plot",
     "mlflow",
     "sklearn.datasets",
     "mlflow.store.tracking.sqlalchemy_store",

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from dcdescent.pipelines import _terminal
+from dcdescent.pipelines.solve import terminal as _terminal
 
 from dcdescent import solvers, tracking
 
@@ -86,12 +86,12 @@ def test_an_edit_to_one_of_our_solvers_changes_only_its_own_key(tmp_path):
         file.write("# an edit\n")
     script = f"""
 import json
-from dcdescent.pipelines._source import checksums
+from dcdescent.pipelines.solve.source import checksums
 print(json.dumps([checksums([{edited!r}]), checksums([{other!r}])]))
 """
     command = [sys.executable, "-c", script]
     after = json.loads(subprocess.check_output(command, cwd=tmp_path))
-    checksums = import_module("dcdescent.pipelines._source").checksums
+    checksums = import_module("dcdescent.pipelines.solve.source").checksums
     assert [name for name, value in checksums([edited]).items() if after[0][name] != value] == [
         edited
     ]

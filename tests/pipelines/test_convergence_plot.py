@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from dcdescent.pipelines._plot import _blank_figure, plot_convergence
+from dcdescent.pipelines.solve.plot import _blank_figure, plot_convergence
 from matplotlib.image import imread
 
 

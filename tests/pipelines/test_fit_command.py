@@ -1,4 +1,4 @@
-from dcdescent.pipelines._modelling import report
+from dcdescent.pipelines.fit import report
 
 from dcdescent import datasets, tracking
 from dcdescent.models import load_model

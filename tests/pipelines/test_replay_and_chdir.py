@@ -35,7 +35,7 @@ def results(run):
     ],
 )
 def test_a_logged_config_replays_its_run(dcdescent, table, monkeypatch, job):
-    monkeypatch.setattr("dcdescent.pipelines._modelling.report.write_plots", lambda *_: [])
+    monkeypatch.setattr("dcdescent.pipelines.fit.report.write_plots", lambda *_: [])
     first = dcdescent(*table, *job, "hydra.run.dir=first")
     again = dcdescent(*REPLAY)
     assert (first.code, again.code) == (0, 0), again.err

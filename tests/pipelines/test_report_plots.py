@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from dcdescent.pipelines._sweep import plots
-from dcdescent.pipelines._sweep.comparison import compare
-from dcdescent.pipelines._sweep.outcomes import Outcome
-from dcdescent.pipelines._sweep.tuning import find_tunings
+from dcdescent.pipelines.sweep import plots
+from dcdescent.pipelines.sweep.comparison import compare
+from dcdescent.pipelines.sweep.outcomes import Outcome
+from dcdescent.pipelines.sweep.tuning import find_tunings
 
 
 def trial(t, rate, final=0.0, status="max_passes", start=0.25):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from dcdescent.pipelines import _terminal
+from dcdescent.pipelines.solve import terminal as _terminal
 
 import dcdescent as package
 from dcdescent import Problem, datasets, losses, penalties, solvers, tracking

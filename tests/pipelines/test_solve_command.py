@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from dcdescent.pipelines import _terminal
+from dcdescent.pipelines.solve import terminal as _terminal
 from matplotlib.image import imread
 
 from dcdescent import Problem, __version__, datasets, losses, measures, penalties, solvers

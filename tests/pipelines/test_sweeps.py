@@ -4,9 +4,9 @@ import sys
 
 import numpy as np
 import pytest
-from dcdescent.pipelines import _job
-from dcdescent.pipelines._sweep import composing, defer_option_keys, plots, tuning
-from dcdescent.pipelines._sweep.quick_loader import QuickLoader
+from dcdescent.pipelines.solve import job as _job
+from dcdescent.pipelines.sweep import composing, defer_option_keys, plots, tuning
+from dcdescent.pipelines.sweep.quick_loader import QuickLoader
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from omegaconf import OmegaConf

@@ -18,7 +18,6 @@ from small_problems import (
 )
 
 from dcdescent import InputError, Problem, losses, measures, penalties
-from dcdescent.kernels import spectral
 from dcdescent.solvers import ACPDC, RCSD, RPCD
 
 
@@ -69,8 +68,7 @@ def test_other_groups_bring_other_blocks():
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_estimated_constants_of_narrow_blocks_beside_wide_ones(monkeypatch, layout):
-    monkeypatch.setattr(spectral, "_NEGLIGIBLE_WORK", 0)
+def test_estimated_constants_of_narrow_blocks_beside_wide_ones(layout):
     X, bounds = np.random.default_rng(0).normal(size=(50, 300)), [0, 1, 3, 10, 12, 40, 41, 300]
     X[:, 40] = 0
     problem = Problem(LAYOUTS[layout](X), X[:, 0], losses.Squared(), penalties.L1(), blocks=bounds)

@@ -5,7 +5,6 @@ import pytest
 from small_problems import LAYOUTS, PAIRS
 
 from dcdescent import Problem
-from dcdescent.kernels import spectral
 
 DESIGNS = {
     "gaussian": lambda rng, shape: rng.normal(size=shape),
@@ -19,10 +18,10 @@ DESIGNS = {
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("n_blocks", [1, 40])
-def test_estimates_are_tight_upper_bounds(monkeypatch, design, layout, n_blocks):
-    monkeypatch.setattr(spectral, "_NEGLIGIBLE_WORK", 0)  # estimate even on a small matrix
+def test_estimates_are_tight_upper_bounds(design, layout, n_blocks):
+    """A smaller matrix would get exact constants."""
     rng = np.random.default_rng(0)
-    X, weights = DESIGNS[design](rng, (120, 4000)), rng.uniform(0, 2, 120)
+    X, weights = DESIGNS[design](rng, (120, 4800)), rng.uniform(0, 2, 120)
     options = {"sample_weight": weights, "n_blocks": n_blocks}
     problem = Problem(LAYOUTS[layout](X), X[:, 0], *PAIRS["squared-l1"], **options)
     blocks = np.split(np.sqrt(weights / weights.sum())[:, None] * X, n_blocks, axis=1)

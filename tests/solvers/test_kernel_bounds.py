@@ -15,11 +15,10 @@ from small_problems import ALL_LAYOUTS, ALL_SOLVERS, OfModel, takes
 
 import dcdescent
 from dcdescent import DCRegressor, DCRegressorCV, DCSurvival, Problem, losses, penalties
-from dcdescent.kernels import pointwise_blocks, spectral
+from dcdescent.kernels import pointwise_blocks
 from dcdescent.kernels.columns import dense_columns, dot_columns
 from dcdescent.matrices import as_matrix
-from dcdescent.solvers import SmoothACPP, WorkingSet
-from dcdescent.solvers._working_set import thresholds
+from dcdescent.solvers import SmoothACPP, Tuning, WorkingSet
 
 pytestmark = [
     pytest.mark.boundscheck,
@@ -33,6 +32,7 @@ TERMS = [
     (losses.Squared(), penalties.GemanMcClure),
 ]
 SHAPES = [(2, 1), (5, 3), (37, 131), (2 * pointwise_blocks._TILE + 19, 11)]
+AS_IF_LARGE = Tuning(whole_pool_entries=0, smallest_pool=3, largest_gram=9)
 SOLVERS = [solver(max_passes=4) for solver in ALL_SOLVERS] + [SmoothACPP(max_passes=4, option="I")]
 
 
@@ -40,19 +40,14 @@ def tour(layout, shape):
     for seed, (loss, penalty) in enumerate(2 * TERMS):
         case = replace(draw_case(seed, [loss], [penalty], [shape]), layout=layout)
         model = case.model()
-        with pytest.MonkeyPatch.context() as patch:
-            if seed >= len(TERMS):  # the paths of large problems
-                patch.setattr(spectral, "_NEGLIGIBLE_WORK", 0)
-                patch.setattr(thresholds, "WHOLE_POOL_ENTRIES", 0)
-                patch.setattr(thresholds, "SMALLEST_POOL", 3)
-                patch.setattr(thresholds, "LARGEST_GRAM", 9)
-            assert_reports_truly(WorkingSet(max_passes=4, tol=0).solve(case.problem()), model)
-            problem = case.problem()
-            for result in WorkingSet(max_passes=4).path(problem, 11 * [case.penalty]):
-                assert_reports_truly(result, model)
-            for solver in SOLVERS:
-                if takes(type(solver), case.penalty, model.positive):
-                    assert_reports_truly(solver.solve(problem), model)
+        tuning = AS_IF_LARGE if seed >= len(TERMS) else Tuning()
+        engine, problem = WorkingSet(max_passes=4, tuning=tuning), case.problem()
+        assert_reports_truly(replace(engine, tol=0).solve(case.problem()), model)
+        for result in engine.path(problem, 11 * [case.penalty]):
+            assert_reports_truly(result, model)
+        for solver in SOLVERS:
+            if takes(type(solver), case.penalty, model.positive):
+                assert_reports_truly(solver.solve(problem), model)
 
 
 @pytest.mark.parametrize("layout", ALL_LAYOUTS)
@@ -85,13 +80,17 @@ def test_the_estimators_and_groups_stay_in_bounds():
         case, options={}, penalty=penalties.Grouped(penalties.MCP(0.1), np.arange(131) % 40)
     )
     for largest_gram in (0, 100):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(thresholds, "WHOLE_POOL_ENTRIES", 0)
-            patch.setattr(thresholds, "LARGEST_GRAM", largest_gram)
-            for layout in ALL_LAYOUTS:
-                assert (
-                    WorkingSet().solve(replace(case, layout=layout).problem()).status == "converged"
-                )
+        solver = WorkingSet(tuning=Tuning(whole_pool_entries=0, largest_gram=largest_gram))
+        for layout in ALL_LAYOUTS:
+            assert solver.solve(replace(case, layout=layout).problem()).status == "converged"
+
+
+@pytest.mark.parametrize("layout", ALL_LAYOUTS)
+@pytest.mark.parametrize("n_blocks", [1, 3])
+def test_the_estimated_constants_of_wide_blocks_stay_in_bounds(layout, n_blocks):
+    case = draw_case(0, [losses.Squared()], shapes=[(37, 1031)])
+    case = replace(case, layout=layout, options={"n_blocks": n_blocks})
+    assert case.problem().block_lipschitz.sum() >= np.linalg.norm(case.X, 2) ** 2 / 37 * (1 - 1e-9)
 
 
 @pytest.mark.parametrize("order", "CF")

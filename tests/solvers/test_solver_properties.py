@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from random_problems import assert_reports_truly, draw_case, with_groups
+from random_problems import Case, assert_reports_truly, draw_case, with_groups
 from scipy import sparse
 from small_problems import ALL_LAYOUTS, ALL_SOLVERS, assert_same_bits, build, takes
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from dcdescent import InputError, Problem, losses, penalties
 from dcdescent.kernels import threads
-from dcdescent.matrices import Matrix
 from dcdescent.solvers import PDCA, RCSD, RPCD, WorkingSet
 
 every_solver = pytest.mark.parametrize("solver", ALL_SOLVERS)
@@ -85,28 +85,23 @@ def test_threads_that_share_a_problem_give_the_bits_of_one_thread(layout):
 @pytest.mark.parametrize("layout", ALL_LAYOUTS)
 @pytest.mark.parametrize("solver", [RPCD(max_passes=3), PDCA(max_passes=3), WorkingSet(tol=1e-11)])
 def test_a_kernel_shared_between_threads_gives_the_same_answer(monkeypatch, layout, solver):
-    case = draw_case(1, [losses.Logistic()], [lambda lam: penalties.L1(0.02)], [(150, 60)])
-    case = replace(case, layout=layout, options={"n_blocks": 7, "fit_intercept": True})
-    alone, pools = solver.solve(case.problem()), []
-
-    class ThreeThreads:
-        num_threads = 3
-
-        @classmethod
-        def set_num_threads(cls, count):
-            cls.num_threads = count
+    """The matrix is large enough to be worth three threads."""
+    rng, pools = np.random.default_rng(0), []
+    X = rng.normal(size=(180, 9000))
+    options = {"n_blocks": 300, "fit_intercept": True}
+    case = Case(X, 1.0 * (X[:, 0] > X[:, 1]), losses.Logistic(), penalties.L1(0.1), options, layout)
 
     def counted_pool(size):
         pools.append(size)
         return ThreadPoolExecutor(size)
 
-    monkeypatch.setattr(threads, "_WORK_WORTH_A_THREAD", 10)
-    monkeypatch.setattr(threads, "_blas_libraries", lambda: [ThreeThreads])
     monkeypatch.setattr(threads, "ThreadPoolExecutor", counted_pool)
-    cut = Matrix._cut
-    monkeypatch.setattr(Matrix, "_cut", lambda self, width: cut(self, 7))
-    shared = solver.solve(case.problem())
-    assert ThreeThreads.num_threads == 3
+    with threadpool_limits(1):
+        alone = solver.solve(case.problem())
+    assert not pools
+    with threadpool_limits(3):
+        shared = solver.solve(case.problem())
+        assert {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"} == {3}
     assert pools
     np.testing.assert_allclose(shared.x, alone.x, rtol=0, atol=1e-9)
     assert alone.nnz == shared.nnz > 0

@@ -10,14 +10,16 @@ from sklearn.svm import LinearSVC
 from small_problems import ALL_LAYOUTS, ALL_PAIRS, assert_same_bits, build, point
 
 from dcdescent import losses, penalties
-from dcdescent.solvers import WorkingSet
-from dcdescent.solvers._working_set import thresholds
+from dcdescent.solvers import Tuning, WorkingSet
 
 every_layout = pytest.mark.parametrize("layout", ALL_LAYOUTS)
+# Small problems take the way of large ones: pools, checks and compression.
+SMALL_POOLS = Tuning(whole_pool_entries=0, smallest_pool=4)
 
 
-def solve_and_check(case, tol, x0=None):
-    result, model = WorkingSet(tol=tol, max_passes=200).solve(case.problem(), x0), case.model()
+def solve_and_check(case, tol, x0=None, **tuned):
+    solver = WorkingSet(tol=tol, max_passes=200, **tuned)
+    result, model = solver.solve(case.problem(), x0), case.model()
     assert_solved(result, model, tol)
     return result, model
 
@@ -32,49 +34,44 @@ def test_it_converges_and_leaves_exact_zeros(seed):
     assert result.status == "diverged" or not x[held_at_zero].any()
 
 
-@pytest.fixture
-def small_pools(monkeypatch):
-    """Small problems take the way of large ones: pools, checks and compression."""
-    monkeypatch.setattr(thresholds, "WHOLE_POOL_ENTRIES", 0)
-    monkeypatch.setattr(thresholds, "SMALLEST_POOL", 4)
-
-
 @pytest.mark.parametrize("seed", range(60))
 @pytest.mark.parametrize("largest_gram", [6000, 9, 0], ids=["gram", "switching", "columns"])
-def test_it_converges_on_a_gram_matrix_and_on_the_columns(
-    monkeypatch, small_pools, seed, largest_gram
-):
-    monkeypatch.setattr(thresholds, "LARGEST_GRAM", largest_gram)
+def test_it_converges_on_a_gram_matrix_and_on_the_columns(seed, largest_gram):
+    tuning = replace(SMALL_POOLS, largest_gram=largest_gram)
     case = draw_case(seed, shapes=[(61, 40), (150, 27)])
-    solve_and_check(replace(case, options=case.options | {"l2": 0.01}), 1e-8)
+    solve_and_check(replace(case, options=case.options | {"l2": 0.01}), 1e-8, tuning=tuning)
 
 
 @pytest.mark.parametrize("seed", [1, 212, 277, 428, 503, 648, 747, 879, 1287])
-def test_an_ill_conditioned_model_needs_no_gram_matrix(monkeypatch, small_pools, seed):
+def test_an_ill_conditioned_model_needs_no_gram_matrix(seed):
     """On these, coordinate descent alone crawls until its gains drown in rounding."""
-    monkeypatch.setattr(thresholds, "LARGEST_GRAM", 0)
+    tuning = replace(SMALL_POOLS, largest_gram=0)
     case = draw_case(seed, shapes=[(61, 40), (150, 27)])
-    result, _ = solve_and_check(replace(case, options=case.options | {"l2": 0.01}), 1e-9)
+    result, _ = solve_and_check(
+        replace(case, options=case.options | {"l2": 0.01}), 1e-9, tuning=tuning
+    )
     assert result.passes < 25
 
 
 @pytest.mark.parametrize("seed", range(80))
-def test_every_step_of_a_path_holds_on_all_columns(small_pools, seed):
+def test_every_step_of_a_path_holds_on_all_columns(seed):
     case = draw_case(seed, penalty_choices=PENALTIES[:7], shapes=[(41, 301), (120, 20)])
     case = replace(case, options=case.options | {"l2": 0.01, "n_blocks": 1})
     shares = (3, 2, 1.4, 1, 0.999, 0.9, 0.5, 2)  # the small steps let in what was barely out
     terms = [replace(case.penalty, lam=share * case.penalty.lam) for share in shares]
     for penalty, result in zip(
-        terms, WorkingSet(tol=1e-8).path(case.problem(), terms), strict=True
+        terms, WorkingSet(tol=1e-8, tuning=SMALL_POOLS).path(case.problem(), terms), strict=True
     ):
         assert_solved(result, replace(case, penalty=penalty).model(), 1e-8)
 
 
-def test_a_path_may_mix_penalties(small_pools):
+def test_a_path_may_mix_penalties():
     X, y = correlated(50, 120, 0.5)
     case = Case(X, y, losses.Squared(), penalties.L1(), {"fit_intercept": True, "n_blocks": 1})
     terms = [make(0.2) for make in PENALTIES[:7] for _ in range(2)]
-    for penalty, result in zip(terms, WorkingSet().path(case.problem(), iter(terms)), strict=True):
+    for penalty, result in zip(
+        terms, WorkingSet(tuning=SMALL_POOLS).path(case.problem(), iter(terms)), strict=True
+    ):
         assert_solved(result, replace(case, penalty=penalty).model(), 1e-6)
 
 

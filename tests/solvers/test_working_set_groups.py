@@ -6,8 +6,7 @@ import scipy.sparse
 from scipy.special import expit, softmax
 
 from dcdescent import InputError, Problem, losses, penalties
-from dcdescent.solvers import WorkingSet
-from dcdescent.solvers._working_set import thresholds
+from dcdescent.solvers import Tuning, WorkingSet
 
 SLOPES = {  # ψ′ at sizes that are positive
     penalties.L1: lambda size, lam: lam + 0 * size,
@@ -40,20 +39,16 @@ def draw(seed):
 
 
 @pytest.mark.parametrize("seed", range(90))
-def test_every_step_meets_the_conditions_of_the_sparse_group_penalty(monkeypatch, seed):
-    if seed % 3:
-        monkeypatch.setattr(thresholds, "WHOLE_POOL_ENTRIES", 0)
-        monkeypatch.setattr(thresholds, "SMALLEST_POOL", 4)
-        monkeypatch.setattr(thresholds, "LARGEST_GRAM", [0, 6000][seed % 3 - 1])
+def test_every_step_meets_the_conditions_of_the_sparse_group_penalty(seed):
+    small = Tuning(whole_pool_entries=0, smallest_pool=4, largest_gram=[0, 6000][seed % 3 - 1])
+    solver = WorkingSet(tol=1e-8, tuning=small if seed % 3 else Tuning())
     rng, X, matrix, labels, loss, y, residual = draw(seed)
     kind, ratio, l2 = list(SLOPES)[rng.integers(3)], rng.choice([0, 0, 0.4]), 0.01
     weights = rng.integers(3, size=len(y)) + (np.arange(len(y)) < 20)
     lams = np.geomspace(1, 0.03, 12)
     terms = [penalties.Grouped(kind(lam), labels, l1_ratio=ratio) for lam in lams]
     problem = Problem(matrix, y, loss, terms[0], fit_intercept=True, sample_weight=weights, l2=l2)
-    for lam, term, result in zip(
-        lams, terms, WorkingSet(tol=1e-8).path(problem, terms), strict=True
-    ):
+    for lam, term, result in zip(lams, terms, solver.path(problem, terms), strict=True):
         assert result.status == "converged"
         objective = problem.replace(penalty=term).objective(result.x, result.intercept)
         assert result.objective == pytest.approx(objective, rel=1e-9)
@@ -73,12 +68,11 @@ def test_every_step_meets_the_conditions_of_the_sparse_group_penalty(monkeypatch
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_at_most_k_groups_converges(monkeypatch, seed):
-    monkeypatch.setattr(thresholds, "WHOLE_POOL_ENTRIES", seed % 2 * 10**6)
-    monkeypatch.setattr(thresholds, "SMALLEST_POOL", 4)
+def test_at_most_k_groups_converges(seed):
+    solver = WorkingSet(tuning=Tuning(whole_pool_entries=seed % 2 * 10**6, smallest_pool=4))
     _, _, matrix, labels, loss, y, _ = draw(seed)
     penalty = penalties.Grouped(penalties.TopK(50.0, k=2), labels)
-    result = WorkingSet().solve(Problem(matrix, y, loss, penalty, fit_intercept=True, l2=0.01))
+    result = solver.solve(Problem(matrix, y, loss, penalty, fit_intercept=True, l2=0.01))
     assert result.status == "converged"
     assert len(set(labels[result.support])) == 2
 

@@ -1,4 +1,4 @@
-# The sweeper in pipelines/_sweep/: one parent run and one report for each multirun.
+# The sweeper in pipelines/sweep/: one parent run and one report for each multirun.
 _target_: hydra_plugins.dcdescent.TrackedSweeper
 params: {} # keys to sweep, each with its values as on the command line, which overrules them
 grids: [] # several such sets of keys, for a sweep that is not one product

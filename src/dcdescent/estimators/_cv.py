@@ -1,30 +1,21 @@
 """The estimators that choose λ or k."""
 
 import functools
-import warnings
 from collections.abc import Sequence
 from typing import Any, Literal, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 
-from dcdescent.errors import InputError
-from dcdescent.estimators._concavity import as_list, automatic_thetas
-from dcdescent.estimators._criteria import held_out_losses
-from dcdescent.estimators._fits import warn_once
-from dcdescent.estimators._folds import make_folds
-from dcdescent.estimators._inputs import Data, as_input_errors, count_observations
+from dcdescent._checks import as_input_errors
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
+from dcdescent.estimators._parameters import make_spec
 from dcdescent.estimators._scoring import held_out_scores
-from dcdescent.estimators._search import Judge, Search
-from dcdescent.estimators._survival import Survival
+from dcdescent.estimators._survival import SurvivalModel
+from dcdescent.fitting import Data, Outcome
 from dcdescent.losses import BaseLoss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Solver
-
-_CRITERIA = ("cv", "cv_1se", "bic", "ebic")
 
 
 class _Choosing(LinearModel):
@@ -37,55 +28,20 @@ class _Choosing(LinearModel):
         offset: ArrayLike | None = None,
     ) -> Self:
         """Fit a path to all rows, and keep its best step. Rows of one group stay in one fold."""
-        if not isinstance(self.criterion, str) or self.criterion not in _CRITERIA:
-            raise InputError(f"criterion must be one of {_CRITERIA}, not {self.criterion!r}.")
-        theta, l2s = self.theta, as_list("l2", self.l2)
-        has_link = is_classifier(self) or self.loss in ("poisson", "gamma", "tweedie", "cox")
-        is_auto = isinstance(theta, str) and theta == "auto"
-        is_auto |= theta is None and has_link and isinstance(self.penalty, str)
-        thetas = [None] if is_auto else as_list("theta", theta)
-        settings, data = self._read(X, y, sample_weight, offset, theta=thetas[0], l2=l2s[0])
-        if is_auto or settings.theta is None:
-            thetas = automatic_thetas(settings)
-        candidates = [settings.varied(theta=theta, l2=l2) for l2 in l2s for theta in thetas]
-        judge: Judge = functools.partial(held_out_losses, data, settings.loss)
+        judge = None
         if self.scoring is not None:
             with as_input_errors():
-                judge = functools.partial(
-                    held_out_scores, self, check_scoring(self, self.scoring), data
-                )
-        folds = make_folds(self.cv, data, groups, settings.seed) if "cv" in self.criterion else []
-        is_auto &= len(thetas) > 1
-        search = Search(self.get_params(deep=False), candidates, data, folds, judge, is_auto)
-        kept = search.path._steps[search.choice]
-        self._adopt(X, data, settings, kept)
-        self._keep(search)
-        warn_once(search.solved, kept, stacklevel=2)
-        for message in filter(None, [search.doubt, "" if folds else _doubt_on_counts(data)]):
-            warnings.warn(message, stacklevel=2)
-        return self
+                judge = functools.partial(held_out_scores, self, check_scoring(self, self.scoring))
+        spec = make_spec(self.get_params(deep=False), judge)
+        return self._fit(spec, X, y, sample_weight, offset, groups)
 
-    def _keep(self, search: Search) -> None:
-        trial, self.path_, self.best_index_ = search.best, search.path, search.choice
-        self.alphas_, self.ks_ = search.path.alphas, search.path.ks
-        chosen = trial.grid.values[search.choice].item()
-        self.alpha_ = None if trial.grid.is_over_k else chosen
-        self.k_ = chosen if trial.grid.is_over_k else None
-        self._keep_terms(trial.settings, self.alpha_, self.k_)
-        self.criterion_values_, self.criterion_errors_ = trial.values, trial.errors
-        self.fold_values_ = trial.by_fold
-        self.curves_ = [other.curve() for other in search.compared]
-
-
-def _doubt_on_counts(data: Data) -> str:
-    """Survey weights are often whole, and BIC would take them for a far larger sample."""
-    n_rows = len(data.y) if data.counts is None else np.count_nonzero(data.counts)
-    if (n := count_observations(data.counts, len(data.y))) <= 2 * n_rows:
-        return ""
-    return (
-        f"The sample weights are whole numbers, so BIC counts {n:,.0f} observations in {n_rows:,} "
-        "rows. If they are not counts of repeated rows, divide them by their sum."
-    )
+    def _adopt(self, X: Any, data: Data, outcome: Outcome) -> None:
+        super()._adopt(X, data, outcome)
+        assert outcome.curve is not None
+        self.path_, self.best_index_, self.curves_ = outcome.path, outcome.index, outcome.curves
+        self.alphas_, self.ks_ = outcome.path.alphas, outcome.path.ks
+        self.criterion_values_, self.criterion_errors_ = outcome.curve.values, outcome.curve.errors
+        self.fold_values_ = outcome.fold_values
 
 
 class DCRegressorCV(_Choosing, Regressor):
@@ -103,7 +59,7 @@ class DCRegressorCV(_Choosing, Regressor):
             enough to gain from them. They never change an answer.
         theta: Also a list, or "auto": for SCAD and MCP the default, 15, 60 and the lasso, of which
             the gentlest is taken that comes within a standard error of the best.
-            With the log link it is "auto" unless given, for a penalty that is given by name.
+            It is "auto" unless given, here or in a `Penalty`.
         l2: Also a list. Each pair of θ and l2 gets a path, and all are judged on the same folds.
 
     Attributes:
@@ -111,7 +67,7 @@ class DCRegressorCV(_Choosing, Regressor):
         theta_, l2_, delta_, loss_, penalty_: As in `DCRegressor`, for the choice.
         curves_: For each θ and l2, the criterion along its path. The rest describe the chosen pair.
         alphas_, ks_: The candidates. One of them is None.
-        best_index_: The choice's place among the candidates.
+        best_index_: The choice's index among the candidates.
         path_: The `RegularizationPath` on all rows, of which the model is a step.
         criterion_values_: For each candidate; lower is better, so a score is negated.
         criterion_errors_: Their standard errors, or None for BIC and EBIC.
@@ -155,8 +111,7 @@ class DCRegressorCV(_Choosing, Regressor):
 class DCClassifierCV(_Choosing, Classifier):
     """`DCClassifier` with λ or k chosen as in `DCRegressorCV`, on stratified folds.
 
-    With over two classes, all share one choice. For a penalty that is given by name, `theta` is
-    "auto" unless given: the usual θ is too concave for the logistic loss on most data.
+    With over two classes, all share one choice.
     """
 
     def __init__(
@@ -191,7 +146,7 @@ class DCClassifierCV(_Choosing, Classifier):
         self._store(locals())
 
 
-class DCSurvivalCV(_Choosing, Survival):
+class DCSurvivalCV(_Choosing, SurvivalModel):
     """`DCSurvival` with λ or k chosen as in `DCRegressorCV`, on folds stratified by event.
 
     A fold's loss is what its held-out rows add to the partial deviance of its training rows.

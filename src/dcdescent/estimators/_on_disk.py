@@ -7,7 +7,7 @@ import scipy.sparse
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
-from dcdescent.estimators._inputs import Data
+from dcdescent.fitting import Data
 from dcdescent.matrices import (
     Beside,
     Genotypes,
@@ -16,13 +16,6 @@ from dcdescent.matrices import (
     read_columns,
     read_variants,
 )
-
-_LARGE = 2**25  # entries
-
-
-def is_beyond_memory(data: Data) -> bool:
-    """Whether a search should spare the steps far past its best, which take the most passes."""
-    return isinstance(data.X, Source) and data.X.shape[0] * data.X.shape[1] > _LARGE
 
 
 def remember_variants(model: Any, data: Data) -> None:

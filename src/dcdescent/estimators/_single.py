@@ -6,20 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcdescent._checks import check_flag
-from dcdescent._types import Floats
-from dcdescent.estimators._concavity import gentler_thetas
-from dcdescent.estimators._fits import Fit, warn_once
-from dcdescent.estimators._inputs import Data
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
-from dcdescent.estimators._runaways import mark_runaways
-from dcdescent.estimators._settings import Settings
-from dcdescent.estimators._survival import Survival
-from dcdescent.estimators._training import Task, Training, make_trainings
+from dcdescent.estimators._parameters import make_spec
+from dcdescent.estimators._survival import SurvivalModel
 from dcdescent.losses import BaseLoss
 from dcdescent.penalties import Penalty
-from dcdescent.solvers import Course, Result, Solver, SubsetCourse, follow_paths, follow_sizes
-
-_DEFAULT_SHARE = 0.1  # of λ_max
+from dcdescent.solvers import Solver
 
 
 class _SingleFit(LinearModel):
@@ -35,58 +27,10 @@ class _SingleFit(LinearModel):
         `offset` is a known term of each row's score, such as the logarithm of its exposure.
         """
         check_flag("warm_start", self.warm_start)
-        settings, data = self._read(X, y, sample_weight, offset)
-        (training,) = make_trainings(data, settings, [None])
-        alpha, earlier = self._choose_alpha(settings, training.tasks), self._earlier(data)
-        fits = self._solve(training, alpha, earlier)
-        for theta in gentler_thetas(self.get_params(deep=False), settings):
-            if any(fit.separates or fit.unbounded for fit in fits):
-                settings = settings.varied(theta=theta)
-                fits = self._solve(training.under(settings), alpha, earlier)
-        self._adopt(X, data, settings, fits)
-        self.alpha_, self.k_ = alpha, settings.k
-        self._keep_terms(settings, alpha, settings.k)
-        warn_once(fits, fits, stacklevel=2)
-        return self
-
-    def _solve(
-        self, training: Training, alpha: float | None, earlier: list[Floats] | None
-    ) -> list[Fit]:
-        settings, tasks = training.settings, training.tasks
-        results: dict[Task, list[Result]] = {}
-        courses, subsets = [], []
-        for model, task in enumerate(tasks):
-            if isinstance(task, Fit):
-                continue
-            x0 = None if earlier is None else task.standardised(earlier[model])
-            keep = results.setdefault(task, []).append
-            if alpha is None:
-                subsets.append(SubsetCourse(task.subset_search(), np.array([settings.k]), x0, keep))
-            else:
-                x0 = task.start if x0 is None else x0
-                courses.append(Course(task.problem, [settings.penalty_at(alpha)], x0, keep))
-        follow_sizes(subsets)
-        follow_paths(settings.solver, courses)
-        walks = [[t if isinstance(t, Fit) else t.report(results[t][0])] for t in tasks]
-        return [
-            fit for (fit,) in mark_runaways(training, walks, None if alpha is None else [alpha])
-        ]
-
-    def _choose_alpha(self, settings: Settings, tasks: list[Task | Fit]) -> float | None:
-        """λ, or None for at most k features."""
-        if self.alpha is None and settings.k is not None:
-            return None
-        if self.alpha is None and isinstance(self.penalty, str):
-            return _DEFAULT_SHARE * max(task.alpha_max for task in tasks if isinstance(task, Task))
-        return float(getattr(settings.penalty, "lam", 0.0))
-
-    def _earlier(self, data: Data) -> list[Floats] | None:
-        """Each model's coefficients to start from, unless the data has changed its shape."""
-        if not (self.warm_start and hasattr(self, "coef_")):
-            return None
-        coefs = np.atleast_2d(self.coef_)
-        is_alike = coefs.shape == (data.n_outputs, data.X.shape[1])
-        return np.split(coefs, data.n_models) if is_alike else None
+        start = np.atleast_2d(self.coef_) if self.warm_start and hasattr(self, "coef_") else None
+        return self._fit(
+            make_spec(self.get_params(deep=False), start=start), X, y, sample_weight, offset
+        )
 
 
 class DCRegressor(_SingleFit, Regressor):
@@ -212,7 +156,7 @@ class DCClassifier(_SingleFit, Classifier):
         self._store(locals())
 
 
-class DCSurvival(_SingleFit, Survival):
+class DCSurvival(_SingleFit, SurvivalModel):
     """Cox's sparse proportional hazards model, which has no intercept.
 
     y has the columns (time, event) or (time, event, stratum), or is scikit-survival's structured

@@ -54,17 +54,17 @@ weighted_rows: Any = intrinsic(_weighted_rows)
 
 @subroutine
 def cross_dense(
-    A: Columns, places: Indices, centres: Floats, top: int, height: int, V: Floats, out: Floats
+    A: Columns, slots: Indices, centres: Floats, top: int, height: int, V: Floats, out: Floats
 ) -> None:
-    """outₘⱼ += Σᵢ Vₘᵢ·(a[top + i] − centreⱼ) over `height` rows, for the column a at placeⱼ.
+    """outₘⱼ += Σᵢ Vₘᵢ·(a[top + i] − centreⱼ) over `height` rows, for the column a at slotⱼ.
 
     Four columns meet three vectors: twelve sums fill AVX2's registers and keep it multiplying.
     """
-    last, n_vectors = places.size - 1, V.shape[0]
+    last, n_vectors = slots.size - 1, V.shape[0]
     for j0 in range(0, last + 1, 4):
         j1, j2, j3 = min(j0 + 1, last), min(j0 + 2, last), min(j0 + 3, last)
-        a, b = A.values[A.starts[places[j0]] + top :], A.values[A.starts[places[j1]] + top :]
-        c, d = A.values[A.starts[places[j2]] + top :], A.values[A.starts[places[j3]] + top :]
+        a, b = A.values[A.starts[slots[j0]] + top :], A.values[A.starts[slots[j1]] + top :]
+        c, d = A.values[A.starts[slots[j2]] + top :], A.values[A.starts[slots[j3]] + top :]
         ca, cb, cc, cd = centres[j0], centres[j1], centres[j2], centres[j3]
         for m in range(0, n_vectors, 3):
             m1, m2 = min(m + 1, n_vectors - 1), min(m + 2, n_vectors - 1)
@@ -83,21 +83,21 @@ def cross_dense(
 
 
 @subroutine
-def cross_sparse(A: Columns, places: Indices, V: Floats, out: Floats) -> None:
-    """outₘⱼ = Σᵢ Vᵢₘ·aᵢ for the column a at placeⱼ, where V has SPARSE_BATCH columns."""
-    for j in range(places.size):
-        first, last = span(A, places[j])
+def cross_sparse(A: Columns, slots: Indices, V: Floats, out: Floats) -> None:
+    """outₘⱼ = Σᵢ Vᵢₘ·aᵢ for the column a at slotⱼ, where V has SPARSE_BATCH columns."""
+    for j in range(slots.size):
+        first, last = span(A, slots[j])
         sums = weighted_rows(A.values[first:last], A.rows[first:last], V)
         for m in range(min(SPARSE_BATCH, out.shape[0])):
             out[m, j] = sums[m]
 
 
 @kernel
-def correlate_columns(A: Columns, places: Indices, centres: Floats, V: Floats, out: Floats) -> None:
+def correlate_columns(A: Columns, slots: Indices, centres: Floats, V: Floats, out: Floats) -> None:
     """`cross_dense` over all rows. V holds each tile of rows in turn: see `tiled`."""
     for tile in range(V.shape[0]):
         top = tile * V.shape[2]
-        cross_dense(A, places, centres, top, min(V.shape[2], A.n_rows - top), V[tile], out)
+        cross_dense(A, slots, centres, top, min(V.shape[2], A.n_rows - top), V[tile], out)
 
 
 @kernel
@@ -126,10 +126,10 @@ def correlate_rows(X: NDArray, start: int, centres: Floats, R: Floats, out: Floa
 
 
 @kernel
-def correlate_sparse(A: Columns, places: Indices, V: Floats, out: Floats) -> None:
+def correlate_sparse(A: Columns, slots: Indices, V: Floats, out: Floats) -> None:
     """`cross_sparse` for any number of vectors. V holds each batch in turn: see `batched`."""
     for batch in range(V.shape[0]):
-        cross_sparse(A, places, V[batch], out[batch * SPARSE_BATCH :])
+        cross_sparse(A, slots, V[batch], out[batch * SPARSE_BATCH :])
 
 
 def batched(R: Floats) -> Floats:
@@ -159,6 +159,6 @@ def padded(R: Floats) -> Floats:
 
 def aligned_zeros(shape: tuple[int, ...]) -> Floats:
     """Zeros that begin a cache line."""
-    room = np.zeros(math.prod(shape) + 8)
-    first = -room.ctypes.data % 64 // 8
-    return room[first : first + room.size - 8].reshape(shape)
+    memory = np.zeros(math.prod(shape) + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + memory.size - 8].reshape(shape)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdescent._types import Floats, Indices
+from dcdescent.kernels.bounds import Bounds, can_bind, clip
 from dcdescent.kernels.compiling import inlined, kernel
 from dcdescent.kernels.routines import NO_ROUTINE, Routine, call, map_elements
 
@@ -23,7 +24,7 @@ class GroupTerm(NamedTuple):
 
 
 class ConvexTerm(NamedTuple):
-    """Σⱼ factorⱼ·(weight·φ(xⱼ) + (l2/2)·xⱼ²), over x ≥ 0 if `positive`.
+    """Σⱼ factorⱼ·(weight·φ(xⱼ) + (l2/2)·xⱼ²), within the bounds.
 
     With groups, φ(xⱼ) keeps the share r = l1_ratio, and each group adds (1 − r)·w²·φ(‖x_g‖/w).
     """
@@ -32,7 +33,7 @@ class ConvexTerm(NamedTuple):
     factors: Floats  # one for each coefficient; the intercept lies beyond them
     weight: float
     l2: float
-    positive: bool
+    bounds: Bounds
     groups: GroupTerm | None = None
 
 
@@ -91,9 +92,10 @@ def prox(phi: ConvexTerm, start: int, block: Floats, steps: Floats) -> None:
     if start == phi.factors.size:
         return
     factors = phi.factors[start:]
-    if phi.positive:
+    lower, upper = phi.bounds
+    if can_bind(lower, upper):
         for j in range(block.size):
-            block[j] = 0.0 if block[j] < 0.0 else block[j]
+            block[j] = clip(block[j], lower, upper)
     if phi.l2 > 0.0:
         for j in range(block.size):
             shrink = 1.0 / (1.0 + steps[j] * phi.l2 * factors[j])

@@ -20,6 +20,7 @@ class BaseLoss(ABC):
     is_classification: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True  # false if adding a constant to z changes nothing
     ignores_common_term: ClassVar[bool] = False  # one that is added to all outputs of a row
+    is_bounded_by_rows: ClassVar[bool] = False  # its Hessian, by curvature_scale·maxᵢ ‖aᵢ‖²
     newton_stiffness: ClassVar[float] = 1.0  # a Newton step's factor on the Hessian's diagonal
     why_unbounded: ClassVar[str] = "The classes are separable"  # if the loss falls for ever
 

@@ -24,6 +24,7 @@ class Cox(BaseLoss):
     """
 
     has_intercept: ClassVar[bool] = False
+    is_bounded_by_rows: ClassVar[bool] = True  # each death adds a covariance of rows
     why_unbounded: ClassVar[str] = "The features order the deaths perfectly,"
     ties: str = "efron"
 

@@ -3,6 +3,7 @@
 These names serve the solvers and estimators. They are not for users, and may change.
 """
 
+from dcdescent.matrices._base import Entries as Entries
 from dcdescent.matrices._base import Matrix as Matrix
 from dcdescent.matrices._beside import Beside as Beside
 from dcdescent.matrices._digest import Digest as Digest
@@ -13,7 +14,6 @@ from dcdescent.matrices._intake import as_array as as_array
 from dcdescent.matrices._intake import as_matrix as as_matrix
 from dcdescent.matrices._intake import as_source as as_source
 from dcdescent.matrices._mixed import Mixed as Mixed
-from dcdescent.matrices._remote import passes_on_cluster as passes_on_cluster
 from dcdescent.matrices._scaled import Scaled as Scaled
 from dcdescent.matrices._sharing import Request as Request
 from dcdescent.matrices._sharing import digest_together as digest_together

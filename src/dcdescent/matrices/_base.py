@@ -27,7 +27,7 @@ class Moments(NamedTuple):
 
 
 class Matrix(ABC):
-    """An n x d matrix A. A new kind writes `centred`, `fetch`, `products` and `sums`.
+    """An n x d matrix A. It is a view of another, or else `Entries`.
 
     Attributes:
         base, gains: A = base·diag(gains). Views of one base share its passes and fetched columns.
@@ -70,73 +70,25 @@ class Matrix(ABC):
             self.base.require_in_memory()
 
     @abstractmethod
-    def centred(self, centres: Floats, is_far: bool) -> "Matrix":
-        """A − 1·centresᵀ.
-
-        `is_far` says that some centre dwarfs its column's spread. Then a pass must subtract as it
-        reads, since R·A − ΣR·centresᵀ would cancel.
-        """
-
-    @abstractmethod
     def fetch(
         self, columns: Indices, out: Floats | None = None, slots: Indices | None = None
     ) -> Floats:
         """These columns as the float64 rows of `out`: a new array, or else its rows `slots`."""
 
     @abstractmethod
-    def products(self, R: Floats, start: int, stop: int) -> Floats:
-        """R·A[:, start:stop] for one of the `chunks`, where R comes from `prepare`."""
-
-    @abstractmethod
-    def sums(self, shares: Floats, r: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
-        """For one of the `chunks`: an origin, and the three rows of `kernels.moments` about it.
-
-        The origin is the heaviest row. That keeps a large offset from cancelling the digits of the
-        variance, and makes it exactly zero for a constant column.
-        """
-
-    def prepare(self, R: Floats) -> Any:
-        """R as `products` takes it."""
-        return R
-
-    def chunks(self, n_vectors: int) -> list[tuple[int, int]]:
-        """The ranges of columns that a pass takes one at a time."""
-        return self._cut(max(2**18 // n_vectors, 1024))
-
     def correlate(self, R: Floats, visit: Visit) -> None:
         """One pass for R·A, shown to `visit` a chunk at a time: in any order, from any thread."""
-        prepared = self.prepare(R)
-        work = self.n_entries * (1 + len(R) / 8)
-        each(lambda at: visit(at[0], self.products(prepared, *at)), self.chunks(len(R)), work)
 
-    def digest(self, R: Floats, digest: Digest, take: Take) -> None:
-        """As `correlate`, but `take` sees only what the digest makes of each chunk."""
-        self.correlate(R, digesting(digest, take))
-
+    @abstractmethod
     def moments(self, shares: Floats, r: Floats | None = None) -> Moments:
         """One pass for each column's mean and variance under each row of `shares`, which sum to 1.
 
         It also refuses NaN and infinity, in rows without weight too.
         """
-        means, variances = np.empty((2, len(shares), self.n_columns))
-        products, vector = None if r is None else np.empty(self.n_columns), shares[0]
 
-        def add(at: tuple[int, int]) -> None:
-            chunk = slice(*at)
-            for m, weights in enumerate(shares):
-                origin, sums = self.sums(weights, vector if r is None else r, *at)
-                with np.errstate(all="ignore"):
-                    means[m, chunk] = origin + sums[0]
-                    variances[m, chunk] = np.maximum(sums[1] - sums[0] * sums[0], 0.0)
-                    if products is not None and r is not None:
-                        products[chunk] = sums[2] + origin * r.sum()
-
-        each(add, self.chunks(32 * len(shares)), self.n_entries * len(shares))
-        with np.errstate(all="ignore"):
-            for mean, variance in zip(means, variances, strict=True):
-                if not (is_sound := np.isfinite(self.n_rows * (variance + mean * mean))).all():
-                    raise InputError(self._describe_fault(int(np.argmin(is_sound))))
-        return Moments(means, variances, products)
+    def digest(self, R: Floats, digest: Digest, take: Take) -> None:
+        """As `correlate`, but `take` sees only what the digest makes of each chunk."""
+        self.correlate(R, digesting(digest, take))
 
     def summarise(self, weights: Floats, r: Floats) -> tuple[Floats, Floats | None]:
         """Each column's Σᵢ wᵢ·aᵢⱼ², and Aᵀ·r if that comes at no cost."""
@@ -198,14 +150,76 @@ class Matrix(ABC):
         """
         return np.empty(0, np.uint32)
 
-    def _cut(self, width: int) -> list[tuple[int, int]]:
-        count = -(-self.n_columns // width)
-        cuts = [self.n_columns * i // count for i in range(count + 1)]
-        return list(itertools.pairwise(cuts))
-
     def _describe_fault(self, j: int) -> str:
         column = self.fetch(np.array([j]))[0]
         if np.isfinite(column).all():
             return f"Column {j} of X is too large to square: {abs(column).max():g}. Rescale it."
         i = int(np.argmin(np.isfinite(column)))
         return f"X has NaN or infinite values: row {i}, column {j} is {column[i]}."
+
+
+class Entries(Matrix):
+    """A matrix that reads the data itself, and so can take centres off it."""
+
+    @abstractmethod
+    def centred(self, centres: Floats, is_far: bool) -> "Entries":
+        """A − 1·centresᵀ.
+
+        `is_far` says that some centre dwarfs its column's spread. Then a pass must subtract as it
+        reads, since R·A − ΣR·centresᵀ would cancel.
+        """
+
+
+class InMemory(Entries):
+    """Its passes go chunk by chunk. A new kind writes `centred`, `fetch`, `products` and `sums`."""
+
+    @abstractmethod
+    def products(self, R: Floats, start: int, stop: int) -> Floats:
+        """R·A[:, start:stop] for one of the `chunks`, where R comes from `prepare`."""
+
+    @abstractmethod
+    def sums(self, shares: Floats, r: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
+        """For one of the `chunks`: an origin, and the three rows of `kernels.moments` about it.
+
+        The origin is the heaviest row. That keeps a large offset from cancelling the digits of the
+        variance, and makes it exactly zero for a constant column.
+        """
+
+    def prepare(self, R: Floats) -> Any:
+        """R as `products` takes it."""
+        return R
+
+    def chunks(self, n_vectors: int) -> list[tuple[int, int]]:
+        """The ranges of columns that a pass takes one at a time."""
+        return self._cut(max(2**18 // n_vectors, 1024))
+
+    def correlate(self, R: Floats, visit: Visit) -> None:
+        prepared = self.prepare(R)
+        work = self.n_entries * (1 + len(R) / 8)
+        each(lambda at: visit(at[0], self.products(prepared, *at)), self.chunks(len(R)), work)
+
+    def moments(self, shares: Floats, r: Floats | None = None) -> Moments:
+        means, variances = np.empty((2, len(shares), self.n_columns))
+        products, vector = None if r is None else np.empty(self.n_columns), shares[0]
+
+        def add(at: tuple[int, int]) -> None:
+            chunk = slice(*at)
+            for m, weights in enumerate(shares):
+                origin, sums = self.sums(weights, vector if r is None else r, *at)
+                with np.errstate(all="ignore"):
+                    means[m, chunk] = origin + sums[0]
+                    variances[m, chunk] = np.maximum(sums[1] - sums[0] * sums[0], 0.0)
+                    if products is not None and r is not None:
+                        products[chunk] = sums[2] + origin * r.sum()
+
+        each(add, self.chunks(32 * len(shares)), self.n_entries * len(shares))
+        with np.errstate(all="ignore"):
+            for mean, variance in zip(means, variances, strict=True):
+                if not (is_sound := np.isfinite(self.n_rows * (variance + mean * mean))).all():
+                    raise InputError(self._describe_fault(int(np.argmin(is_sound))))
+        return Moments(means, variances, products)
+
+    def _cut(self, width: int) -> list[tuple[int, int]]:
+        count = -(-self.n_columns // width)
+        cuts = [self.n_columns * i // count for i in range(count + 1)]
+        return list(itertools.pairwise(cuts))

@@ -12,14 +12,14 @@ from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.moments import sum_columns, sum_rows
 from dcdescent.kernels.products import correlate_columns, correlate_rows, padded, tiled
 from dcdescent.kernels.threads import each
-from dcdescent.matrices._base import Matrix
+from dcdescent.matrices._base import Entries, InMemory
 
 _FEW_VECTORS = 10
 _CACHED_ENTRIES = 2_000_000
 _BAND = 64  # rows of a row-major matrix that are transposed at a time
 
 
-class Dense(Matrix):
+class Dense(InMemory):
     """values − 1·centresᵀ, for contiguous values."""
 
     def __init__(
@@ -36,7 +36,7 @@ class Dense(Matrix):
     def __reduce__(self) -> tuple[type, tuple]:
         return Dense, (self.values, self.centres, self.is_far)  # the rest can be made again
 
-    def centred(self, centres: Floats, is_far: bool) -> Matrix:
+    def centred(self, centres: Floats, is_far: bool) -> Entries:
         total = centres if self.centres is None else self.centres + centres
         return Dense(self.values, total, is_far or self.is_far)
 

@@ -15,7 +15,7 @@ from dcdescent.matrices._mapped import Mapped
 from dcdescent.matrices._memory import require_memory
 from dcdescent.matrices._source import Source
 from dcdescent.matrices._sparse import Sparse
-from dcdescent.matrices._stored import Stored
+from dcdescent.matrices._stored import Reader, Stored
 
 _LONGEST_SIDE = 2**31 - 1
 # Entries. A smaller map counts as an array: joblib turns arrays into maps for its workers.
@@ -24,12 +24,12 @@ _CHUNKED = {"dask": "a Dask array", "zarr": "a Zarr array", "h5py": "an HDF5 dat
 READ_IN_PLACE = (np.float32, np.int8, np.uint8, np.int16, np.uint16, np.int32, np.bool_)
 
 
-def as_matrix(X: Any) -> Matrix:
-    """X behind the interface that solvers use."""
+def as_matrix(X: Any, on_cluster: bool = False) -> Matrix:
+    """X behind the interface that solvers use. A cluster can make the passes over a file."""
     if isinstance(X, Matrix):
         return X
     if (source := as_source(X)) is not None:
-        return Stored(source)
+        return Stored(Reader(source, on_cluster))
     X = as_array(X, READ_IN_PLACE)
     return Sparse(X) if scipy.sparse.issparse(X) else Dense(X)
 

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from dcdescent._types import Floats, Indices
-from dcdescent.matrices._base import Matrix
+from dcdescent.matrices._base import Matrix, Moments
+from dcdescent.matrices._dense import Dense
 from dcdescent.matrices._digest import Visit
+from dcdescent.matrices._source import ranges
 
 _FETCHED_AT_ONCE = 2**21  # entries
 
@@ -24,21 +26,19 @@ class Mixed(Matrix):
         self.source, self.mixing, self._mean_squares = source, mixing.tocsc(), mean_squares
         self.is_sparse, self.slowness = source.is_sparse, source.slowness
         self.reads_single_columns = source.reads_single_columns
+        self._width = max(_FETCHED_AT_ONCE // self.n_rows, 16)
 
     def require_in_memory(self) -> None:
         self.source.require_in_memory()
 
-    def centred(self, centres: Floats, is_far: bool) -> Matrix:
-        raise NotImplementedError("Centre the source, and then mix it.")
-
-    def products(self, R: Floats, start: int, stop: int) -> Floats:
-        raise NotImplementedError("A pass is the source's.")
-
-    def sums(self, shares: Floats, r: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
-        columns = self.fetch(np.arange(start, stop))
-        origin = columns[:, np.argmax(shares)].copy()
-        columns -= origin[:, None]
-        return origin, np.array([columns @ shares, (columns * columns) @ shares, columns @ r])
+    def moments(self, shares: Floats, r: Floats | None = None) -> Moments:
+        parts = (
+            Dense(self.fetch(np.arange(*span)).T).moments(shares, r)
+            for span in ranges(self.n_columns, self._width)
+        )
+        means, variances, products = zip(*parts, strict=True)
+        joined = None if r is None else np.hstack(products)
+        return Moments(np.hstack(means), np.hstack(variances), joined)
 
     def correlate(self, R: Floats, visit: Visit) -> None:
         """As one chunk, since the columns that mix may lie anywhere."""
@@ -56,10 +56,9 @@ class Mixed(Matrix):
     ) -> Floats:
         out = np.empty((len(columns), self.n_rows)) if out is None else out
         slots = np.arange(len(columns)) if slots is None else slots
-        width = max(_FETCHED_AT_ONCE // self.n_rows, 16)
-        for first in range(0, len(columns), width):
-            taken = self.take(columns[first : first + width])
-            out[slots[first : first + width]] = (taken.toarray() if self.is_sparse else taken).T
+        for first, last in ranges(len(columns), self._width):
+            taken = self.take(columns[first:last])
+            out[slots[first:last]] = (taken.toarray() if self.is_sparse else taken).T
         return out
 
     def take(self, columns: Indices, rows: Indices | None = None) -> Any:

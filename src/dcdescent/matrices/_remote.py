@@ -1,7 +1,5 @@
 """Passes over a file by the workers of a Dask cluster, which must see it at the same path."""
 
-import contextlib
-import contextvars
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,22 +9,6 @@ from dcdescent.matrices._digest import Digest, Take, Visit
 from dcdescent.matrices._source import Source, ranges
 
 _WIDTH = 8080  # columns of a task
-_is_wanted = contextvars.ContextVar("passes on the cluster", default=False)
-
-
-@contextlib.contextmanager
-def passes_on_cluster() -> Iterator[None]:
-    """Give the passes over files to Dask's current scheduler, as those over its arrays are."""
-    token = _is_wanted.set(True)
-    try:
-        yield
-    finally:
-        _is_wanted.reset(token)
-
-
-def runner_for(source: Source) -> "Source | Remote":
-    """Who makes the passes over this source."""
-    return Remote(source) if _is_wanted.get() and source.is_file else source
 
 
 class Remote:

@@ -28,15 +28,6 @@ class Scaled(Matrix):
     def base(self) -> Matrix:
         return self._base
 
-    def centred(self, centres: Floats, is_far: bool) -> Matrix:
-        raise NotImplementedError("Centre the base, and then scale it.")
-
-    def products(self, R: Floats, start: int, stop: int) -> Floats:
-        raise NotImplementedError("A pass is the base's.")
-
-    def sums(self, shares: Floats, r: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
-        raise NotImplementedError("A pass is the base's.")
-
     def correlate(self, R: Floats, visit: Visit) -> None:
         gains = self.gains
         self._base.correlate(R, lambda at, part: visit(at, part * gains[at : at + part.shape[1]]))

@@ -56,10 +56,10 @@ def digest_together(requests: Iterable[Request]) -> None:
         step()
 
 
-def expect_together(wishes: Sequence[tuple[Matrix, Indices]]) -> None:
+def expect_together(wanted: Sequence[tuple[Matrix, Indices]]) -> None:
     """`Matrix.expect`, with one reading for views of one matrix."""
     sharing: dict[int, tuple[Matrix, list[Indices]]] = {}
-    for matrix, columns in wishes:
+    for matrix, columns in wanted:
         if not matrix.reads_single_columns:
             if isinstance(mixed := matrix, Mixed):
                 matrix, columns = mixed.source.base, mixed.members(columns)

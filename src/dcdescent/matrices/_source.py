@@ -22,6 +22,7 @@ class Source(ABC):
         is_addressable: Whether any entry can be read by itself, as if it were in memory.
         is_file: Whether it pickles as a path, so that a cluster can make its passes.
         reads_single_columns: Whether `read` touches no others.
+        kept_bytes: Of the columns that a fit has read, unless one request needs more.
     """
 
     ndim = 2
@@ -29,6 +30,7 @@ class Source(ABC):
     dtype: np.dtype
     description: str
     is_addressable = is_file = reads_single_columns = False
+    kept_bytes = 2**28
 
     @abstractmethod
     def select(self, rows: Indices | None, columns: Indices | None) -> "Source":

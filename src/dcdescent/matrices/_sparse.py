@@ -11,12 +11,12 @@ from dcdescent._types import Floats, Indices
 from dcdescent.kernels.columns import Columns, combine_columns, dot_columns, sparse_columns
 from dcdescent.kernels.moments import sum_sparse
 from dcdescent.kernels.products import batched, correlate_sparse
-from dcdescent.matrices._base import Matrix
+from dcdescent.matrices._base import Entries, InMemory
 
 _SHORT_COLUMN = 16  # entries
 
 
-class Sparse(Matrix):
+class Sparse(InMemory):
     """A float64 CSC or CSR matrix with sorted indices and no duplicates."""
 
     is_sparse = True
@@ -30,7 +30,7 @@ class Sparse(Matrix):
     def __reduce__(self) -> tuple[type, tuple]:
         return Sparse, (self.values,)  # the rest are views of it
 
-    def centred(self, centres: Floats, is_far: bool) -> Matrix:
+    def centred(self, centres: Floats, is_far: bool) -> Entries:
         """A copy, in which the columns with a centre are full."""
         starts = np.concatenate([[0], np.cumsum(centres != 0)]) * self.n_rows
         rows = np.tile(np.arange(self.n_rows), starts[-1] // self.n_rows)

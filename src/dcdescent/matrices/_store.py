@@ -14,7 +14,7 @@ _EMPTY = -1
 
 
 class ColumnStore:
-    """Columns of one matrix, each at its place in `A`. Resident ones are not copied."""
+    """Columns of one matrix, each at its slot in `A`. Resident ones are not copied."""
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix, resident = matrix, matrix.resident
@@ -25,7 +25,7 @@ class ColumnStore:
         self.holders = np.empty(0, np.int64)  # the column in each slot
 
     def hold(self, columns: Indices) -> None:
-        """Fetch what is missing of these distinct, rising columns. Others may lose their places."""
+        """Fetch what is missing of these distinct, rising columns. Others may lose their slots."""
         missing = columns[:0] if self.is_complete else columns[self.slots[columns] == _EMPTY]
         if len(missing) == 0:
             return
@@ -42,7 +42,7 @@ class ColumnStore:
         self.matrix.fetch(missing, self.values, free)
         self.slots[missing], self.holders[free] = free, missing
 
-    def places(self, columns: Indices) -> Indices:
+    def slots_of(self, columns: Indices) -> Indices:
         """Where these columns, which are held, lie in `A`."""
         return columns if self.is_complete else self.slots[columns].astype(np.int64)
 

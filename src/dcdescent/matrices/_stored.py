@@ -14,29 +14,31 @@ from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
-from dcdescent.matrices._base import STORED_SLOWNESS, Matrix, Moments
+from dcdescent.matrices._base import STORED_SLOWNESS, Entries, Moments
 from dcdescent.matrices._digest import Digest, Take, Undigested, Visit
 from dcdescent.matrices._memory import SPARSER, require_memory
-from dcdescent.matrices._remote import runner_for
+from dcdescent.matrices._remote import Remote
 from dcdescent.matrices._source import Source
 
 logger = logging.getLogger("dcdescent.passes")
 
-_KEPT_BYTES = 2**28  # of columns in their stored type, unless one request needs more
 _QUIET_SECONDS = 2.0  # a shorter pass shows no bar
 
 
-class _Reader:
-    """What the views of one source share during a fit: its kept columns and its count of passes."""
+class Reader:
+    """What the views of one source share during a fit: its kept columns and its count of passes.
 
-    def __init__(self, source: Source) -> None:
+    `on_cluster` gives the passes over a file to Dask's current scheduler, as those over its arrays.
+    """
+
+    def __init__(self, source: Source, on_cluster: bool = False) -> None:
         self.source, self.lock, self.numbers = source, threading.Lock(), itertools.count(1)
-        self.room = _KEPT_BYTES // (source.shape[0] * source.dtype.itemsize)  # columns
-        self.runner = runner_for(source)
+        self.capacity = source.kept_bytes // (source.shape[0] * source.dtype.itemsize)  # columns
+        self.runner = Remote(source) if on_cluster and source.is_file else source
         self.kept: collections.OrderedDict[int, NDArray] = collections.OrderedDict()
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return _Reader, (self.source,)
+        return Reader, (self.source,)
 
     def columns(self, columns: Indices) -> list[NDArray]:
         """In their stored type. Those that are not kept come in one reading."""
@@ -50,7 +52,7 @@ class _Reader:
                 kept.update(zip(missing, map(np.array, read), strict=True))
             for j in wanted:
                 kept.move_to_end(j)
-            while len(kept) > max(self.room, len(wanted)):
+            while len(kept) > max(self.capacity, len(wanted)):
                 kept.popitem(last=False)
             return [kept[j] for j in wanted]
 
@@ -69,42 +71,40 @@ class _Reader:
         logger.log(level, "%s took %.1f s.", name, seconds)
 
 
-class Stored(Matrix):
+class Stored(Entries):
     """source − 1·centresᵀ."""
 
     slowness = STORED_SLOWNESS
 
-    def __init__(
-        self, source: Source | _Reader, centres: Floats | None = None, is_far: bool = False
-    ) -> None:
-        self.reader = source if isinstance(source, _Reader) else _Reader(source)
+    def __init__(self, reader: Reader, centres: Floats | None = None, is_far: bool = False) -> None:
+        self.reader = reader
         self.source, self.centres, self.is_far = self.reader.source, centres, is_far
         super().__init__(self.source.shape, self.source.shape[0] * self.source.shape[1])
         self.reads_single_columns = self.source.reads_single_columns
         if self.source.dtype == np.float32:
             self.rounding = 2.5e-7
 
-    def centred(self, centres: Floats, is_far: bool) -> Matrix:
+    def centred(self, centres: Floats, is_far: bool) -> Entries:
         total = centres if self.centres is None else self.centres + centres
         return Stored(self.reader, total, is_far or self.is_far)
 
     def fetch(
         self, columns: Indices, out: Floats | None = None, slots: Indices | None = None
     ) -> Floats:
-        out = self._room(len(columns), self.n_rows) if out is None else out
+        out = self._allocate(len(columns), self.n_rows) if out is None else out
         self._write(columns, slice(None), out, np.arange(len(columns)) if slots is None else slots)
         return out
 
     def expect(self, columns: Indices) -> None:
         if not self.reads_single_columns:
-            self.reader.room = max(self.reader.room, len(columns))
+            self.reader.capacity = max(self.reader.capacity, len(columns))
             self.reader.columns(columns)
 
     def take(self, columns: Indices, rows: Indices | None = None) -> Any:
         if self.source.is_addressable and len(columns) == self.n_columns:  # too many to keep
             taken = self.source.select(rows, columns).to_numpy()
             return taken if self.centres is None else taken - self.centres[columns]
-        out = self._room(len(columns), self.n_rows if rows is None else len(rows))
+        out = self._allocate(len(columns), self.n_rows if rows is None else len(rows))
         self._write(columns, slice(None) if rows is None else rows, out, np.arange(len(columns)))
         return out.T
 
@@ -148,12 +148,6 @@ class Stored(Matrix):
             found[0] -= self.centres
         return Moments(found[0], found[1], None)
 
-    def products(self, R: Floats, start: int, stop: int) -> Floats:
-        raise NotImplementedError("A pass is the source's.")
-
-    def sums(self, shares: Floats, r: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
-        raise NotImplementedError("A pass is the source's.")
-
     def require_in_memory(self) -> None:
         name, (n, d) = self.source.description, self.shape
         advice = "Use the working-set solver, which is the estimators' default and reads it there."
@@ -164,7 +158,7 @@ class Stored(Matrix):
             )
         require_memory(16 * n * d, f"The paper's solvers copy all of X, and {name}", advice)
 
-    def _room(self, n_columns: int, n_rows: int) -> Floats:
+    def _allocate(self, n_columns: int, n_rows: int) -> Floats:
         require_memory(8 * n_columns * n_rows, f"{n_columns:,} columns of {n_rows:,} rows", SPARSER)
         return np.empty((n_columns, n_rows))
 

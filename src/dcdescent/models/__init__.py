@@ -1,6 +1,7 @@
 """Fitted models that can be saved, and applied to new files and data frames."""
 
 from dcdescent.models._model import Model, load_model
+from dcdescent.models._model import family_behind as family_behind
 from dcdescent.models._storage import NAME_IN_A_FOLDER as NAME_IN_A_FOLDER
 from dcdescent.models._storage import atomically as atomically
 from dcdescent.models._storage import check_destination as check_destination

@@ -8,9 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_expit, softmax
 
-from dcdescent._checks import as_real_array
+from dcdescent import families
 from dcdescent.datasets import NewRows, Preprocessing, with_variants
 from dcdescent.errors import InputError
 from dcdescent.models import _storage
@@ -131,33 +130,29 @@ class Model:
     def predict(self, data: Any, **options: Any) -> np.ndarray:
         """For each row a label, a number on the scale of each target, or Cox's risk score."""
         scores = self.decision_function(data, **options)
-        if self.classes is None:
-            return self.family.predictions(scores)
-        scores = _for_each_class(scores)
-        labels, dropped = self.classes[scores.argmax(axis=1)], np.isnan(scores[:, 0])
-        return np.where(dropped, np.array(None), labels) if dropped.any() else labels
+        predicted = family_behind(self).predict(scores, self.classes)
+        dropped = np.isnan(scores.reshape(len(scores), -1)[:, 0]) & (self.classes is not None)
+        return np.where(dropped, np.array(None), predicted) if dropped.any() else predicted
 
     def predict_proba(self, data: Any, **options: Any) -> np.ndarray:
         """A column for each of `classes`."""
-        if not self.has_probabilities:
-            raise InputError(
-                "Probabilities need a model that was fitted with the logistic loss, or the "
-                "multinomial one."
-            )
-        scores = _for_each_class(self.decision_function(data, **options))
-        return softmax(scores if self.family.name == "multinomial" else log_expit(scores), axis=1)
+        return family_behind(self).probabilities(self.decision_function(data, **options))
 
     def predict_survival_function(self, data: Any, times: ArrayLike, **options: Any) -> np.ndarray:
         """The probability of outliving each of the times, as (n_rows, n_times)."""
-        if self.family.name != "cox":
+        if not (hazards := self.family.hazards):
             raise InputError("Survival curves need a model that was fitted with the Cox loss.")
-        at = np.atleast_1d(as_real_array("times", times))
-        if at.ndim != 1 or np.isnan(at).any():
-            raise InputError("times must be a number or a list of numbers, without NaN.")
         rows = self.read(data, **options)
-        if "" not in self.family.hazards and "strata" not in rows.roles:
+        if "" not in hazards and "strata" not in rows.roles:
             raise InputError(f"Survival curves need each row's stratum{self._column('strata')}.")
-        return self.family.survival(self.decision_function(rows), at, rows.roles.get("strata"))
+        risks = self.decision_function(rows)
+        strata = np.full(len(risks), "") if "" in hazards else rows.roles["strata"]
+        is_known = (strata != "") | ("" in hazards)
+        curves = np.full((len(risks), np.size(times)), np.nan)
+        curves[is_known] = families.Survival.curves(
+            hazards, risks[is_known], times, strata[is_known]
+        )
+        return curves
 
     def decision_function(self, data: Any, **options: Any) -> np.ndarray:
         """Each row's score, or a column of scores for each of `output_names`."""
@@ -218,11 +213,13 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     )
 
 
+def family_behind(model: Model) -> families.Family:
+    """What turns the model's scores into predictions, and measures them."""
+    kinds = {"classes": model.classes, "has_probabilities": model.has_probabilities}
+    return families.restore_family(**vars(model.family), **kinds)
+
+
 def _as_labels(labels: list[Any]) -> np.ndarray:
     """Whole numbers as integers, since a file's 1 is read as 1.0."""
     is_whole = all(isinstance(label, float) and label.is_integer() for label in labels)
     return np.array([int(label) for label in labels] if is_whole else labels)
-
-
-def _for_each_class(scores: np.ndarray) -> np.ndarray:
-    return np.column_stack([-scores, scores]) if scores.ndim == 1 else scores

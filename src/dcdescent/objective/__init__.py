@@ -3,6 +3,7 @@
 These names serve the solvers and estimators. They are not for users, and may change.
 """
 
+from dcdescent.kernels.bounds import Bounds as Bounds
 from dcdescent.kernels.proximal import FIXED_SUBGRADIENT as FIXED_SUBGRADIENT
 from dcdescent.kernels.proximal import ConcaveTerm as ConcaveTerm
 from dcdescent.kernels.proximal import refresh_subgradient as refresh_subgradient

@@ -14,7 +14,7 @@ from dcdescent.kernels.called_blocks import Caller
 from dcdescent.kernels.columns import Columns, dense_columns, sparse_columns
 from dcdescent.kernels.pointwise_blocks import LossTerm
 from dcdescent.kernels.spectral import block_norms
-from dcdescent.losses import Cox, Loss, compiled
+from dcdescent.losses import Loss, compiled
 from dcdescent.objective._blocks import Blocks, KernelRunner, Layout
 from dcdescent.objective._datafit import Datafit
 
@@ -58,8 +58,8 @@ class LinearBlocks(Blocks):
 
     def _block_constants(self) -> Floats:
         f, order = self.f, self.layout.order
-        if isinstance(f.loss, Cox):
-            return self._cox_constants(self.layout.bounds)
+        if f.loss.is_bounded_by_rows:
+            return self._row_constants(self.layout.bounds)
         if "norms" not in self._of_matrix:
             columns, squares = self._arranged_matrix()[0], f.squares
             squares = squares if order is None else squares[order]
@@ -70,8 +70,8 @@ class LinearBlocks(Blocks):
     def _joint_constants(self) -> Floats:
         """L and the intercept's constant both grow by the cosine between the columns and ones."""
         f = self.f
-        if isinstance(f.loss, Cox):
-            return np.repeat(self._cox_constants(np.array([0, f.d])), f.d)
+        if f.loss.is_bounded_by_rows:
+            return np.repeat(self._row_constants(np.array([0, f.d])), f.d)
         if "norm" not in self._of_matrix:
             whole = np.array([0, f.d])
             self._of_matrix["norm"] = block_norms(f.design.columns, whole, f.weights, f.squares)[0]
@@ -82,8 +82,8 @@ class LinearBlocks(Blocks):
         widths = [f.d * f.n_outputs, f.fit_intercept * f.n_outputs]
         return np.repeat(np.array([norm / f.n, 1.0]) * f.curvature * growth, widths)
 
-    def _cox_constants(self, bounds: Indices) -> Floats:
-        """Each death adds a covariance of rows to the Hessian: at most the largest ‖row‖²."""
+    def _row_constants(self, bounds: Indices) -> Floats:
+        """The Hessian is a sum of covariances of rows, each at most the largest ‖row‖²."""
         A, counted = self._arranged_matrix()[0], self.f.row_weights > 0
         if A.dense:
             table = A.values.reshape(-1, A.n_rows)
@@ -94,7 +94,7 @@ class LinearBlocks(Blocks):
             squares = scipy.sparse.csr_array(entries, shape=(len(bounds) - 1, A.n_rows))
             squares.sum_duplicates()
             largest = squares.max(axis=1).toarray()
-        return self.f.curvature * np.ravel(largest)  # the curvature is the deaths' share
+        return self.f.curvature * np.ravel(largest)
 
     def _arranged_matrix(self) -> tuple[Columns, NDArray[np.uint32]]:
         """The columns block by block, which is a copy if groups are scattered, and their owners."""
@@ -110,8 +110,8 @@ class LinearBlocks(Blocks):
 
 
 def require_lipschitz(f: Datafit, user: str) -> None:
-    """Refuse a loss whose constants give only a scale. Cox's are bounds, from the rows' norms."""
-    if isinstance(f, Datafit) and not f.curvature_is_bound and not isinstance(f.loss, Cox):
+    """Refuse a loss whose constants give only a scale."""
+    if isinstance(f, Datafit) and not (f.curvature_is_bound or f.loss.is_bounded_by_rows):
         raise InputError(
             f"{user} needs a bound on the loss's curvature, and {type(f.loss).__name__} has none. "
             "WorkingSet (algorithm=working_set) solves such a problem without one."

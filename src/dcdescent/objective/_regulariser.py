@@ -1,13 +1,13 @@
-"""A penalty as the solvers see it: with its weight, the columns' factors, a ridge and a sign."""
+"""A penalty as the solvers see it: with its weight, the columns' factors, a ridge and bounds."""
 
 import dataclasses
 import functools
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
+from dcdescent.kernels.bounds import Bounds
 from dcdescent.kernels.proximal import FIXED_SUBGRADIENT, ConcaveTerm, ConvexTerm, GroupTerm
 from dcdescent.kernels.routines import (
     NO_ROUTINE,
@@ -38,11 +38,12 @@ class Regulariser:
         penalty: Penalty,
         factors: Floats,
         l2: float,
-        positive: bool,
+        bounds: Bounds,
         n_outputs: int = 1,
         grouping: Grouping | None = None,  # the penalty's, if it is at hand
     ) -> None:
-        self.penalty, self.factors, self.l2, self.positive = penalty, factors, l2, positive
+        self.penalty, self.factors, self.l2 = penalty, factors, l2
+        self.bounds = Bounds.of(bounds) if isinstance(bounds, bool) else bounds  # an older pickle
         self.n_outputs, self.n_coefficients = n_outputs, n_outputs * len(factors)
         self.scalar_penalty = _without_groups(penalty)  # ψ, with the whole weight
         self.grouping = grouping or Grouping.of(penalty, factors, n_outputs)
@@ -52,7 +53,7 @@ class Regulariser:
 
     def __reduce__(self) -> tuple[type, tuple]:
         # The cached routines are addresses in this process.
-        settings = self.l2, self.positive, self.n_outputs
+        settings = self.l2, self.bounds, self.n_outputs
         return Regulariser, (self.penalty, self.factors, *settings, self.grouping)
 
     @functools.cached_property
@@ -65,7 +66,7 @@ class Regulariser:
         """φ, for kernels."""
         routine, weight = self._routine(prox_routine, "prox"), float(self.scalar_penalty.weight)
         groups, factors = self._for_kernels
-        return ConvexTerm(routine, factors, weight, self.l2, self.positive, groups)
+        return ConvexTerm(routine, factors, weight, self.l2, self.bounds, groups)
 
     @functools.cached_property
     def concave(self) -> ConcaveTerm:
@@ -79,15 +80,10 @@ class Regulariser:
             return FIXED_SUBGRADIENT
         return ConcaveTerm(NO_ROUTINE, tracking_routine(penalty.track), factors)
 
-    @functools.cached_property
-    def thresholds(self) -> Floats:
-        """For each column, the slope at zero of the part of φ that is on single coefficients."""
-        return self.scalar_penalty.weight * self.scalar_penalty.slope * self.l1_ratio * self.factors
-
     @property
-    def kinks(self) -> NDArray[np.bool_]:
-        """Which columns have a kink or a bound at zero, whatever the rest of their group is."""
-        return (self.thresholds > 0) | self.positive
+    def sees_only_norms(self) -> bool:
+        """Whether nothing but each group's norm counts."""
+        return self.l1_ratio == 0 and not self.bounds.can_bind
 
     @property
     def smooth_curvatures(self) -> Floats:
@@ -100,7 +96,7 @@ class Regulariser:
     def value(self, x: Floats) -> float:
         """The whole term at x."""
         x, r = x[: self.n_coefficients], self.l1_ratio
-        if self.positive and x.min(initial=0.0) < 0:
+        if self.bounds.exclude(x):
             return np.inf
         total = r * self._total(x, self.entry_factors) if r else 0.0
         if self.grouping and r < 1:
@@ -138,21 +134,22 @@ class Regulariser:
             return False
         return penalty.has_ties(grouping.size_factors * grouping.sizes(x))
 
-    def with_penalty(self, penalty: Penalty) -> "Regulariser":
-        """The same factors, ridge and sign under another penalty."""
+    def with_penalty(self, penalty: Penalty, l2: float | None = None) -> "Regulariser":
+        """The same factors and bounds under another penalty, and perhaps another ridge."""
         if isinstance(penalty, Grouped):
             has_same_groups = penalty.has_same_groups(self.penalty)
         else:
             has_same_groups = not isinstance(self.penalty, Grouped)
         grouping = self.grouping if has_same_groups else None
-        return Regulariser(penalty, self.factors, self.l2, self.positive, self.n_outputs, grouping)
+        l2 = self.l2 if l2 is None else l2
+        return Regulariser(penalty, self.factors, l2, self.bounds, self.n_outputs, grouping)
 
     def restricted(self, columns: Indices) -> "Regulariser":
         """The same term over some columns, in their order, the others being zero.
 
         They must be whole groups. `penalty` keeps the labels of all columns: read `groups`.
         """
-        settings = self.l2, self.positive, self.n_outputs
+        settings = self.l2, self.bounds, self.n_outputs
         grouping = self.grouping and self.grouping.restricted(columns)
         part = Regulariser(self.penalty, self.factors[columns], *settings, grouping)
         part._routines = self._routines
@@ -204,13 +201,9 @@ class Regulariser:
         return (slopes * grouping.inverse_weights)[labels] * grouping.directions(outwards)
 
     def _usable(self, gradient: Gradient) -> Gradient:
-        """∇f on the coefficients, without the entries that the sign keeps at zero."""
+        """∇f on the coefficients, without the entries that the bounds keep at zero."""
 
-        def usable() -> Floats:
-            entries = gradient()[: self.n_coefficients]
-            return np.minimum(entries, 0.0) if self.positive else entries
-
-        return usable
+        return lambda: self.bounds.usable(gradient()[: self.n_coefficients])
 
 
 def _without_groups(penalty: Penalty) -> Penalty:

@@ -1,7 +1,7 @@
 """The algorithms, and what they return."""
 
+from dcdescent.solvers._base import PathProblem as PathProblem
 from dcdescent.solvers._base import Solver
-from dcdescent.solvers._journal import journal_in as journal_in
 from dcdescent.solvers._paper.acpdc import ACPDC
 from dcdescent.solvers._paper.acpp import ACPP
 from dcdescent.solvers._paper.dca import DCA
@@ -13,13 +13,13 @@ from dcdescent.solvers._paper.rcsd import RCSD
 from dcdescent.solvers._paper.rpcd import RPCD
 from dcdescent.solvers._paper.smooth_acpp import SmoothACPP
 from dcdescent.solvers._result import Progress, Result, Status, Trace
-from dcdescent.solvers._subset.pooled import SubsetCourse as SubsetCourse
-from dcdescent.solvers._subset.pooled import follow_sizes as follow_sizes
+from dcdescent.solvers._subset.pooled import SubsetProblem as SubsetProblem
 from dcdescent.solvers._subset.refitting import refit as refit
 from dcdescent.solvers._subset.search import SubsetSearch as SubsetSearch
-from dcdescent.solvers._together import Course as Course
-from dcdescent.solvers._together import follow_paths as follow_paths
-from dcdescent.solvers._wish import Wish as Wish
+from dcdescent.solvers._together import Paths as Paths
+from dcdescent.solvers._together import follow_penalties as follow_penalties
+from dcdescent.solvers._together import follow_sizes as follow_sizes
+from dcdescent.solvers._tuning import Tuning as Tuning
 from dcdescent.solvers._working_set.solver import WorkingSet
 
 __all__ = [

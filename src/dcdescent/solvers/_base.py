@@ -4,7 +4,7 @@ import time
 from abc import ABC
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -107,6 +107,14 @@ class Solver(Limits, ABC):
         return GeneratorRun(type(self).__name__, self.iterate, problem, x, self.seed)
 
 
+class PathProblem(NamedTuple):
+    """The arguments of `Solver.path`."""
+
+    problem: Problem
+    penalties: Iterable[Penalty]
+    x0: ArrayLike | None
+
+
 def starting_point(problem: Problem, x0: ArrayLike | None) -> Floats:
     """x0 made feasible, and zero on the empty columns, which no gradient would move."""
     if not isinstance(problem, Problem):
@@ -116,6 +124,5 @@ def starting_point(problem: Problem, x0: ArrayLike | None) -> Floats:
         return f.extend(np.zeros(f.d * f.n_outputs), f.null_intercept)
     x = as_coefficients("x0", x0, f.d, f.n_outputs)
     x[f.steps[: len(x)] == 0] = 0.0
-    if problem.regulariser.positive:
-        np.maximum(x, 0.0, out=x)
+    problem.regulariser.bounds.project(x)
     return f.extend(x, f.best_intercept(f.predict(x))) if f.fit_intercept else x

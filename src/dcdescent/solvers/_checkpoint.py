@@ -46,8 +46,7 @@ def saved_iterate(checkpoint: Checkpoint, problem: Problem) -> Floats:
     if x.shape != (length,):
         raise InputError(f"The checkpoint has {x.size} unknowns, but the problem has {length}.")
     x[:size][f.steps[:size] == 0] = 0.0  # no gradient would move an empty column
-    if problem.positive:
-        np.maximum(x[:size], 0.0, out=x[:size])
+    problem.regulariser.bounds.project(x[:size])
     return x
 
 
@@ -70,7 +69,12 @@ def _writer(run: Run) -> str:
     # The state holds predictions and shapes that are right for one problem only.
     problem, f, regulariser, digest = run.problem, run.f, run.regulariser, hashlib.sha256()
     data = [getattr(f, name, None) for name in ("y", "weights", "offset")]
-    terms = [regulariser.factors, regulariser.l2, regulariser.positive, *(regulariser.groups or ())]
+    terms = [
+        regulariser.factors,
+        regulariser.l2,
+        regulariser.bounds.can_bind,
+        *(regulariser.groups or ()),
+    ]
     for part in (*data, f.lipschitz, f.null_gradient, *terms, *problem.partition.layout):
         digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     digest.update(" ".join(vars(run.state)).encode())

@@ -55,7 +55,7 @@ class GeneratorRun(Run):
                 f"{self.name} must yield x, {wanted} numbers, or the pair "
                 f"(x, intercept). It gave {found}."
             )
-        if self.regulariser.positive and (x < 0).any():
+        if self.regulariser.bounds.exclude(x):
             raise InputError(
                 f"{self.name} yielded a negative entry, though problem.positive is set."
             )

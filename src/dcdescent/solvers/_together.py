@@ -1,63 +1,56 @@
-"""Following several paths at once, as the folds and classes of a search need."""
+"""Several paths that advance together, as the folds and classes of a search do.
 
-import threading
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+The caller leads: it asks for a round, reads the results, and decides how far the next may go.
+"""
 
-from dcdescent._types import Floats
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
 from dcdescent.kernels.threads import each, own_threads
-from dcdescent.penalties import Penalty
-from dcdescent.problem import Problem
-from dcdescent.solvers._base import Solver, starting_point
-from dcdescent.solvers._journal import resumed
+from dcdescent.solvers._base import PathProblem, Solver
 from dcdescent.solvers._result import Result
-from dcdescent.solvers._wish import Wish
-from dcdescent.solvers._working_set.path import Path, advance_together
-from dcdescent.solvers._working_set.solver import WorkingSet
-
-Keep = Callable[[Result], object]  # takes each result, and says whether its path is to go on
-
-
-class Course(NamedTuple):
-    """The arguments of `Solver.path`, and who takes its results."""
-
-    problem: Problem
-    penalties: Iterable[Penalty]
-    x0: Floats | None
-    keep: Keep
-    wish: Callable[[], Wish] = lambda: Wish.GO_ON
+from dcdescent.solvers._subset.pooled import PooledSubsets, SubsetProblem
+from dcdescent.solvers._subset.refitting import tuning_of
+from dcdescent.solvers._working_set.pacing import pacing_for
+from dcdescent.solvers._working_set.solver import WorkingSet, shared_paths
 
 
-def follow_paths(solver: Solver, courses: Sequence[Course]) -> None:
-    """`solver.path` for each course. `WorkingSet` shares its passes over X between them."""
-    courses = resumed(solver, courses)
-    if type(solver).path is not WorkingSet.path:
-        consume([(solver.path(*course[:3]), course.keep) for course in courses])
-    elif courses:
-        paths = [
-            Path(c.problem, c.penalties, starting_point(c.problem, c.x0), solver) for c in courses
-        ]
-        ended: set[int] = set()
+class Paths(Protocol):
+    """Paths, known by their index."""
 
-        def wish(place: int) -> Wish:
-            return Wish.END if place in ended else courses[place].wish()
+    def advance(self, limits: Sequence[int]) -> Iterator[tuple[int, Result]]:
+        """One round, in which path i takes at most limits[i] steps, and perhaps none."""
 
-        for place, result in advance_together(paths, wish):
-            if place not in ended and not courses[place].keep(result):
-                ended.add(place)
+    def close(self, index: int) -> None:
+        """Free a path's memory. It takes no more steps."""
 
 
-def consume(paths: Sequence[tuple[Iterable[Result], Keep]]) -> None:
-    """Hand each path's results to its taker, with a thread for each path."""
-    cancelled = threading.Event()
+def follow_penalties(solver: Solver, problems: Sequence[PathProblem]) -> Paths:
+    """`solver.path` for each problem. `WorkingSet` shares its passes over X between them."""
+    if isinstance(solver, WorkingSet) and type(solver).path is WorkingSet.path:
+        return shared_paths(solver, problems)
+    return _SeparatePaths([solver.path(*problem) for problem in problems])
 
-    def run(path: tuple[Iterable[Result], Keep]) -> None:
-        for result in path[0]:
-            if not path[1](result) or cancelled.is_set():
-                return
 
-    try:
+def follow_sizes(problems: Sequence[SubsetProblem]) -> Paths:
+    """`SubsetSearch.path` for each problem."""
+    f, tuning = problems[0].search.f, tuning_of(problems[0].search.solver)
+    if width := pacing_for(f.design).subset_pool(f.n, tuning):
+        return PooledSubsets(problems, width)
+    return _SeparatePaths([search.path(ks, start) for search, ks, start in problems])
+
+
+class _SeparatePaths:
+    """A round is one step of each, in threads."""
+
+    def __init__(self, paths: list[Iterator[Result]]) -> None:
+        self.paths = list(map(iter, paths))
+
+    def advance(self, limits: Sequence[int]) -> Iterator[tuple[int, Result]]:
+        going = [index for index, limit in enumerate(limits) if limit > 0]
         with own_threads():
-            each(run, paths)
-    finally:
-        cancelled.set()
+            results = each(lambda index: next(self.paths[index]), going)
+        return zip(going, results, strict=True)
+
+    def close(self, index: int) -> None:
+        self.paths[index] = iter(())

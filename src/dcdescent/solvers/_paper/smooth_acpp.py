@@ -65,9 +65,9 @@ class SmoothACPP(ProximalPointSolver):
         return super()._ridge(regulariser) + regulariser.l2 * regulariser.entry_factors
 
     def _mu(self, problem: Problem) -> float:
-        penalty, positive = problem.regulariser.scalar_penalty, problem.regulariser.positive
-        if penalty.smoothness is None or positive:
-            kink = "positive=True" if positive else type(penalty).__name__
+        penalty, bounds = problem.regulariser.scalar_penalty, problem.regulariser.bounds
+        if penalty.smoothness is None or bounds.can_bind:
+            kink = "positive=True" if bounds.can_bind else type(penalty).__name__
             raise InputError(
                 f"SmoothACPP needs a smooth objective, and {kink} has a kink at zero. Use the "
                 "GemanMcClure penalty or none, or ACPDC (algorithm=acpdc)."

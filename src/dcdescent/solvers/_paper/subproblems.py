@@ -150,9 +150,8 @@ class SubproblemRun(BlockRun):
     def x(self) -> Floats:
         """w + σ·u, arranged."""
         x = self.state.w + self.state.scale * self.state.u
-        if self.regulariser.positive:  # an average of feasible points, but for rounding
-            coefficients = x[: self.regulariser.n_coefficients]
-            np.maximum(coefficients, 0.0, out=coefficients)
+        # It is an average of feasible points, but for rounding.
+        self.regulariser.bounds.project(x[: self.regulariser.n_coefficients])
         return x
 
     def iterate(self) -> Floats:

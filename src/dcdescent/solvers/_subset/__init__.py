@@ -1,5 +1,5 @@
 """At most k features or groups: a `search` by continuation and swaps, and `refitting` its finds.
 
 `swaps` prices the moves of single coefficients, and `group_swaps` those of `units` with several.
-`pooled` runs many searches at once, and brings those on a stored matrix into memory.
+`pooled` brings the searches on a stored matrix into memory.
 """

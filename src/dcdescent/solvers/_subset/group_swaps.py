@@ -18,7 +18,7 @@ _RIDGE = 1e-8  # of each column's curvature: it keeps dependent columns apart
 class GroupTableau:
     """The minimiser of ⟨g, u − x⟩ + (u − x)ᵀH·(u − x)/2 over whole units that come and go.
 
-    A unit is named by its first column, and its slot is its place in `members`. Gains are twice
+    A unit is named by its first column, and its slot is its position in `members`. Gains are twice
     the fall of the model. Columns that are not `is_open` stay at zero.
     """
 
@@ -37,8 +37,8 @@ class GroupTableau:
         self.target = (H @ x - gradient) * is_open[:, None]
         self.H = H * np.outer(is_open, is_open)
         self.H[np.diag_indices(len(H))] += np.where(is_open, _RIDGE * H.diagonal(), 1.0)
-        _, firsts, places, sizes = np.unique(labels, True, True, True)
-        self.names, order = firsts[places], np.argsort(places, kind="stable")
+        _, firsts, positions, sizes = np.unique(labels, True, True, True)
+        self.names, order = firsts[positions], np.argsort(positions, kind="stable")
         starts = np.cumsum(sizes) - sizes
         # For each size of unit, a table with the columns of one unit in each row.
         self.tables = [order[starts[sizes == s, None] + np.arange(s)] for s in np.unique(sizes)]
@@ -89,12 +89,14 @@ class GroupTableau:
         self.inverse_root = solve_triangular(root, np.eye(len(S)), lower=True) if len(S) else root
         W, reached = self.inverse_root @ self.H[S], self.inverse_root @ self.target[S]
         self.B, self.x = self.inverse_root.T @ W, self.inverse_root.T @ reached
-        self.pull, self.outside = self.target - W.T @ reached, []
+        self.descent, self.outside = self.target - W.T @ reached, []
         for table in self.tables:
             if len(table := table[~is_in[table[:, 0]]]):
                 spanned = W.T[table]
-                spare = self.H[table[:, :, None], table[:, None]] - spanned @ spanned.swapaxes(1, 2)
-                self.outside.append((table, spare))
+                remainder = self.H[table[:, :, None], table[:, None]] - spanned @ spanned.swapaxes(
+                    1, 2
+                )
+                self.outside.append((table, remainder))
 
     @functools.cached_property
     def _freed(self) -> dict[int, tuple[Floats, Floats]]:
@@ -102,20 +104,25 @@ class GroupTableau:
         freed: dict[int, tuple[Floats, Floats]] = {}
         for table in self.tables:
             table = table[np.isin(table[:, 0], self.members)]
-            places = np.searchsorted(self.support, table)
-            own = self.inverse_root.T[places]
+            positions = np.searchsorted(self.support, table)
+            own = self.inverse_root.T[positions]
             roots = np.linalg.inv(np.linalg.cholesky(own @ own.swapaxes(1, 2)))
-            parts = zip(roots @ self.B[places], roots @ self.x[places], strict=True)
+            parts = zip(roots @ self.B[positions], roots @ self.x[positions], strict=True)
             freed |= zip(table[:, 0].tolist(), parts, strict=True)
         return freed
 
     def _best_entrant(self, freed_rows: Floats, freed_x: Floats) -> tuple[int, float]:
         best = 0, -np.inf
-        for table, spare in self.outside:
+        for table, remainder in self.outside:
             freed = freed_rows.T[table]
-            pull, room = self.pull[table] + freed @ freed_x, spare + freed @ freed.swapaxes(1, 2)
-            steps = pull / room if table.shape[1] == 1 else np.linalg.solve(room, pull)
-            gains = np.einsum("gio,gio->g", pull, steps)
+            descent, curvature = (
+                self.descent[table] + freed @ freed_x,
+                remainder + freed @ freed.swapaxes(1, 2),
+            )
+            steps = (
+                descent / curvature if table.shape[1] == 1 else np.linalg.solve(curvature, descent)
+            )
+            gains = np.einsum("gio,gio->g", descent, steps)
             if gains.max() > best[1]:
                 best = int(table[np.argmax(gains), 0]), float(gains.max())
         return best

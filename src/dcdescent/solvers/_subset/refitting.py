@@ -5,15 +5,22 @@ import dataclasses
 import numpy as np
 
 from dcdescent._types import Floats, Indices
+from dcdescent.objective import Regulariser
 from dcdescent.penalties import Grouped, NoPenalty, Penalty
 from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._result import Result, Status
+from dcdescent.solvers._tuning import DEFAULT_TUNING, Tuning
 from dcdescent.solvers._working_set.solver import WorkingSet
 
 _TIGHT = 1e-9  # a few columns are cheap, and λ_max needs the digits
 _ROUGH = 1e-4  # enough to tell which of two supports is better
 _MOST_PASSES = 50
+
+
+def tuning_of(solver: Solver) -> Tuning:
+    """Refits are the engine's work under any solver."""
+    return solver.tuning if isinstance(solver, WorkingSet) else DEFAULT_TUNING
 
 
 def on_columns(problem: Problem, columns: Indices, penalty: Penalty | None = None) -> Problem:
@@ -24,18 +31,20 @@ def on_columns(problem: Problem, columns: Indices, penalty: Penalty | None = Non
         groups = terms.restricted(columns).groups
         assert groups is not None
         penalty = Grouped(own.penalty, groups.labels, groups.weights, own.l1_ratio)
-    return Problem(
+    part = Problem(
         np.zeros((f.n, 1)) if is_empty else f.design.take(columns),
         problem.y,  # type: ignore[arg-type]
         f.loss,
-        penalty or problem.penalty,
+        NoPenalty(),
         fit_intercept=f.fit_intercept,
         sample_weight=f.weights if f.weights.size else None,
-        l2=terms.l2,
-        penalty_factor=None if is_empty else terms.factors[columns],
-        positive=terms.positive,
         offset=None if f.offset is None else f.offset.reshape(-1, f.n).T,
     )
+    factors = np.ones(1) if is_empty else terms.factors[columns]
+    part.regulariser = Regulariser(
+        penalty or problem.penalty, factors, terms.l2, terms.bounds, f.n_outputs
+    )
+    return part
 
 
 def refit(
@@ -45,7 +54,9 @@ def refit(
     part = on_columns(problem, columns, NoPenalty())
     tol = _ROUGH if rough else min(_TIGHT, limits.tol)
     passes = min(limits.max_passes, _MOST_PASSES)
-    solver = WorkingSet(tol=tol, max_passes=passes, max_seconds=limits.max_seconds)
+    solver = WorkingSet(
+        tol=tol, max_passes=passes, max_seconds=limits.max_seconds, tuning=tuning_of(limits)
+    )
     (result,) = solver.path(part, [part.penalty], x0[columns] if x0[columns].any() else None)
     x = np.zeros(x0.shape)
     x[columns] = result.x[: len(columns)]

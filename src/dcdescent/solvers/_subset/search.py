@@ -15,17 +15,16 @@ from dcdescent.problem import Problem
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._result import Result, Status
 from dcdescent.solvers._subset.group_swaps import GroupTableau
-from dcdescent.solvers._subset.refitting import refit
+from dcdescent.solvers._subset.refitting import refit, tuning_of
 from dcdescent.solvers._subset.swaps import Curvature, Tableau
 from dcdescent.solvers._subset.units import Units, is_used
 
 # The continuation has only to find good candidates: more steps or digits end in no better model.
 _LAMBDAS = (0.07, 0.18)  # as shares of λ_max
 _ROUGH_TOL = 0.08
-_SURPLUS = 2  # candidates for each place, which backward elimination then thins out
+_SURPLUS = 2  # candidates for each of the k, which backward elimination then thins out
 _TINY = 50_000  # matrix entries up to which further starts cost next to nothing
 _RESTART = 1.3  # a path searches afresh whenever k has grown by this factor
-_LARGEST_TABLEAU = 20_000_000  # entries
 _SPARE_COLUMNS = 300  # that a tableau of groups holds beside the support
 _SINGLE_SWAPS = 3  # tried on the true loss once the model's own advice has failed
 _NEAR_MISS = 0.3  # the share of a member's worth that such a swap may lose in the model
@@ -40,17 +39,17 @@ class _Found(NamedTuple):
 class SubsetSearch:
     """Searches one problem, for one k or for rising k. Unpenalised features do not count.
 
-    `null` is the best model of the unpenalised features, and `pull` the λ at which another enters.
+    `null` is the best model of the unpenalised features, which another enters at λ = `alpha_max`.
     """
 
-    def __init__(self, problem: Problem, solver: Solver, null: Floats, pull: float) -> None:
+    def __init__(self, problem: Problem, solver: Solver, null: Floats, alpha_max: float) -> None:
         solver.resolve(problem)
-        self.solver, self.null, self.pull = solver, null, pull
+        self.solver, self.null, self.alpha_max = solver, null, alpha_max
         self.problem, self.f, terms = problem, problem.smooth, problem.regulariser
-        self.ridge, self.positive = terms.l2 * terms.factors, terms.positive
+        self.ridge, self.bounds = terms.l2 * terms.factors, terms.bounds
         self.units = Units(problem)
         self.is_plain = self.units.labels is None  # each unit is one coefficient
-        self.model_is_exact = self.f.is_quadratic and self.is_plain and not self.positive
+        self.model_is_exact = self.f.is_quadratic and self.is_plain and not self.bounds.can_bind
         self.negligible = 1e-12 * abs(self.f.value(self.f.null_z))
 
     def path(self, ks: Indices, start: Floats | None = None) -> Iterator[Result]:
@@ -114,7 +113,10 @@ class SubsetSearch:
     def _continuation(self, k: int) -> Floats:
         """Raise λ in the largest-k penalty, from a model with many features to one with about k."""
         rough = dataclasses.replace(self.solver, tol=_ROUGH_TOL)
-        penalties, x = [self._on_units(TopK(share * self.pull, k)) for share in _LAMBDAS], self.null
+        penalties, x = (
+            [self._on_units(TopK(share * self.alpha_max, k)) for share in _LAMBDAS],
+            self.null,
+        )
         for result in rough.path(self.problem, penalties, x if x.any() else None):
             x = result.x
             if self.units.count(result.support) <= k:
@@ -141,7 +143,7 @@ class SubsetSearch:
         return self.is_plain and self.f.d <= self._most_candidates(k)
 
     def _most_candidates(self, k: int) -> int:
-        return _LARGEST_TABLEAU // max(k + len(self.units.free), 1)
+        return tuning_of(self.solver).largest_tableau // max(k + len(self.units.free), 1)
 
     def _improve(self, current: Result, k: int) -> Result | None:
         """The first of the model's proposals that lowers the true objective."""
@@ -192,8 +194,8 @@ class SubsetSearch:
         H = Curvature(matrix, _model_weights(f, z), self.ridge[columns], is_centred)
         x, gradient = x[columns], gradient[columns]
         if self.is_plain:
-            return Tableau(H, x, gradient, is_free, self.positive)
-        is_open = is_used((x != 0) | (gradient < 0) | (not self.positive))
+            return Tableau(H, x, gradient, is_free, self.bounds)
+        is_open = is_used((x != 0) | (self.bounds.usable(gradient) == gradient))
         whole = H.rows(np.arange(len(columns)))
         return GroupTableau(whole, x, gradient, is_free, self.units.of(columns), is_open)
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from dcdescent._types import Floats, Indices
+from dcdescent.kernels.bounds import Bounds, clip
 from dcdescent.kernels.columns import add_scaled
 from dcdescent.kernels.compiling import kernel
 from dcdescent.matrices import Matrix
@@ -44,21 +45,19 @@ class Tableau:
     """
 
     def __init__(
-        self, H: Curvature, x: Floats, gradient: Floats, is_free: np.ndarray, positive: bool
+        self, H: Curvature, x: Floats, gradient: Floats, is_free: np.ndarray, bounds: Bounds
     ) -> None:
-        self.H, self.is_free, self.positive = H, is_free, positive
-        support = np.flatnonzero((x != 0) | (is_free & (not positive)))
+        self.H, self.is_free, self.bounds = H, is_free, bounds
+        support = np.flatnonzero((x != 0) | (is_free & (not bounds.can_bind)))
         rows = H.rows(support)
-        pull = x[support] @ rows - gradient
+        descent = x[support] @ rows - gradient
         kept = _independent(rows[:, support], is_free[support])
         self.members, rows = support[kept], rows[kept]
         self.inverse = np.linalg.inv(rows[:, self.members])
         self.B = self.inverse @ rows
-        self.x = self.inverse @ pull[self.members]
-        self.pull = pull - self.x @ rows  # minus the model's gradient
-        self.spare = H.diagonal - np.einsum(
-            "ij,ij->j", rows, self.B
-        )  # what S leaves of H's diagonal
+        self.x = self.inverse @ descent[self.members]
+        self.descent = descent - self.x @ rows  # minus the model's gradient
+        self.remainder = H.diagonal - np.einsum("ij,ij->j", rows, self.B)  # what S leaves of it
 
     @property
     def counted(self) -> Indices:
@@ -67,15 +66,17 @@ class Tableau:
 
     def coefficients(self) -> Floats:
         """The minimiser, over all columns."""
-        x, used = np.zeros(len(self.pull)), self.members != EMPTY
+        x, used = np.zeros(len(self.descent)), self.members != EMPTY
         x[self.members[used]] = self.x[used]
         return x
 
     def best_addition(self) -> tuple[int, float]:
         """The column whose entry gains most, and that gain."""
-        pull = np.maximum(self.pull, 0.0) if self.positive else self.pull
-        usable = self.spare > self._floors()
-        gains = np.divide(pull * pull, self.spare, out=np.zeros(len(pull)), where=usable)
+        descent = self.bounds.usable(-self.descent)
+        usable = self.remainder > self._floors()
+        gains = np.divide(
+            descent * descent, self.remainder, out=np.zeros(len(descent)), where=usable
+        )
         j = int(np.argmax(gains))
         return j, float(gains[j])
 
@@ -87,31 +88,39 @@ class Tableau:
         """For each counted slot its best replacement, and the net gain."""
         slots = self.counted
         entrants, gains = np.zeros(len(slots), np.int64), np.empty(len(slots))
-        terms = self.B, self.inverse, self.x, self.pull, self.spare, self._floors(), self.positive
-        _price_swaps(slots, *terms, np.empty(len(self.pull)), entrants, gains)
+        terms = (
+            self.B,
+            self.inverse,
+            self.x,
+            self.descent,
+            self.remainder,
+            self._floors(),
+            self.bounds,
+        )
+        _price_swaps(slots, *terms, np.empty(len(self.descent)), entrants, gains)
         return slots, entrants, gains - self.removal_costs(slots)
 
     def add(self, j: int) -> None:
         """Let column j in."""
         if EMPTY not in self.members:
-            self._make_room()
+            self._add_slots()
         slot, row = int(np.argmax(self.members == EMPTY)), self.H.rows(np.array([j]))[0]
         row -= row[self.members] @ self.B  # empty slots have rows of zeros
-        pivot, shares = self.spare[j], self.B[:, j].copy()
-        shares[slot], step = -1.0, self.pull[j] / pivot
+        pivot, shares = self.remainder[j], self.B[:, j].copy()
+        shares[slot], step = -1.0, self.descent[j] / pivot
         _add_outer(self.B, shares / -pivot, row)
         _add_outer(self.inverse, shares / pivot, shares)
         self.x -= step * shares
-        self.pull -= step * row
-        self.spare -= row * row / pivot
+        self.descent -= step * row
+        self.remainder -= row * row / pivot
         self.members[slot] = j
 
     def drop(self, slot: int) -> None:
         """Take one member out."""
         row, column = self.B[slot].copy(), self.inverse[slot].copy()
         pivot = column[slot]
-        self.pull += self.x[slot] / pivot * row
-        self.spare += row * row / pivot
+        self.descent += self.x[slot] / pivot * row
+        self.remainder += row * row / pivot
         self.x -= self.x[slot] / pivot * column
         _add_outer(self.B, column / -pivot, row)
         _add_outer(self.inverse, column / -pivot, column)
@@ -123,7 +132,7 @@ class Tableau:
         floors[self.members[self.members != EMPTY]] = np.inf
         return floors
 
-    def _make_room(self) -> None:
+    def _add_slots(self) -> None:
         more = (0, 4 + len(self.members) // 4)
         self.members = np.pad(self.members, more, constant_values=EMPTY)
         self.x, self.inverse = np.pad(self.x, more), np.pad(self.inverse, more)
@@ -153,24 +162,25 @@ def _price_swaps(
     B: Floats,
     inverse: Floats,
     x: Floats,
-    pull: Floats,
-    spare: Floats,
+    descent: Floats,
+    remainder: Floats,
     floors: Floats,
-    positive: bool,
+    bounds: Bounds,
     scratch: Floats,
     entrants: Indices,
     gains: Floats,
 ) -> None:
     """For each slot, the best addition once its member has left."""
-    for place in range(slots.size):
-        slot = slots[place]
+    for i in range(slots.size):
+        slot = slots[i]
         row, unit = B[slot], 1.0 / inverse[slot, slot]
-        shift, least = x[slot] * unit, 0.0 if positive else -np.inf
-        for j in range(pull.size):
-            slope, room = max(pull[j] + shift * row[j], least), spare[j] + unit * row[j] * row[j]
-            scratch[j] = slope * slope / room if room > floors[j] else -1.0
+        shift, (lower, upper) = x[slot] * unit, bounds
+        for j in range(descent.size):
+            slope = clip(descent[j] + shift * row[j], lower, upper)
+            curvature = remainder[j] + unit * row[j] * row[j]
+            scratch[j] = slope * slope / curvature if curvature > floors[j] else -1.0
         best = -np.inf
-        for j in range(pull.size):
+        for j in range(descent.size):
             if scratch[j] > best and scratch[j] >= 0.0:
-                best, entrants[place] = scratch[j], j
-        gains[place] = best
+                best, entrants[i] = scratch[j], j
+        gains[i] = best

@@ -18,7 +18,7 @@ class Units:
 
     def __init__(self, problem: Problem) -> None:
         self.f, terms = problem.smooth, problem.regulariser
-        self.positive = terms.positive
+        self.bounds = terms.bounds
         self.is_usable, is_free = self.f.squares > 0, terms.factors == 0
         self.labels = None if terms.groups is None else terms.groups.labels
         if terms.groups is not None:
@@ -55,20 +55,20 @@ class Units:
         """x with only its k largest penalised units."""
         used, x = np.flatnonzero(is_used(x) & ~self.is_free), x.copy()
         squares = (x[used] ** 2).reshape(len(used), self.f.n_outputs).sum(axis=1)
-        places = np.unique(self.of(used), return_inverse=True)[1]
-        sizes = np.bincount(places, squares * self.f.squares[used])
-        x[used[np.isin(places, np.argsort(-sizes)[k:])]] = 0.0
+        positions = np.unique(self.of(used), return_inverse=True)[1]
+        sizes = np.bincount(positions, squares * self.f.squares[used])
+        x[used[np.isin(positions, np.argsort(-sizes)[k:])]] = 0.0
         return x
 
     def steepness(self, gradient: Floats) -> Floats:
         """What each column would gain alone, but for a constant. The gradient is shaped like x."""
-        pull = np.minimum(gradient, 0.0) if self.positive else gradient
-        return (pull * pull).reshape(self.f.d, -1).sum(axis=1) * reciprocal(self.f.squares)
+        slopes = self.bounds.usable(gradient)
+        return (slopes * slopes).reshape(self.f.d, -1).sum(axis=1) * reciprocal(self.f.squares)
 
     def steepest(self, scores: Floats, support: Indices, n_spare: int) -> Indices:
         """The support, and about so many more columns of the units with the highest scores."""
         others = np.setdiff1d(self.usable, support, assume_unique=True)
-        _, places, sizes = np.unique(self.of(others), return_inverse=True, return_counts=True)
-        order = np.argsort(-np.bincount(places, scores[others]), kind="stable")
+        _, positions, sizes = np.unique(self.of(others), return_inverse=True, return_counts=True)
+        order = np.argsort(-np.bincount(positions, scores[others]), kind="stable")
         count = max(int(np.searchsorted(np.cumsum(sizes[order]), n_spare)) + 1, 4)
-        return np.union1d(support, others[np.isin(places, order[:count])])
+        return np.union1d(support, others[np.isin(positions, order[:count])])

@@ -16,7 +16,7 @@ from dcdescent.kernels.threads import each
 from dcdescent.losses import Squared
 from dcdescent.matrices import Matrix, as_matrix
 from dcdescent.objective import Datafit
-from dcdescent.solvers._working_set import thresholds as limits
+from dcdescent.solvers._tuning import Tuning
 
 _BAND_ENTRIES = 2**19
 _PARTS = 4  # of the rows, for threads. Their number is fixed, so that the sum's bits are
@@ -35,10 +35,10 @@ class Frame(NamedTuple):
     is_compressed: bool = False
 
 
-def frames(fs: Sequence[Datafit], n_penalties: int) -> list[Frame]:
+def frames(fs: Sequence[Datafit], n_penalties: int, tuning: Tuning) -> list[Frame]:
     """A frame for each of these smooth parts."""
     found: dict[int, Frame] = {}
-    distinct = {id(f): f for f in fs if _gains_by_compression(f, n_penalties)}.values()
+    distinct = {id(f): f for f in fs if _gains_by_compression(f, n_penalties, tuning)}.values()
     for base in {id(f.design.base): f.design.base for f in distinct}.values():
         own = [f for f in distinct if f.design.base is base]
         found |= zip(map(id, own), _compress(base, own), strict=True)
@@ -48,9 +48,9 @@ def frames(fs: Sequence[Datafit], n_penalties: int) -> list[Frame]:
     ]
 
 
-def _gains_by_compression(f: Datafit, n_penalties: int) -> bool:
-    widest = min(limits.COMPRESSED_COLUMNS_A_PENALTY * (n_penalties + 2), limits.COMPRESSED_COLUMNS)
-    is_tall = f.n >= 4 * f.d and f.n * f.d > limits.WHOLE_POOL_ENTRIES
+def _gains_by_compression(f: Datafit, n_penalties: int, tuning: Tuning) -> bool:
+    widest = min(tuning.compressed_columns_a_penalty * (n_penalties + 2), tuning.compressed_columns)
+    is_tall = f.n >= 4 * f.d and f.n * f.d > tuning.whole_pool_entries
     return f.is_quadratic and is_tall and f.d <= widest and not f.design.is_sparse
 
 
@@ -83,8 +83,8 @@ def _compress(matrix: Matrix, fs: list[Datafit]) -> list[Frame]:
         0 if first.offset is None else first.offset
     )
     found = []
-    for place, (f, factor) in enumerate(zip(fs, factors, strict=True)):
-        gram = sum(part for code, part in zip(patterns, grams, strict=True) if code >> place & 1)
+    for bit, (f, factor) in enumerate(zip(fs, factors, strict=True)):
+        gram = sum(part for code, part in zip(patterns, grams, strict=True) if code >> bit & 1)
         gram = gram * (factor / f.n)
         squares = float(np.trace(gram[f.d : -1, f.d : -1]))
         constant = 0.0 if type(f.loss) is Squared else f.value(null_z) - f.curvature * squares / 2

@@ -27,12 +27,12 @@ def choose_knots(
     scaled = (residuals.reshape(count, -1, len(weights)) * roots).reshape(count, -1)
     products = scaled @ scaled.T / thresholds / thresholds[:, None]
     knots, errors = np.zeros(count, np.int64), np.zeros(count)
-    found = _walk(products, allowed, knots, errors)
+    found = _place_knots(products, allowed, knots, errors)
     return knots[:found], errors[:found]
 
 
 @kernel
-def _walk(G: Floats, allowed: float, knots: Indices, errors: Floats) -> int:
+def _place_knots(G: Floats, allowed: float, knots: Indices, errors: Floats) -> int:
     """Put each knot as far from the last as is allowed. G holds the products of the θ."""
     found = 1
     for b in range(1, G.shape[0]):
@@ -47,6 +47,6 @@ def _walk(G: Floats, allowed: float, knots: Indices, errors: Floats) -> int:
         if not math.sqrt(worst) <= allowed:
             found, worst = found + 1, 0.0
         knots[found], errors[found] = b, math.sqrt(worst)
-    for place in range(found):  # so far each knot has the error before it
-        errors[place] = max(errors[place], errors[place + 1])
+    for knot in range(found):  # so far each knot has the error before it
+        errors[knot] = max(errors[knot], errors[knot + 1])
     return found + 1

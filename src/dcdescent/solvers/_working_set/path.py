@@ -3,7 +3,7 @@
 import collections
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,21 +17,27 @@ from dcdescent.penalties import Penalty
 from dcdescent.problem import Problem
 from dcdescent.solvers._loop import OVERFLOW_AT_START, Limits, verdict
 from dcdescent.solvers._result import Result, Status, Trace
-from dcdescent.solvers._wish import Wish
-from dcdescent.solvers._working_set import thresholds as limits
+from dcdescent.solvers._tuning import Tuning
+from dcdescent.solvers._working_set.compiled.newton import GAIN
+from dcdescent.solvers._working_set.compiled.state import ROUNDING
 from dcdescent.solvers._working_set.frame import Frame, frames
-from dcdescent.solvers._working_set.pool import Goal, Point, has_closed_prox
+from dcdescent.solvers._working_set.pool import Goal, SparsePoint
 from dcdescent.solvers._working_set.rounds import Checked, Rounds, Stores, take_round
 from dcdescent.solvers._working_set.screening import is_screenable
+from dcdescent.solvers._working_set.workspace import has_closed_prox
 
 _READ_AHEAD = 64  # penalties
+_LONG_BATCH = 8  # penalties, beyond which a batch is halved rather than leave one or two over
+_IDLE_PASSES = 3  # in a row that lower neither F nor the optimality, before rounding is blamed
+_TOL_SHARE = 0.9  # a pool aims a little lower, since the check on all columns rounds otherwise
+_PASS_GAIN, _PASSES_A_POOL = 0.1, 1.5  # what a pool that may lack columns must gain, and may cost
 
 
-def as_point(f: Datafit, x: Floats) -> Point:
+def as_point(f: Datafit, x: Floats) -> SparsePoint:
     """From a solver's vector, which ends with the intercepts."""
     size = f.n_outputs * f.d
     ids = np.flatnonzero(x[:size] != 0)
-    return Point(ids, x[ids], x[size:] if f.fit_intercept else np.zeros(f.n_outputs))
+    return SparsePoint(ids, x[ids], x[size:] if f.fit_intercept else np.zeros(f.n_outputs))
 
 
 def check_suits(problem: Problem) -> None:
@@ -51,20 +57,19 @@ class Attempts:
 
     def __init__(self) -> None:
         self.last: Checked | None = None
-        self.passes = self.idle = 0  # idle ones in a row lowered neither F nor the optimality
+        self.passes = self.idle = 0
         self.seconds = 0.0
 
     @property
     def is_stuck(self) -> bool:
         """Whether rounding keeps further passes from gaining anything."""
-        return self.idle >= limits.IDLE_PASSES
+        return self.idle >= _IDLE_PASSES
 
     def goal(self, rounds: Rounds, tol: float, seconds: float, later: float = math.inf) -> Goal:
-        """What the next pass aims at. A pool that may lack columns is worth about a pass."""
-        enough = 0.1 * self.last.optimality if self.last else 0.1 * rounds.first_violation
-        enough *= not rounds.is_complete
-        tol = 0.9 * max(tol, limits.ROUNDING)
-        return Goal(tol, enough, 1.5 * rounds.pass_cost, seconds, later)
+        """What the next pass aims at."""
+        enough = _PASS_GAIN * self.last.optimality if self.last and not rounds.is_complete else 0.0
+        tol = _TOL_SHARE * max(tol, ROUNDING)
+        return Goal(tol, enough, _PASSES_A_POOL * rounds.pass_cost, seconds, later)
 
     def note(self, checked: Checked) -> None:
         """Count a pass."""
@@ -72,57 +77,61 @@ class Attempts:
         self.passes += 1
         if before is not None:
             gain = before.objective - checked.objective
-            is_level = gain <= limits.ROUNDING * abs(before.objective)
-            is_idle = is_level and checked.optimality > 0.9 * before.optimality
+            is_level = gain <= ROUNDING * abs(before.objective)
+            is_idle = is_level and checked.optimality > GAIN * before.optimality
             self.idle = self.idle + 1 if is_idle else 0
 
 
-class Path:
+class PoolPath:
     """One problem under a sequence of penalties, each solved from the last answer."""
 
     def __init__(
-        self, problem: Problem, penalties: Iterable[Penalty], start: Floats, settings: Limits
+        self,
+        problem: Problem,
+        penalties: Iterable[Penalty],
+        start: Floats,
+        settings: Limits,
+        tuning: Tuning,
     ) -> None:
+        self.tuning = tuning
         self.problem, self.f, self.settings = problem, problem.smooth, settings
         self.unread = self._regularisers(penalties)
         self.waiting = collections.deque(itertools.islice(self.unread, _READ_AHEAD))
         self.point, self.attempts = as_point(self.f, start), Attempts()
         self.rounds: Rounds | None = None
-        self.setup_seconds, self.has_moved = 0.0, False
+        self.setup_seconds = 0.0
         self.frame: Frame
         self.n_sharing = 1  # the paths that share its rounds, and so the memory
 
-    def goes_on(self, wish: Wish) -> bool:
-        """Whether it takes part in the next round. At its end it lets go of its Hessian."""
-        if wish is Wish.END or not self.waiting:
-            self.waiting.clear()
-            self.rounds = None
-        return bool(self.waiting) and wish is Wish.GO_ON
+    def close(self) -> None:
+        """Take no more steps, and let go of the Hessian."""
+        self.waiting.clear()
+        self.rounds = None
 
-    def plan(self) -> Rounds:
-        """Choose the next round's penalties and pool."""
+    def plan(self, most: int) -> Rounds:
+        """Choose the next round's pool, and at most so many penalties."""
         head, budget = self.waiting[0], self.settings.max_seconds
         if self.rounds is None or self.rounds.screen.groups is not head.groups:
-            is_path = len(self.waiting) > 1
-            self.rounds = Rounds(self.f, self.frame, head, self.point, is_path, self.n_sharing)
-            self.rounds.is_at_null &= not self.has_moved
+            sharing = len(self.waiting) > 1, self.n_sharing, self.tuning
+            self.rounds = Rounds(self.f, self.frame, head, self.point, *sharing)
         rounds, budget = self.rounds, math.inf if budget is None else budget
-        if rounds.is_at_null and not rounds.takes_all:
-            rounds.score_null_model(head)
-            if rounds.first_violation > limits.COLD:
-                rounds.pacing.note_cold_start()
-        self.is_looking = not (rounds.has_scores or rounds.takes_all or rounds.is_complete)
-        self.is_looking |= self.settings.max_passes == 0 or budget == 0
-        if self.is_looking:
+        # Without scores no pool can be chosen, so the first round only checks the start.
+        self.is_checking_start = not (rounds.has_scores or rounds.takes_all or rounds.is_complete)
+        self.is_checking_start |= self.settings.max_passes == 0 or budget == 0
+        if self.is_checking_start:
             rounds.plan([head], Goal(math.inf))
             return rounds
-        batch, size = [head], rounds.pacing.batch_size() if is_screenable(head) else 1
+        batch, size = [head], min(rounds.pacing.batch_size(), most) if is_screenable(head) else 1
         for following in itertools.islice(self.waiting, 1, size):
             is_alike = type(following.scalar_penalty) is type(head.scalar_penalty)
             if not (is_alike and following.groups is head.groups and is_screenable(following)):
                 break
             batch.append(following)
-        if len(batch) > 2 and len(self.waiting) - len(batch) in (1, 2) and size > 8:
+        if (
+            len(batch) > 2
+            and min(len(self.waiting), most) - len(batch) in (1, 2)
+            and size > _LONG_BATCH
+        ):
             batch = batch[: len(batch) // 2 + 1]  # two even batches need smaller pools
         left = budget - self.attempts.seconds
         goal = self.attempts.goal(rounds, self.settings.tol, left, budget)
@@ -132,13 +141,12 @@ class Path:
     def collect(self, seconds: float) -> list[Result]:
         """Keep the leading answers of the round that pass, or that have spent their budget."""
         assert self.rounds is not None
-        rounds, results, self.has_moved = self.rounds, [], True
-        rounds.first_violation = 0.0
+        rounds, results = self.rounds, []
         for checked in rounds.checked():
             attempts, self.point = self.attempts, checked.point
             if not math.isfinite(checked.objective + checked.optimality):
                 raise InputError(OVERFLOW_AT_START)
-            if self.is_looking:
+            if self.is_checking_start:
                 attempts.last, self.setup_seconds = checked, self.setup_seconds + seconds
             else:
                 attempts.note(checked)
@@ -156,8 +164,14 @@ class Path:
             rounds.pacing.note_failure(len(results), self.attempts.passes == 1)
         else:
             rounds.pacing.note_end(len(results), len(results) == len(rounds.batch))
-        if self.is_looking and self.attempts.last and self.attempts.last.optimality > limits.COLD:
+        if (
+            self.is_checking_start
+            and self.attempts.last
+            and self.attempts.last.optimality > self.tuning.cold_optimality
+        ):
             rounds.pacing.note_cold_start()
+        if not self.waiting:
+            self.close()
         return results
 
     def _status(self, checked: Checked) -> Status | None:
@@ -206,22 +220,27 @@ class Path:
             yield last
 
 
-def advance_together(
-    paths: Sequence[Path], wish: Callable[[int], Wish] = lambda place: Wish.GO_ON
-) -> Iterator[tuple[int, Result]]:
-    """Each path's results in order, with its place."""
-    stores, n_penalties = Stores(), max(len(path.waiting) for path in paths)
-    started = clock()
-    with own_threads():
-        for path, frame in zip(paths, frames([p.f for p in paths], n_penalties), strict=True):
-            path.frame, path.setup_seconds = frame, clock() - started
-            path.n_sharing = len(paths)
-    while going := [place for place, path in enumerate(paths) if path.goes_on(wish(place))]:
+class PoolPaths:
+    """The engine's `Paths`. They share their fetched columns, and their passes over X."""
+
+    def __init__(self, paths: Sequence[PoolPath]) -> None:
+        self.paths, self.stores, started = paths, Stores(), clock()
+        n_penalties = max(len(path.waiting) for path in paths)
+        with own_threads():
+            found = frames([path.f for path in paths], n_penalties, paths[0].tuning)
+        for path, frame in zip(paths, found, strict=True):
+            path.frame, path.setup_seconds, path.n_sharing = frame, clock() - started, len(paths)
+
+    def advance(self, limits: Sequence[int]) -> Iterator[tuple[int, Result]]:
+        going = [(i, path) for i, path in enumerate(self.paths) if limits[i] > 0 and path.waiting]
         with own_threads(), np.errstate(all="ignore"):
             started = clock()
-            take_round([paths[place].plan() for place in going], stores)
-            seconds = (clock() - started) / len(going)
-        for place in going:
+            take_round([path.plan(limits[i]) for i, path in going], self.stores)
+            seconds = (clock() - started) / max(len(going), 1)
+        for index, path in going:
             with np.errstate(all="ignore"):
-                results = paths[place].collect(seconds)
-            yield from ((place, result) for result in results)
+                results = path.collect(seconds)
+            yield from ((index, result) for result in results)
+
+    def close(self, index: int) -> None:
+        self.paths[index].close()

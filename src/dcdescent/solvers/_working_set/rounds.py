@@ -14,18 +14,19 @@ from dcdescent.kernels.threads import each
 from dcdescent.matrices import ColumnStore, Matrix, Request, digest_together, expect_together
 from dcdescent.objective import Datafit, Regulariser
 from dcdescent.penalties import CoupledPenalty
-from dcdescent.solvers._working_set import thresholds as limits
-from dcdescent.solvers._working_set.compiled import state
+from dcdescent.solvers._tuning import Tuning
+from dcdescent.solvers._working_set.compiled import costs
+from dcdescent.solvers._working_set.compiled.newton import LEVEL
 from dcdescent.solvers._working_set.frame import Frame
 from dcdescent.solvers._working_set.pacing import pacing_for
-from dcdescent.solvers._working_set.pool import Goal, Point, PoolSolver
+from dcdescent.solvers._working_set.pool import Goal, PoolSolver, SparsePoint
 from dcdescent.solvers._working_set.screening import Screen
 
 
 class Checked(NamedTuple):
     """An answer on the pool, measured on all columns."""
 
-    point: Point
+    point: SparsePoint
     loss: float
     objective: float
     optimality: float
@@ -41,17 +42,18 @@ class Rounds:
         f: Datafit,
         frame: Frame,
         regulariser: Regulariser,
-        start: Point,
+        start: SparsePoint,
         is_path: bool,
-        n_sharing: int = 1,
+        n_sharing: int,
+        tuning: Tuning,
     ) -> None:
-        self.f, self.frame, self.screen = f, frame, Screen(f, regulariser)
-        self.solver = PoolSolver(f, frame, regulariser, is_path)
-        self.pacing = pacing_for(frame.matrix, f, self.screen, n_sharing)
-        self.restart: Point | None = start  # where to go on from, if not from the last answer
-        self.is_at_null = len(start.ids) == 0
+        self.f, self.frame, self.screen = f, frame, Screen(f, regulariser, tuning)
+        self.solver, self.tuning = PoolSolver(f, frame, regulariser, is_path, tuning), tuning
+        self.pacing = pacing_for(frame.matrix)(f, self.screen, n_sharing)
+        self.restart: SparsePoint | None = start  # where to go on from, if not from the last answer
+        # The null model's products are known, so its check needs no pass.
+        self.is_at_null = not len(start.ids) and (start.intercepts == f.null_intercept).all()
         self.has_scores = self.is_complete = self.is_loaded = False
-        self.first_violation = 0.0  # at the null model, until the first round
         self.store_columns: object = None
         self.batch: Sequence[Regulariser] = ()
         self.goal = Goal(math.inf)
@@ -61,23 +63,14 @@ class Rounds:
     def pass_cost(self) -> float:
         """The work of checking one answer on all columns."""
         matrix = self.frame.matrix
-        return limits.FAR_ENTRY * matrix.slowness * matrix.n_entries + 10.0 * matrix.n_columns
+        return costs.FAR_ENTRY * matrix.slowness * matrix.n_entries + costs.SCORE * matrix.n_columns
 
     @property
     def takes_all(self) -> bool:
         """Whether the pool is all columns from the start."""
-        return self.frame.is_compressed or self.frame.matrix.n_entries <= limits.WHOLE_POOL_ENTRIES
-
-    def score_null_model(self, regulariser: Regulariser) -> None:
-        """Score the columns without a round, from the null model's products."""
-        f, screen = self.f, self.screen
-        assert self.restart is not None
-        screen.begin([regulariser], self.restart.ids, f.null_slopes[None])
-        screen.take_null_products()
-        screen.finish(self.restart)
-        self.has_scores, self.is_at_null = True, False
-        self.first_violation = (
-            float(screen.scores.max()) * math.sqrt(f.n / f.curvature) / f.gradient_scale
+        return (
+            self.frame.is_compressed
+            or self.frame.matrix.n_entries <= self.tuning.whole_pool_entries
         )
 
     def plan(self, batch: Sequence[Regulariser], goal: Goal) -> None:
@@ -91,9 +84,13 @@ class Rounds:
             active = np.append(
                 active, support[~np.isin(support, active)] if len(active) else support
             )
-        n_used = int(self.solver.s["n_used"]) // self.f.n_outputs  # of a dropped answer too
+        n_used = self.solver.s.n_used // self.f.n_outputs  # of a dropped answer too
         count = self.pacing.spare_count(n_used, len(batch)) if self.has_scores else 0
-        if self.takes_all or self.is_complete or len(active) + count > 0.7 * screen.n_usable:
+        if (
+            self.takes_all
+            or self.is_complete
+            or len(active) + count > self.tuning.whole_pool_share * screen.n_usable
+        ):
             screen.scores[:] = 0.0
             spare = screen.usable(screen.best(active, self.f.d))
         else:
@@ -106,11 +103,10 @@ class Rounds:
         """Solve the batch on the pool, whose columns the store holds."""
         if not self.is_loaded or self.store_columns is not store.A:
             self._load(store)
-        is_spent = self.pacing.is_spent if self.pacing.watches_answers else None
-        self.answers = self.solver.solve(self.batch, self.goal, is_spent)
+        self.answers = self.solver.solve(self.batch, self.goal, self.pacing.is_spent)
         if not self.pacing.keeps_hessian(len(self.solver.active)):
             self.solver.release()
-        self.batch = self.batch[: len(self.answers.figures)]
+        self.batch = self.batch[: len(self.answers.summaries)]
         self.is_at_null &= self.goal.tol == math.inf
         self.residuals = None
         if not self.is_complete:
@@ -122,26 +118,25 @@ class Rounds:
     def checked(self) -> Iterator[Checked]:
         """The batch's answers."""
         answers, f, screen = self.answers, self.f, self.screen
-        for index, figures in enumerate(answers.figures.tolist()):
+        summaries = answers.summaries[["loss", "penalty", "violation", "squares", "is_level"]]
+        for index, (loss, penalty, worst, squares, is_level) in enumerate(summaries.tolist()):
             point, regulariser = self.solver.point(answers, index), self.batch[index]
-            worst, squares = figures[state.WORST], figures[state.SQUARES]
-            penalty, is_level = figures[state.PENALTY], figures[state.IS_LEVEL]
             if not self.is_complete:
                 if index == 0:
                     screen.finish(point)
                     self.has_scores = True
                 if screen.is_whole:
-                    pulls = answers.slopes[index].reshape(f.n_outputs, -1).sum(axis=1)
-                    pulls *= self.solver.s["intercept_unit"]
-                    worst, squares = float(np.abs(pulls).max()), float(pulls @ pulls)
+                    slopes = answers.slopes[index].reshape(f.n_outputs, -1).sum(axis=1)
+                    slopes *= self.solver.s.intercept_unit
+                    worst, squares = float(np.abs(slopes).max()), float(slopes @ slopes)
                 largest, more = screen.violations(index)
                 worst, squares = max(worst, largest), squares + more
             if isinstance(regulariser.scalar_penalty, CoupledPenalty):
                 x = np.zeros(f.n_outputs * f.d)
                 x[point.ids] = point.values
                 penalty = regulariser.value(x)
-                is_level = not f.is_quadratic and regulariser.value(2 * x) <= penalty * (1 + 1e-12)
-            loss, norm = figures[state.LOSS] + self.frame.constant, math.sqrt(squares)
+                is_level = not f.is_quadratic and regulariser.value(2 * x) <= penalty * LEVEL
+            loss, norm = loss + self.frame.constant, math.sqrt(squares)
             falls = bool(is_level and not f.is_quadratic and f.falls_forever(answers.z[index]))
             yield Checked(point, loss, loss + penalty, worst, norm * f.gradient_scale, falls)
 
@@ -187,9 +182,8 @@ def _turns(sharing: list[list[Rounds]]) -> Iterator[list[list[Rounds]]]:
     """Who solves at the same time. Large pools of a stored matrix take turns as float64."""
     rest = []
     for together in sharing:
-        matrix, turn = together[0].frame.matrix, together[:0]
-        most = limits.STORED_HELD_ENTRIES // matrix.n_rows
-        if not matrix.is_stored or len(_union([r.pool for r in together])) <= most:
+        turn, most = together[:0], together[0].pacing.most_held
+        if together[0].f.d <= most or len(_union([r.pool for r in together])) <= most:
             rest.append(together)
             continue
         for rounds in together:
@@ -210,7 +204,7 @@ def _solve(sharing: list[list[Rounds]], stores: Stores) -> None:
             store.hold(_union([rounds.pool for rounds in together]))
     problems = [rounds for together in sharing for rounds in together]
     work = sum(len(r.batch) * r.frame.matrix.n_entries for r in problems)
-    is_long = any(len(r.pool) ** 2 * r.frame.matrix.n_rows > limits.LONG_STEP for r in problems)
+    is_long = any(len(r.pool) ** 2 * r.frame.matrix.n_rows > r.tuning.long_step for r in problems)
     try:
         each(lambda r: r.solve(stores.of(r.frame.matrix)), problems, work, stays_alert=is_long)
     except BaseException:

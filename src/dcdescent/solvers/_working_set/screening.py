@@ -14,13 +14,13 @@ from dcdescent.kernels.heaps import highest
 from dcdescent.matrices import Digest, Undigested
 from dcdescent.objective import Datafit, Regulariser, violations
 from dcdescent.penalties import SeparablePenalty
-from dcdescent.solvers._working_set import thresholds as limits
+from dcdescent.solvers._tuning import Tuning
 from dcdescent.solvers._working_set.compiled.scores import score_groups
 from dcdescent.solvers._working_set.knots import choose_knots
-from dcdescent.solvers._working_set.pool import Point
+from dcdescent.solvers._working_set.pool import SparsePoint
 from dcdescent.solvers._working_set.scorer import ColumnScorer, Scored
 
-_FEWEST_GROUPS = 8
+_FEWEST_GROUPS = 8  # spare ones in a pool, however large they are
 
 
 def is_screenable(regulariser: Regulariser) -> bool:
@@ -32,8 +32,9 @@ def is_screenable(regulariser: Regulariser) -> bool:
 class Screen:
     """The scores of one problem's units."""
 
-    def __init__(self, f: Datafit, regulariser: Regulariser) -> None:
+    def __init__(self, f: Datafit, regulariser: Regulariser, tuning: Tuning) -> None:
         self.f, self.regulariser, self.groups = f, regulariser, regulariser.groups
+        self.tuning = tuning
         self.least_square = 1e-300 * f.n / f.curvature  # of a column that is not empty
         self.n_usable = int(np.count_nonzero(f.squares > self.least_square))
         self.scores = np.empty(f.d if self.groups is None else len(self.groups.weights))
@@ -82,10 +83,10 @@ class Screen:
         self.knots, errors = np.arange(len(batch)), np.zeros(len(batch))
         if len(batch) > 2 and f.design.reads_single_columns and len(pool):
             typical = float(np.mean(terms.factors[pool] / np.sqrt(f.squares[pool])))
-            allowed = limits.MARGIN * typical
+            allowed = self.tuning.knot_margin * typical
             self.knots, errors = choose_knots(slopes, self.thresholds, f.row_weights, allowed)
         margins = errors * self.thresholds[self.knots]
-        self.terms = self.least_square, self.thresholds[self.knots], margins, terms.positive
+        self.terms = self.least_square, self.thresholds[self.knots], margins, terms.bounds
         columns = terms.factors, f.squares, self.is_pooled, f.design.gains
         self.scorer = ColumnScorer(*columns, (*self.terms, *self._forecast()))
         self.found: dict[int, tuple[Indices, Floats]] = {}
@@ -107,14 +108,14 @@ class Screen:
             self._keep(chunk, digested)
 
     def take_null_products(self) -> None:
-        """In place of a pass, if the batch's only answer is the null model."""
+        """Instead of a pass, if the batch's only answer is the null model."""
         products = self.f.null_products.reshape(self.f.n_outputs, -1) / self.f.n
         if self.products is not None:
             self.products = products
         else:
             self._keep(slice(0, self.f.d), self.scorer._replace(gains=None)(products))
 
-    def finish(self, point: Point) -> None:
+    def finish(self, point: SparsePoint) -> None:
         """Complete the scores. The point is the batch's only answer if it `is_whole`."""
         f, products, K = self.f, self.products, self.f.n_outputs
         if products is not None:
@@ -130,7 +131,7 @@ class Screen:
         parts = [part for _, part in sorted(self.found.items())]
         self.suspects = columns = np.concatenate([part[0] for part in parts])
         if len(self.knots) < len(self.batch):  # the bound does not clear these
-            R, width = self.slopes.reshape(-1, f.n), limits.BATCH_ENTRIES // f.n + 1
+            R, width = self.slopes.reshape(-1, f.n), self.tuning.batch_entries // f.n + 1
             pieces = (columns[first : first + width] for first in range(0, len(columns), width))
             self.gradients = np.hstack([R @ f.design.take(piece) for piece in pieces])
         else:
@@ -184,7 +185,7 @@ class Screen:
         if self.ranks_by_last:
             return (0, 0.0, 1.0), False
         before = self.knots[middle]  # residual/threshold goes on as it went
-        reach = limits.FORECAST * count / (count - 1 - before)
+        reach = self.tuning.forecast * count / (count - 1 - before)
         return (middle, -reach * self.thresholds[-1] / self.thresholds[before], 1 + reach), True
 
     def _keep(self, chunk: slice, scored: Scored) -> None:

@@ -1,8 +1,9 @@
 """The public face of the engine."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,14 +14,15 @@ from dcdescent.kernels.threads import own_threads
 from dcdescent.objective import Measurement
 from dcdescent.penalties import Penalty
 from dcdescent.problem import Problem
-from dcdescent.solvers._base import Solver, starting_point
+from dcdescent.solvers._base import PathProblem, Solver, starting_point
 from dcdescent.solvers._result import Result
 from dcdescent.solvers._run import Run
+from dcdescent.solvers._tuning import DEFAULT_TUNING, Tuning
 from dcdescent.solvers._working_set.frame import frames
 from dcdescent.solvers._working_set.path import (
     Attempts,
-    Path,
-    advance_together,
+    PoolPath,
+    PoolPaths,
     as_point,
     check_suits,
 )
@@ -37,6 +39,8 @@ class WorkingSet(Solver):
     It has no blocks, so its ‖g‖ is that for blocks of one column or group.
     """
 
+    tuning: Tuning = field(default=DEFAULT_TUNING, repr=False)  # for tests: its fields may change
+
     @property
     def is_deterministic(self) -> bool:
         return True
@@ -52,12 +56,27 @@ class WorkingSet(Solver):
 
         It reads `penalties` ahead of the results, and each trace holds only the last point.
         """
-        path = Path(problem, penalties, starting_point(problem, x0), self)
-        return (result for _, result in advance_together([path]))
+        paths = shared_paths(self, [PathProblem(problem, penalties, x0)])
+
+        def results() -> Iterator[Result]:
+            while paths.paths[0].waiting:
+                yield from (result for _, result in paths.advance([sys.maxsize]))
+
+        return results()
 
     def _start(self, problem: Problem, x: Floats) -> Run:
         self.resolve(problem)
         return _PoolRun(self, problem, x)
+
+
+def shared_paths(solver: WorkingSet, problems: Sequence[PathProblem]) -> PoolPaths:
+    """Paths that advance together."""
+    return PoolPaths(
+        [
+            PoolPath(problem, penalties, starting_point(problem, x0), solver, solver.tuning)
+            for problem, penalties, x0 in problems
+        ]
+    )
 
 
 @dataclass
@@ -73,9 +92,8 @@ class _PoolRun(Run):
         self.tol, self.state, self.stores = solver.tol, _State(x), Stores()
         self.attempts, f = Attempts(), problem.smooth
         with own_threads():
-            self.rounds = Rounds(f, frames([f], 1)[0], self.regulariser, as_point(f, x), False)
-        # A resumed run may have an intercept of its own, where the null model's products are wrong.
-        self.rounds.is_at_null &= np.array_equal(x, starting_point(problem, None))
+            (frame,) = frames([f], 1, solver.tuning)
+        self.rounds = Rounds(f, frame, self.regulariser, as_point(f, x), False, 1, solver.tuning)
         self.attempts.last = self._round(Goal(math.inf))
 
     def passes_between_checks(self, passes: int) -> int:

@@ -5,6 +5,8 @@ from dcdescent.kernels.columns import add_scaled, fill
 from dcdescent.kernels.compiling import subroutine
 from dcdescent.solvers._working_set.compiled.state import MEMORY, History
 
+_RIDGE = 1e-10  # near the end the steps are almost dependent
+
 
 @subroutine
 def remember(history: History, count: int, point: Floats, before: Floats, metric: Floats) -> None:
@@ -28,7 +30,7 @@ def extrapolate(history: History, count: int, out: Floats) -> bool:
     for a in range(count):  # eliminating row by row solves M·mix = 1
         for b in range(count):
             M[a, b] = products[a, b]
-        M[a, a] *= 1 + 1e-10
+        M[a, a] *= 1 + _RIDGE
         mix[a] = 1.0
     for a in range(count):
         if not M[a, a] > 0.0:

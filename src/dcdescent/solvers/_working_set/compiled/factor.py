@@ -4,19 +4,23 @@ Along a path few change at a time, so that an exact step costs about as much as 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from dcdescent._types import Floats
 from dcdescent.kernels.columns import add_scaled, dot
 from dcdescent.kernels.compiling import subroutine
-from dcdescent.solvers._working_set import thresholds as limits
+from dcdescent.solvers._working_set.compiled import costs
 from dcdescent.solvers._working_set.compiled.penalty import apply, is_kinked, ridge_of
-from dcdescent.solvers._working_set.compiled.state import H_DERIVATIVE, Factor, Work
+from dcdescent.solvers._working_set.compiled.state import H_DERIVATIVE, Factor, State, Work
 
-_NUDGE = 1e-7
+_NUDGE = 1e-7  # of x, over which h″ is taken as a difference of h′
+_STEEPEST = 1e6  # times H's diagonal, beyond which that is a jump in h′
 _JITTER = 1e-11  # keeps a support that is larger than the rank factorable
+_NEGATIVE = 1e-8  # of H's diagonal: a pivot further below zero is no rounding
+_LEAST_PIVOT = 1e-4  # of H's diagonal, that h″ must leave: below it the step is wild
+_SAME_CURVATURE, _SAME_RIDGE = 1e-3, 1e-6  # changes on the diagonal that are not worth a new row
+_CONVEX_MODELS = 4  # that go without h″ once it has made a factor indefinite
 
 
 @subroutine
@@ -41,30 +45,30 @@ def _forward(R: Floats, y: Floats) -> None:
 
 
 @subroutine
-def _add(w: Work, s: Any, j: int, added: float, fallback: float) -> None:
+def _add(w: Work, s: State, j: int, added: float, fallback: float) -> None:
     """Make j a member, with `added` on its diagonal, or `fallback` if that is not convex."""
-    F, m, row = w.factor, s.n_members, w.hessian.gram[0, j]
+    F, m, row = w.factor, s.hessian.n_members, w.hessian.gram[0, j]
     y, members, R = F.scratch[0, :m], F.members, F.R
     for i in range(m):
         y[i] = row[members[i]]
     _forward(R, y)
     left, least = row[j] - dot(y, y), _JITTER * row[j]
-    if added < fallback and left + added < 1e-4 * row[j]:
+    if added < fallback and left + added < _LEAST_PIVOT * row[j]:
         added = fallback
-    if left + added > -1e3 * least:
+    if left + added > -_NEGATIVE * row[j]:
         for i in range(m):
             R[i, m] = y[i]
         R[m, m] = math.sqrt(max(left + added, 0.0) + least)
-        members[m], F.added[j], s.n_members = j, added, m + 1
-    elif s.unbent == 0:
-        s.unbent = limits.UNBENT_MODELS
+        members[m], F.added[j], s.hessian.n_members = j, added, m + 1
+    elif s.hessian.convex_models == 0:
+        s.hessian.convex_models = _CONVEX_MODELS
 
 
 @subroutine
-def _delete(F: Factor, s: Any, gone: int) -> None:
+def _delete(F: Factor, s: State, gone: int) -> None:
     """Remove one member: rotate its row into the rows below, and close the gap."""
-    R, members, m = F.R, F.members, s.n_members - 1
-    F.added[members[gone]], s.n_members = np.nan, m
+    R, members, m = F.R, F.members, s.hessian.n_members - 1
+    F.added[members[gone]], s.hessian.n_members = np.nan, m
     spare = F.scratch[0]
     for i in range(gone + 1):
         row = R[i, gone : m + 1]
@@ -82,62 +86,65 @@ def _delete(F: Factor, s: Any, gone: int) -> None:
 
 
 @subroutine
-def follow_support(w: Work, s: Any, allowance: float) -> bool:
+def follow_support(w: Work, s: State, allowance: float) -> bool:
     """Make the members those that can move, unless that costs more than `allowance`."""
     pool, F, u, k = w.pool, w.factor, w.model.u, s.k
     wanted, fallbacks, added = pool.scratch[1], pool.scratch[2], F.added
-    is_curved = w.terms.addresses[H_DERIVATIVE] != 0 and not s.is_cautious
+    is_curved = w.terms.addresses[H_DERIVATIVE] != 0 and not s.newton.is_cautious
     if is_curved:
         for j in range(k):
             wanted[j] = u[j] * (1 + _NUDGE)
         apply(w, s, H_DERIVATIVE, wanted, pool.own_factors, wanted, k)
     size = n_kept = 0
     for j in range(k):
-        bend, fallbacks[j] = 0.0, ridge_of(pool, s, j)
+        concavity, fallbacks[j] = 0.0, ridge_of(pool, s, j)
         if is_curved and u[j] != 0.0:
-            bend = (s.weight * wanted[j] - pool.v[j]) / (_NUDGE * u[j])
-            bend = min(bend, 1e6 * abs(w.hessian.diagonal[j]) + fallbacks[j])  # a jump in h′
-        wanted[j] = fallbacks[j] - bend
-        if is_curved and s.curvature and u[j] != 0.0:  # ψ′/x is far tighter than φ″
+            concavity = (s.penalty.weight * wanted[j] - pool.v[j]) / (_NUDGE * u[j])
+            concavity = min(concavity, _STEEPEST * abs(w.hessian.diagonal[j]) + fallbacks[j])
+        wanted[j] = fallbacks[j] - concavity
+        if is_curved and s.penalty.curvature and u[j] != 0.0:  # ψ′/x is far tighter than φ″
             fallbacks[j] -= pool.v[j] / u[j]
-        wanted[j] = fallbacks[j] if s.unbent else wanted[j]
+        wanted[j] = fallbacks[j] if s.hessian.convex_models else wanted[j]
         if u[j] == 0.0 and is_kinked(pool, s, j):
             wanted[j] = np.nan
         else:
             size += 1
-            if abs(wanted[j] - added[j]) <= 1e-3 * abs(wanted[j]) + 1e-6 * fallbacks[j]:
+            if (
+                abs(wanted[j] - added[j])
+                <= _SAME_CURVATURE * abs(wanted[j]) + _SAME_RIDGE * fallbacks[j]
+            ):
                 wanted[j], n_kept = added[j], n_kept + 1
-    solve = limits.FACTOR_PRODUCT * size * size / 2
-    updating, starting = (size + s.n_members - 2 * n_kept) * solve, size * solve / 3
+    solve = costs.FACTOR_PRODUCT * size * size / 2
+    updating, starting = (size + s.hessian.n_members - 2 * n_kept) * solve, size * solve / 3
     if size == 0 or min(updating, starting) > allowance:
         return False
     s.work += min(updating, starting) + 2 * solve
-    for place in range(s.n_members - 1, -1, -1):  # deleting the last costs nothing
-        if starting < updating or wanted[F.members[place]] != added[F.members[place]]:
-            if place == s.n_members - 1:
-                added[F.members[place]], s.n_members = np.nan, place
+    for row in range(s.hessian.n_members - 1, -1, -1):  # deleting the last costs nothing
+        if starting < updating or wanted[F.members[row]] != added[F.members[row]]:
+            if row == s.hessian.n_members - 1:
+                added[F.members[row]], s.hessian.n_members = np.nan, row
             else:
-                _delete(F, s, place)
-    for is_bent in range(2):  # those that may not be convex go last
+                _delete(F, s, row)
+    for is_concave in range(2):  # those that may not be convex go last
         for j in range(k):
             is_new = added[j] != added[j] and wanted[j] == wanted[j]
-            if is_new and (wanted[j] < fallbacks[j]) == is_bent and not s.is_cancelled:
+            if is_new and (wanted[j] < fallbacks[j]) == is_concave and not s.is_cancelled:
                 _add(w, s, j, wanted[j], fallbacks[j])
     return True
 
 
 @subroutine
-def descend_in_orthant(w: Work, s: Any, out: Floats) -> None:
+def descend_in_orthant(w: Work, s: State, out: Floats) -> None:
     """Newton's step from u on the members. One that reaches a kink stays, and the others go on."""
     pool, F, model = w.pool, w.factor, w.model
     R, members, slopes = F.R, F.members, F.scratch[1]
     for j in range(s.k):
         u = out[j] = model.u[j]
-        kink = math.copysign(s.threshold * pool.own_factors[j], u)
+        kink = math.copysign(s.penalty.threshold * pool.own_factors[j], u)
         slopes[j] = model.linear[j] + model.image[j] + kink + ridge_of(pool, s, j) * u - pool.v[j]
     remaining = 1.0
-    while s.n_members and not s.is_cancelled:
-        m = s.n_members
+    while s.hessian.n_members and not s.is_cancelled:
+        m = s.hessian.n_members
         step = F.scratch[2, :m]
         for i in range(m):
             step[i] = remaining * slopes[members[i]]
@@ -159,4 +166,4 @@ def descend_in_orthant(w: Work, s: Any, out: Floats) -> None:
         if blocker < 0:
             return
         remaining *= 1.0 - length
-        s.work += 2 * limits.FACTOR_PRODUCT * m * m
+        s.work += 2 * costs.FACTOR_PRODUCT * m * m

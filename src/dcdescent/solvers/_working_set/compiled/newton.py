@@ -5,7 +5,6 @@ the steps makes up for that, and a line search on F itself keeps each one honest
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,31 +13,56 @@ from dcdescent.kernels.columns import add_scaled, copy, fill, total
 from dcdescent.kernels.compiling import kernel, subroutine
 from dcdescent.kernels.references import refer
 from dcdescent.kernels.routines import DAMPING, VALUE, call
-from dcdescent.solvers._working_set import thresholds as limits
-from dcdescent.solvers._working_set.compiled import state
-from dcdescent.solvers._working_set.compiled.active import prepare
+from dcdescent.solvers._working_set.compiled import costs, state
+from dcdescent.solvers._working_set.compiled.active import SMALL_DRIFT, prepare
 from dcdescent.solvers._working_set.compiled.anderson import extrapolate, remember
 from dcdescent.solvers._working_set.compiled.hessian import move, product, stride_of
 from dcdescent.solvers._working_set.compiled.linear import combine, dots, reading_cost, split
 from dcdescent.solvers._working_set.compiled.model import keep_signs, minimise
 from dcdescent.solvers._working_set.compiled.penalty import assess, is_kinked, penalty_value
-from dcdescent.solvers._working_set.compiled.state import Rows, Work
+from dcdescent.solvers._working_set.compiled.state import ROUNDING, Rows, State, Work
+
+# Giving up: tests/solvers/test_working_set.py.
+MOST_STEPS = 60  # between two checks of all columns
+GAIN = 0.9  # a step or a pass that leaves more of the least violation so far has not lowered it
+_IDLE_STEPS = 5  # in a row that lower neither that nor F, before rounding is blamed
+
+# The line search.
+_SUFFICIENT = 1e-4  # of the fall that the model promises, as in Armijo's rule
+_SHORTEST, _LONGEST = 1e-4, 1e6  # multiples of a step
+_SLOW_STEPS, _SLOW_GAIN = 3, 0.7  # after so many, one that leaves this much looks beyond its end
+_DAMPING_RISE = 3.0  # after a shortened step. A full one halves it, so it settles on the safe side
+_LEAST_RISE = 0.1  # of the curvature that there is: a floor below that would change nothing
+
+# How well a model is solved, as shares of the violation: benchmarks/paths.py.
+_WHILE_GROWING = 0.3  # violators still wait outside, so the model will change anyway
+_LOOSEST = 0.05
+_DRIFT_ERROR = 0.2  # what a Hessian's drift is expected to spoil of its step
+_FINAL_SHARE = 0.3  # of the tolerance, so that the last step meets it
+
+# The work that a model may take before a new one is tried.
+_NEW_MODELS = 6  # with a Gram matrix, what so many cost. Without one, what one would
+_FEWEST_EPOCHS, _SMALL_MODEL = 20, 100 * costs.TRIFLE
+_EPOCH_MEMORY, _MOST_EXPECTED_EPOCHS = 0.7, 1e4  # one easy model says little about the next
+
+_SIMILAR_STEPS = 0.2, 2.0  # the ratios of two steps in λ between which the first guides the second
+LEVEL = 1 + 1e-12  # a penalty that grows by no more when x is doubled has levelled off
 
 
 @subroutine
-def _evaluate(rows: Rows, s: Any, z: Floats, damping: float) -> float:
+def _evaluate(rows: Rows, s: State, z: Floats, damping: float) -> float:
     """f at z. Leaves its slopes and curvatures there."""
     rows.scalars[DAMPING] = damping
     inputs = rows.numbers, rows.data, rows.shares, z, rows.expected
     call(rows.address, (*inputs, rows.slopes, rows.curvatures, rows.scalars, s.n, s.n_outputs))
     if s.stiffness != 1.0:
         add_scaled(s.stiffness - 1.0, rows.curvatures, rows.curvatures)
-    s.work += limits.LOSS_ROW * z.size
+    s.work += costs.LOSS_ROW * z.size
     return rows.scalars[VALUE]
 
 
 @subroutine
-def _predict(w: Work, s: Any, whole: Floats, out: Floats) -> None:
+def _predict(w: Work, s: State, whole: Floats, out: Floats) -> None:
     """out = A·x + b for a whole vector, which is overwritten."""
     for output in range(s.n_outputs):
         fill(out[output * s.n : (output + 1) * s.n], whole[output])
@@ -46,38 +70,44 @@ def _predict(w: Work, s: Any, whole: Floats, out: Floats) -> None:
 
 
 @subroutine
-def _differentiate(w: Work, s: Any, start: int, stop: int) -> None:
+def _differentiate(w: Work, s: State, start: int, stop: int) -> None:
     """The gradient on these coordinates, from the slopes."""
     rows = w.rows
     for output in range(s.n_outputs):
-        rows.pulls[output] = total(rows.slopes[output * s.n : (output + 1) * s.n])
+        rows.intercept_slopes[output] = total(rows.slopes[output * s.n : (output + 1) * s.n])
     dots(w.pool, s, start, stop, rows.slopes, s.n, w.pool.gradient)
-    s.is_scanned = stop == s.p
+    s.newton.is_scanned = stop == s.p
     s.work += reading_cost(w.pool, s, start, stop)
 
 
 @subroutine
-def _objective_at(w: Work, s: Any, grouped: Any, point: Floats, t: float) -> float:
+def _objective_at(w: Work, s: State, grouped: bool | None, point: Floats, t: float) -> float:
     """F at the share t of the way to the point, whose change of z is `dz`. Leaves x in `before`."""
     rows, x, trial = w.rows, w.pool.whole, w.model.before
     for j in range(point.size):
         trial[j] = point[j] if t == 1.0 else x[j] + t * (point[j] - x[j])
     copy(rows.z, rows.trial)
     add_scaled(t, rows.dz, rows.trial)
-    s.loss = _evaluate(rows, s, rows.trial, s.damping)
-    return s.loss + penalty_value(w, s, grouped, trial[s.n_outputs :], True)
+    s.newton.loss = _evaluate(rows, s, rows.trial, s.newton.damping)
+    return s.newton.loss + penalty_value(w, s, grouped, trial[s.n_outputs :], True)
 
 
 @subroutine
 def _search(
-    w: Work, s: Any, grouped: Any, point: Floats, bar: float, shortest: float, is_slow: bool
+    w: Work,
+    s: State,
+    grouped: bool | None,
+    point: Floats,
+    bar: float,
+    shortest: float,
+    is_slow: bool,
 ) -> float:
     """Go towards a whole point, as far as F stays under `bar`. Returns the share of the way, or 0.
 
     If steps have been slow the model may have too much curvature, so it also looks beyond.
     """
     rows, x, dx, K = w.rows, w.pool.whole, w.model.before, s.n_outputs
-    farthest = 1e6 if is_slow else 1.0
+    farthest = _LONGEST if is_slow else 1.0
     for j in range(point.size):
         dx[j] = point[j] - x[j]
         if is_slow and j >= K and dx[j] * x[j] < 0.0:
@@ -90,17 +120,17 @@ def _search(
         expected[i] = slopes[i] + curvatures[i] * dz[i]
         promise += curvatures[i] * dz[i] * dz[i]
     # A quadratic loss's model is F itself, or above it, so only rounding can spoil its step.
-    promise, t = 0.0 if s.is_quadratic else 1e-4 * promise, 1.0
+    promise, t = 0.0 if s.is_quadratic else _SUFFICIENT * promise, 1.0
     reached = _objective_at(w, s, grouped, point, t)
     while not reached <= bar - t * promise:
         t /= 2
         if t < shortest:
-            s.loss = _evaluate(rows, s, rows.z, s.damping)
+            s.newton.loss = _evaluate(rows, s, rows.z, s.newton.damping)
             return 0.0
         reached = _objective_at(w, s, grouped, point, t)
     while t >= 1.0 and 2 * t < farthest:
         further = _objective_at(w, s, grouped, point, 2 * t)
-        if not further < reached - limits.ROUNDING * abs(reached):
+        if not further < reached - ROUNDING * abs(reached):
             _objective_at(w, s, grouped, point, t)
             break
         t, reached = 2 * t, further
@@ -110,38 +140,39 @@ def _search(
 
 
 @subroutine
-def _learn(w: Work, s: Any, length: float, drift: float) -> None:
+def _learn(w: Work, s: State, length: float, drift: float) -> None:
     """Adapt to a line search that took this share of the step."""
+    newton, rows = s.newton, w.rows
     if length >= 1.0:
-        s.damping, s.is_cautious = max(s.damping / 2, s.least_damping), False
+        newton.damping, newton.is_cautious = max(newton.damping / 2, newton.least_damping), False
         return
-    s.renews, s.n_remembered = s.renews or not s.is_quadratic, 0
-    if drift > limits.HARDLY_STALE:  # a new Hessian may be all that it takes
+    s.hessian.is_due, newton.n_remembered = s.hessian.is_due or not s.is_quadratic, 0
+    if drift > SMALL_DRIFT:  # a new Hessian may be all that it takes
         return
-    rows = w.rows
     if length > 0.0:
         curvature = total(rows.curvatures)
         _evaluate(rows, s, rows.z, 1.0)
-        noticeable = 0.1 * curvature / total(rows.curvatures)
-        s.damping, s.is_cautious = min(max(3 * s.damping, noticeable), 1.0), False
+        noticeable = _LEAST_RISE * curvature / total(rows.curvatures)
+        newton.damping = min(max(_DAMPING_RISE * newton.damping, noticeable), 1.0)
+        newton.is_cautious = False
     else:  # the cautious step that follows must descend
-        s.idle = limits.IDLE_STEPS if s.is_cautious else s.idle
-        s.damping, s.is_cautious = 1.0, not s.is_cautious
-    _evaluate(rows, s, rows.z, s.damping)
+        newton.idle = _IDLE_STEPS if newton.is_cautious else newton.idle
+        newton.damping, newton.is_cautious = 1.0, not newton.is_cautious
+    _evaluate(rows, s, rows.z, newton.damping)
 
 
 @subroutine
-def _anticipate(w: Work, s: Any) -> bool:
+def _anticipate(w: Work, s: State) -> bool:
     """Let a penalty's first model learn from the last move of a convex path, which goes on much so.
 
     The model gains what it would have got wrong about that move, which spares about one step. The
     move, continued, is left in `candidate` for coordinate descent to start from.
     """
     pool, model, K = w.pool, w.model, s.n_outputs
-    last_step = s.anchor_threshold - s.solved_threshold
-    ratio = (s.solved_threshold - s.threshold) / last_step
-    is_convex = w.terms.addresses[state.H_DERIVATIVE] == 0 and not s.has_own_subgradient
-    is_due = is_convex and last_step > 0.0 and 0.2 < ratio < 2.0
+    last_step = s.penalty.anchor_threshold - s.penalty.solved_threshold
+    ratio = (s.penalty.solved_threshold - s.penalty.threshold) / last_step
+    is_convex = w.terms.addresses[state.H_DERIVATIVE] == 0 and not s.penalty.is_coupled
+    is_due = is_convex and last_step > 0.0 and _SIMILAR_STEPS[0] < ratio < _SIMILAR_STEPS[1]
     is_inexact = is_due and not s.is_quadratic
     fill(model.image[: K * stride_of(w, s)], 0.0)
     for j in range(s.k):
@@ -158,143 +189,196 @@ def _anticipate(w: Work, s: Any) -> bool:
             model.linear[j] += ratio * error
     copy(pool.whole, pool.whole_anchor)
     copy(pool.gradient, pool.anchor_gradient)
-    s.anchor_threshold = s.solved_threshold
+    s.penalty.anchor_threshold = s.penalty.solved_threshold
     return is_due
 
 
 @subroutine
-def _step(w: Work, s: Any, grouped: Any, worst: float, bar: float) -> None:
-    """One Newton step, after which F is under `bar`."""
-    pool, model, H, K, pulls = w.pool, w.model, w.hessian, s.n_outputs, w.rows.pulls
-    drift, reading, gram = prepare(w, s, grouped, worst)
-    if s.needs_room or s.is_cancelled:
-        s.idle -= 1  # this turn of the loop is taken again
-        return
-    for j in range(s.k):
-        slope = pool.gradient[j] - pulls[split(s, j)[1]] * H.means[j]
-        model.linear[j] = slope if H.diagonal[j] > 0.0 else 0.0
-    whole, x, mixed = model.whole[: K + s.k], pool.whole, model.candidate[: K + s.k]
-    for output in range(K):
-        whole[output] = x[output] - s.fit_intercept * pulls[output] / H.whole_diagonal[output]
-    is_guess = s.steps == 0 and _anticipate(w, s)
-    # A model is solved about as well as it describes the problem.
-    faithful = 0.0 if s.is_quadratic else min(0.1, max(math.sqrt(worst), 0.2 * drift)) * worst
-    tol = 0.3 * worst if s.n_waiting else min(max(faithful, 0.3 * s.tol), 0.05 * worst)
-    epoch_cost = limits.DENSE_ENTRY * s.n_used * s.k / K if s.has_gram else 2 * reading
-    epoch_cost, built = epoch_cost + 20.0 * s.k, s.work
-    # A model that resists is worth a few new ones, or without a Gram matrix what that would cost.
-    worth = 6 * (gram + limits.FACTOR_PRODUCT * s.k * s.k * s.k / 6) if s.has_gram else gram
-    if s.k > K * s.largest_gram:  # none is to be had, and a new model would crawl the same way
-        worth = math.inf
-    until = built + worth + 20 * epoch_cost + 100 * limits.TRIFLE * s.has_gram
-    epochs = minimise(w, s, grouped, tol, epoch_cost, until, is_guess)
-    s.epochs = s.epochs if s.has_gram else min(max(epochs, 0.7 * s.epochs), 1e4)
+def _model_tol(s: State, worst: float, drift: float) -> float:
+    """A model is solved about as well as it describes the problem."""
+    if s.n_waiting:
+        return _WHILE_GROWING * worst
+    error = 0.0 if s.is_quadratic else max(math.sqrt(worst), _DRIFT_ERROR * drift) * worst
+    return min(max(error, _FINAL_SHARE * s.goal.tol), _LOOSEST * worst)
 
+
+@subroutine
+def _solve_model(
+    w: Work, s: State, grouped: bool | None, tol: float, reading: float, gram: float, is_guess: bool
+) -> None:
+    """Minimise the model, unless it resists for longer than another would take to make."""
+    H, K = s.hessian, s.n_outputs
+    epoch_cost = costs.DENSE_ENTRY * s.n_used * s.k / K if H.has_gram else 2 * reading
+    epoch_cost += costs.COORDINATE * s.k
+    if H.has_gram:
+        allowed = _NEW_MODELS * (gram + costs.FACTOR_PRODUCT * s.k * s.k * s.k / 6) + _SMALL_MODEL
+    else:  # if no Gram matrix is to be had, a new model would resist in the same way
+        allowed = gram if s.k <= K * H.largest_gram else math.inf
+    until = s.work + allowed + _FEWEST_EPOCHS * epoch_cost
+    epochs = minimise(w, s, grouped, tol, epoch_cost, until, is_guess)
+    if not H.has_gram:
+        H.epochs = min(max(epochs, _EPOCH_MEMORY * H.epochs), _MOST_EXPECTED_EPOCHS)
+
+
+@subroutine
+def _move(w: Work, s: State, grouped: bool | None, worst: float, bar: float) -> float:
+    """Go towards the model's minimiser, or its mix with the last ones. Returns the share, or 0."""
+    newton, size = s.newton, s.n_outputs + s.k
+    whole, mixed = w.model.whole[:size], w.model.candidate[:size]
+    if newton.n_remembered > 1 and worst > newton.last_violation:  # F may not tell a bad mix
+        newton.n_remembered = 0
+    remember(w.outer, newton.n_remembered, whole, w.pool.whole, w.hessian.whole_diagonal)
+    newton.n_remembered += 1
+    is_slow = newton.steps > _SLOW_STEPS and worst > _SLOW_GAIN * newton.last_violation
+    can_mix = newton.n_remembered > 1 and bar < math.inf
+    if can_mix and extrapolate(w.outer, newton.n_remembered, mixed):
+        keep_signs(w, s, mixed[s.n_outputs :], w.model.u)
+        length = _search(w, s, grouped, mixed, bar, 1.0, is_slow)
+        if length > 0.0:
+            return length
+    newton.n_remembered = 1 if newton.n_remembered == 1 and newton.steps > 0 else 0
+    return _search(w, s, grouped, whole, bar, _SHORTEST, is_slow)
+
+
+@subroutine
+def _step(w: Work, s: State, grouped: bool | None, worst: float, bar: float) -> None:
+    """One Newton step, after which F is under `bar`."""
+    pool, model, H, K, newton = w.pool, w.model, w.hessian, s.n_outputs, s.newton
+    drift, reading, gram = prepare(w, s, grouped, worst)
+    if s.hessian.is_full or s.is_cancelled:
+        newton.idle -= 1  # this turn of the loop is taken again
+        return
+    # The model has no intercepts: its columns are centred, and the intercepts follow them.
+    intercept_slopes = w.rows.intercept_slopes
     for j in range(s.k):
-        whole[split(s, j)[1]] -= H.means[j] * (model.u[j] - pool.x[j])
+        slope = pool.gradient[j] - intercept_slopes[split(s, j)[1]] * H.means[j]
+        model.linear[j] = slope if H.diagonal[j] > 0.0 else 0.0
+    for output in range(K):
+        shift = s.fit_intercept * intercept_slopes[output] / H.whole_diagonal[output]
+        model.whole[output] = pool.whole[output] - shift
+    is_guess = newton.steps == 0 and _anticipate(w, s)
+    work_before = s.work
+    _solve_model(w, s, grouped, _model_tol(s, worst, drift), reading, gram, is_guess)
+    for j in range(s.k):
+        model.whole[split(s, j)[1]] -= H.means[j] * (model.u[j] - pool.x[j])
     if grouped is not None:
         for j in range(0, s.k if s.centres_outputs else 0, K):
             mean = total(model.u[j : j + K]) / K
             for output in range(K):
                 model.u[j + output] -= mean
-    if s.n_remembered > 1 and worst > s.previous:  # near the end F cannot tell a bad mix
-        s.n_remembered = 0
-    remember(w.outer, s.n_remembered, whole, x, H.whole_diagonal)
-    s.n_remembered += 1
-    length, is_slow = 0.0, s.steps > 3 and worst > 0.7 * s.previous
-    if s.n_remembered > 1 and bar < math.inf and extrapolate(w.outer, s.n_remembered, mixed):
-        keep_signs(w, s, mixed[K:], model.u)
-        length = _search(w, s, grouped, mixed, bar, 1.0, is_slow)
-    if length == 0.0:
-        s.n_remembered = np.int64(s.n_remembered == 1 and s.steps > 0)
-        length = _search(w, s, grouped, whole, bar, 1e-4, is_slow)
+
+    length = _move(w, s, grouped, worst, bar)
     _learn(w, s, length, 1.0 if is_guess else drift)
     if length > 0.0:
-        _differentiate(w, s, 0, s.p if s.has_own_subgradient else s.k)
-    spent = s.work - built + reading
-    s.rent += spent * (1.0 if s.steps and not s.is_quadratic else 1 - s.n_used / (s.k + 1))
-    s.work, s.lifetime = s.work + reading, s.lifetime + 1
-    s.steps, s.moves, s.previous = s.steps + 1, s.moves + 1, worst
+        _differentiate(w, s, 0, s.p if s.penalty.is_coupled else s.k)
+    s.work += reading
+    # A new Hessian might have spared a further step, and a first one the work on its zeros.
+    share = 1.0 if newton.steps and not s.is_quadratic else 1 - s.n_used / (s.k + 1)
+    s.hessian.avoidable_work += share * (s.work - work_before)
+    s.hessian.lifetime += 1
+    newton.steps, newton.moves, newton.last_violation = newton.steps + 1, newton.moves + 1, worst
 
 
 @subroutine
-def _record(w: Work, s: Any, grouped: Any, worst: float, penalty: float) -> None:
+def _record(w: Work, s: State, grouped: bool | None, worst: float, penalty: float) -> None:
     """Keep the answer for this penalty, and turn to the next."""
     pool, out, K, doubled = w.pool, w.answers, s.n_outputs, w.model.before
-    copy(pool.whole[: K + s.k], out.whole[s.done])
-    copy(w.rows.slopes, out.slopes[s.done])
+    copy(pool.whole[: K + s.k], out.whole[s.penalty.index])
+    copy(w.rows.slopes, out.slopes[s.penalty.index])
     for j in range(s.k):
-        out.ids[s.done, j], doubled[j] = pool.ids[j], 2 * pool.x[j]
+        out.ids[s.penalty.index, j], doubled[j] = pool.ids[j], 2 * pool.x[j]
     squares = 0.0
     for output in range(K):
-        squares += (w.rows.pulls[output] * s.intercept_unit) ** 2
+        squares += (w.rows.intercept_slopes[output] * s.intercept_unit) ** 2
     for j in range(s.p):
         if pool.sizes[j] != 0.0:
             squares += pool.sizes[j] ** 2 / pool.widths[j]
-    figures = out.figures[s.done]
-    figures[state.N_ACTIVE], figures[state.LOSS], figures[state.PENALTY] = s.k, s.loss, penalty
-    figures[state.WORST], figures[state.SQUARES] = worst, squares
-    is_level = penalty_value(w, s, grouped, doubled, True) <= penalty * (1 + 1e-12)
-    figures[state.IS_LEVEL] = is_level
-    if not s.is_quadratic and (is_level or s.has_own_subgradient):
-        copy(w.rows.z, out.z[s.done])
-    s.done, s.solved_threshold = s.done + 1, s.threshold
-    s.steps = s.idle = s.n_remembered = 0
+    summary = out.summaries[s.penalty.index]
+    summary.n_active, summary.loss, summary.penalty = s.k, s.newton.loss, penalty
+    summary.violation, summary.squares = worst, squares
+    summary.is_level = penalty_value(w, s, grouped, doubled, True) <= penalty * LEVEL
+    if not s.is_quadratic and (summary.is_level or s.penalty.is_coupled):
+        copy(w.rows.z, out.z[s.penalty.index])
+    s.penalty.index, s.penalty.solved_threshold = s.penalty.index + 1, s.penalty.threshold
+    s.newton.steps = s.newton.idle = s.newton.n_remembered = 0
 
 
 @subroutine
-def _advance(w: Work, s: Any, grouped: Any) -> bool:
-    pool, rows = w.pool, w.rows
-    while s.done < s.n_penalties:
-        numbers = w.terms.schedule[s.done]
-        s.weight, s.threshold, s.curvature = numbers[0], numbers[1], numbers[2]
-        if not s.is_current:
-            copy(pool.whole[: s.n_outputs + s.k], w.model.before)
-            _predict(w, s, w.model.before, rows.z)
-            add_scaled(1.0, rows.offset, rows.z)
-            s.loss, s.is_current, s.moves = _evaluate(rows, s, rows.z, s.damping), True, 0
-            _differentiate(w, s, 0, s.p)
-        if s.work > s.pause_at or s.needs_room or s.is_cancelled:
-            return False
-        worst, s.n_used, noise = assess(w, s, grouped, 0, s.k), 0, 0.0
-        for output in range(s.n_outputs):
-            worst = max(worst, abs(rows.pulls[output]) * s.intercept_unit)
-        for j in range(s.k):
-            s.n_used += pool.x[j] != 0.0
-            noise += abs(pool.v[j] * pool.x[j])
-        penalty, slopes, z = penalty_value(w, s, grouped, pool.x, True), rows.slopes, rows.z
-        for i in range(z.size):
-            noise += abs(slopes[i] * z[i]) if slopes[i] != 0.0 else 0.0
-        objective = s.loss + penalty
-        noise = limits.ROUNDING * (abs(objective) + noise)
-        if s.steps == 0:
-            s.least = s.lowest = math.inf
-        is_gain = worst < 0.9 * s.least or objective < s.lowest - noise
-        s.idle = 0 if is_gain else s.idle + 1
-        s.least, s.lowest = min(s.least, worst), min(s.lowest, objective)
+def _refresh(w: Work, s: State) -> None:
+    """Compute z, the loss and the gradient on all of the pool from x."""
+    rows, newton = w.rows, s.newton
+    copy(w.pool.whole[: s.n_outputs + s.k], w.model.before)
+    _predict(w, s, w.model.before, rows.z)
+    add_scaled(1.0, rows.offset, rows.z)
+    newton.loss = _evaluate(rows, s, rows.z, newton.damping)
+    newton.is_current, newton.moves = True, 0
+    _differentiate(w, s, 0, s.p)
 
-        goal = max(s.tol, s.enough if s.steps and s.work > s.budget else 0.0)
-        gives_up = s.idle >= limits.IDLE_STEPS or s.steps >= limits.MOST_STEPS
-        gives_up |= not worst + objective < math.inf
-        if not s.is_scanned and (worst <= goal or gives_up or s.n_waiting):
+
+@subroutine
+def _measure(w: Work, s: State, grouped: bool | None) -> tuple[float, float, float]:
+    """The largest violation on the active coordinates, the penalty, and the rounding of F."""
+    pool, rows = w.pool, w.rows
+    worst, s.n_used, sizes = assess(w, s, grouped, 0, s.k), 0, 0.0
+    for output in range(s.n_outputs):
+        worst = max(worst, abs(rows.intercept_slopes[output]) * s.intercept_unit)
+    for j in range(s.k):
+        s.n_used += pool.x[j] != 0.0
+        sizes += abs(pool.v[j] * pool.x[j])
+    penalty, slopes, z = penalty_value(w, s, grouped, pool.x, True), rows.slopes, rows.z
+    for i in range(z.size):
+        sizes += abs(slopes[i] * z[i]) if slopes[i] != 0.0 else 0.0
+    return worst, penalty, ROUNDING * (abs(s.newton.loss + penalty) + sizes)
+
+
+@subroutine
+def _gives_up(s: State, worst: float, objective: float, noise: float) -> bool:
+    """Note how far the steps have come, and say whether more of them are in vain."""
+    newton = s.newton
+    if newton.steps == 0:
+        newton.least_violation = newton.least_objective = math.inf
+    is_gain = worst < GAIN * newton.least_violation or objective < newton.least_objective - noise
+    newton.idle = 0 if is_gain else newton.idle + 1
+    newton.least_violation = min(newton.least_violation, worst)
+    newton.least_objective = min(newton.least_objective, objective)
+    is_finite = worst + objective < math.inf
+    return newton.idle >= _IDLE_STEPS or newton.steps >= MOST_STEPS or not is_finite
+
+
+@subroutine
+def _advance(w: Work, s: State, grouped: bool | None) -> bool:
+    newton, terms = s.newton, w.terms
+    while s.penalty.index < s.goal.n_penalties:
+        s.penalty.weight = terms.weights[s.penalty.index]
+        s.penalty.threshold = terms.thresholds[s.penalty.index]
+        s.penalty.curvature = terms.curvatures[s.penalty.index]
+        if not newton.is_current:
+            _refresh(w, s)
+        if s.work > s.goal.pause_at or s.hessian.is_full or s.is_cancelled:
+            return False
+        worst, penalty, noise = _measure(w, s, grouped)
+        objective = newton.loss + penalty
+        gives_up = _gives_up(s, worst, objective, noise)
+        goal = max(s.goal.tol, s.goal.enough if newton.steps and s.work > s.goal.budget else 0.0)
+        if not newton.is_scanned and (worst <= goal or gives_up or s.n_waiting):
             _differentiate(w, s, s.k, s.p)
-        if s.is_scanned:
+        if newton.is_scanned:
             outside = assess(w, s, grouped, s.k, s.p)
             if outside > worst:
-                worst = s.least = outside
+                worst = newton.least_violation = outside
         if not (gives_up or worst <= goal):
-            is_blind = s.has_own_subgradient and w.terms.addresses[state.PROX] != 0
-            _step(w, s, grouped, worst, math.inf if is_blind else objective + noise)
-        elif s.moves > s.most_moves:  # measure on predictions in which no rounding has built up
-            s.is_current = False
+            lacks_value = s.penalty.is_coupled and terms.addresses[state.PROX] != 0
+            _step(w, s, grouped, worst, math.inf if lacks_value else objective + noise)
+        elif newton.moves > newton.most_moves:  # rounding may have built up in z
+            newton.is_current = False
         else:
             _record(w, s, grouped, worst, penalty)
-            if not worst <= s.tol:
+            if not worst <= s.goal.tol:
                 break
     return True
 
 
 @kernel
-def advance(work: Work, status: Any, grouped: Any) -> bool:
+def advance(work: Work, states: np.ndarray, grouped: bool | None) -> bool:
     """Solve the batch's penalties until one falls short. False if it has only paused."""
-    return _advance(refer(work), status[0], grouped)
+    return _advance(refer(work), states[0], grouped)

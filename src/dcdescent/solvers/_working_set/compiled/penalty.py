@@ -1,69 +1,80 @@
 """The current penalty on the pool: its value, its linearised h, and optimality."""
 
 import math
-from typing import Any
 
 from dcdescent._types import Floats
+from dcdescent.kernels.bounds import can_bind, clip
 from dcdescent.kernels.columns import dot
 from dcdescent.kernels.compiling import inlined, subroutine
 from dcdescent.kernels.routines import call
-from dcdescent.solvers._working_set.compiled.state import H_DERIVATIVE, PROX, VALUE, Pool, Work
+from dcdescent.solvers._working_set.compiled.state import (
+    H_DERIVATIVE,
+    PROX,
+    VALUE,
+    Pool,
+    State,
+    Work,
+)
 
 
 @inlined
-def apply(w: Work, s: Any, routine: int, x: Floats, scales: Floats, out: Floats, size: int) -> None:
+def apply(
+    w: Work, s: State, routine: int, x: Floats, scales: Floats, out: Floats, size: int
+) -> None:
     """outⱼ = scaleⱼ·routine(xⱼ), for VALUE or H_DERIVATIVE, without the penalty's weight."""
     terms = w.terms
-    call(terms.addresses[routine], (terms.numbers[routine, s.done], x, scales, out, size))
+    call(terms.addresses[routine], (terms.numbers[routine, s.penalty.index], x, scales, out, size))
 
 
 @inlined
-def ridge_of(pool: Pool, s: Any, j: int) -> float:
+def ridge_of(pool: Pool, s: State, j: int) -> float:
     """The curvature of the ridge term, and of a smooth penalty's φ."""
     smooth = pool.factors[j] if pool.group_weights[j] > 0.0 else pool.own_factors[j]
-    return s.l2 * pool.factors[j] + s.curvature * smooth
+    return s.penalty.l2 * pool.factors[j] + s.penalty.curvature * smooth
 
 
 @inlined
-def shrink(s: Any, point: float, cut: float) -> float:
-    """Soft thresholding, within x ≥ 0 if that is required."""
-    excess = (point if s.positive else abs(point)) - cut
+def shrink(s: State, point: float, cut: float) -> float:
+    """Soft thresholding, within the bounds."""
+    excess = abs(clip(point, s.penalty.lower, s.penalty.upper)) - cut
     return 0.0 if excess <= 0.0 else math.copysign(excess, point)
 
 
 @inlined
-def is_kinked(pool: Pool, s: Any, j: int) -> bool:
+def is_kinked(pool: Pool, s: State, j: int) -> bool:
     """Whether this coordinate alone has a kink or a bound at zero."""
-    return s.positive | (s.threshold * pool.own_factors[j] > 0.0)
+    return can_bind(s.penalty.lower, s.penalty.upper) | (
+        s.penalty.threshold * pool.own_factors[j] > 0.0
+    )
 
 
 @subroutine
-def prox(w: Work, s: Any, j: int, point: float, step: float) -> float:
+def prox(w: Work, s: State, j: int, point: float, step: float) -> float:
     """The prox of the convex part on one coordinate."""
     pool, terms = w.pool, w.terms
     factor = pool.factors[j]
-    damping = 1.0 / (1.0 + step * factor * (s.l2 + s.curvature))
+    damping = 1.0 / (1.0 + step * factor * (s.penalty.l2 + s.penalty.curvature))
     if terms.addresses[PROX] == 0:
-        return shrink(s, point, step * factor * s.threshold) * damping
-    block, steps = terms.numbers[PROX, s.n_penalties], terms.numbers[VALUE, s.n_penalties]
-    block[0], steps[0] = shrink(s, point, 0.0) * damping, step * factor * s.weight * damping
-    call(terms.addresses[PROX], (terms.numbers[PROX, s.done], block, steps, 1))
+        return shrink(s, point, step * factor * s.penalty.threshold) * damping
+    block, steps = terms.numbers[PROX, s.goal.n_penalties], terms.numbers[VALUE, s.goal.n_penalties]
+    block[0], steps[0] = shrink(s, point, 0.0) * damping, step * factor * s.penalty.weight * damping
+    call(terms.addresses[PROX], (terms.numbers[PROX, s.penalty.index], block, steps, 1))
     return block[0]
 
 
 @subroutine
-def _of_norm(w: Work, s: Any, routine: int, j: int, norm: float) -> float:
+def _of_norm(w: Work, s: State, routine: int, j: int, norm: float) -> float:
     """weight·normFactor·routine(norm/w) for the group of coordinate j."""
-    pool, cell = w.pool, w.terms.numbers[PROX, s.n_penalties]
+    pool, cell = w.pool, w.terms.numbers[PROX, s.goal.n_penalties]
     if pool.norm_factors[j] == 0.0:
         return 0.0
     cell[0] = norm / pool.group_weights[j]
     apply(w, s, routine, cell, pool.norm_factors[j:], cell, 1)
-    return s.weight * cell[0]
+    return s.penalty.weight * cell[0]
 
 
 @subroutine
-def linearise(w: Work, s: Any, grouped: Any, x: Floats, start: int, stop: int) -> float:
+def linearise(w: Work, s: State, grouped: bool | None, x: Floats, start: int, stop: int) -> float:
     """Set v to ∇h(x) on these coordinates. Returns h's slope in the last group's norm."""
     pool, slope = w.pool, 0.0
     if w.terms.addresses[H_DERIVATIVE] == 0:
@@ -71,7 +82,7 @@ def linearise(w: Work, s: Any, grouped: Any, x: Floats, start: int, stop: int) -
     v = pool.v[start:stop]
     apply(w, s, H_DERIVATIVE, x[start:], pool.own_factors[start:], v, stop - start)
     for i in range(v.size):
-        v[i] *= s.weight
+        v[i] *= s.penalty.weight
     if grouped is not None:
         while start < stop:
             group = x[start : start + pool.widths[start]]
@@ -84,19 +95,19 @@ def linearise(w: Work, s: Any, grouped: Any, x: Floats, start: int, stop: int) -
 
 
 @subroutine
-def coupled_relief(pool: Pool, s: Any, start: int, stop: int) -> float:
+def coupled_slope(pool: Pool, s: State, start: int, stop: int) -> float:
     """A coupled h's slope in this group's norm, if it sees nothing else of the group; otherwise 0.
 
     h is convex in the norms too. Linearised in those, and not in x, it adds no false curvature.
     """
-    if not s.has_own_subgradient or pool.own_factors[start] > 0.0:
+    if not s.penalty.is_coupled or pool.own_factors[start] > 0.0:
         return 0.0
     v = pool.v[start:stop]
-    return min(math.sqrt(dot(v, v)), s.threshold * pool.norm_factors[start])
+    return min(math.sqrt(dot(v, v)), s.penalty.threshold * pool.norm_factors[start])
 
 
 @subroutine
-def penalty_value(w: Work, s: Any, grouped: Any, x: Floats, is_exact: bool) -> float:
+def penalty_value(w: Work, s: State, grouped: bool | None, x: Floats, is_exact: bool) -> float:
     """The penalty and ridge term at x; or if not `is_exact`, with h replaced by ⟨v, x⟩."""
     pool, total = w.pool, 0.0
     is_exact &= w.terms.addresses[VALUE] != 0
@@ -104,10 +115,12 @@ def penalty_value(w: Work, s: Any, grouped: Any, x: Floats, is_exact: bool) -> f
         values = pool.scratch[0]
         apply(w, s, VALUE, x, pool.own_factors, values, s.k)
         for j in range(s.k):
-            total += s.weight * values[j] + 0.5 * s.l2 * pool.factors[j] * x[j] * x[j]
+            total += (
+                s.penalty.weight * values[j] + 0.5 * s.penalty.l2 * pool.factors[j] * x[j] * x[j]
+            )
     else:
         for j in range(s.k):
-            total += s.threshold * pool.own_factors[j] * abs(x[j])
+            total += s.penalty.threshold * pool.own_factors[j] * abs(x[j])
             total += (0.5 * ridge_of(pool, s, j) * x[j] - pool.v[j]) * x[j]
     if grouped is not None:
         j = 0
@@ -117,24 +130,24 @@ def penalty_value(w: Work, s: Any, grouped: Any, x: Floats, is_exact: bool) -> f
             if is_exact:
                 total += pool.group_weights[j] * _of_norm(w, s, VALUE, j, norm)
             else:
-                relief = coupled_relief(pool, s, j, j + group.size)
-                total += (s.threshold * pool.norm_factors[j] - relief) * norm
-                total += dot(group, pool.v[j:]) if relief else 0.0
+                h_slope = coupled_slope(pool, s, j, j + group.size)
+                total += (s.penalty.threshold * pool.norm_factors[j] - h_slope) * norm
+                total += dot(group, pool.v[j:]) if h_slope else 0.0
             j += group.size
     return total
 
 
 @subroutine
-def _assess_groups(pool: Pool, s: Any, start: int, stop: int) -> None:
+def _assess_groups(pool: Pool, s: State, start: int, stop: int) -> None:
     x, gradient, v, sizes = pool.x, pool.gradient, pool.v, pool.sizes
     while start < stop:
         end, step, squares = start + pool.widths[start], pool.steps[start], 0.0
-        cut = step * s.threshold * pool.own_factors[start]
+        cut = step * s.penalty.threshold * pool.own_factors[start]
         for j in range(start, end):
             sizes[j] = shrink(s, x[j] - step * (gradient[j] - v[j]), cut)
             squares += sizes[j] * sizes[j]
         norm = math.sqrt(squares)
-        excess = max(norm - step * s.threshold * pool.norm_factors[start], 0.0)
+        excess = max(norm - step * s.penalty.threshold * pool.norm_factors[start], 0.0)
         kept, squares = excess / (1.0 + step * ridge_of(pool, s, start)), 0.0
         for j in range(start, end):
             move = (sizes[j] * kept / norm if norm > 0.0 else 0.0) - x[j]
@@ -145,18 +158,18 @@ def _assess_groups(pool: Pool, s: Any, start: int, stop: int) -> None:
 
 
 @subroutine
-def _assess_columns(w: Work, s: Any, start: int, stop: int) -> None:
+def _assess_columns(w: Work, s: State, start: int, stop: int) -> None:
     pool = w.pool
     x, gradient, v, sizes, factors = pool.x, pool.gradient, pool.v, pool.sizes, pool.factors
     for j in range(start, stop):
         slope, sizes[j] = gradient[j] - v[j], 0.0
-        if x[j] != 0.0 or not abs(slope) <= s.threshold * factors[j]:
+        if x[j] != 0.0 or not abs(slope) <= s.penalty.threshold * factors[j]:
             step = pool.steps[j]
             sizes[j] = abs(prox(w, s, j, x[j] - step * slope, step) - x[j]) / step * pool.units[j]
 
 
 @subroutine
-def assess(w: Work, s: Any, grouped: Any, start: int, stop: int) -> float:
+def assess(w: Work, s: State, grouped: bool | None, start: int, stop: int) -> float:
     """Write `objective.violations` of these coordinates to `sizes`, and return the largest."""
     linearise(w, s, grouped, w.pool.x, start, stop)
     if grouped is None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
+from dcdescent.kernels.bounds import Bounds, steepness
 from dcdescent.kernels.compiling import kernel
 
 
@@ -22,7 +23,7 @@ def score_columns(
     least_square: float,
     thresholds: Floats,
     margins: Floats,
-    positive: bool,
+    bounds: Bounds,
     ahead: tuple[int, float, float],
     keeps_past: bool,
     norms: Floats,
@@ -35,13 +36,14 @@ def score_columns(
     score becomes its forecast, or if it `keeps_past` the larger of the two. `ahead` gives a knot,
     and the weights of it and of the last.
     """
+    lower, upper = bounds
     for j in range(scores.size):
         norms[j], scores[j] = math.sqrt(squares[j]), -math.inf
     for knot in range(thresholds.size):
         row, threshold, margin = products[knot], thresholds[knot], margins[knot]
         for j in range(scores.size):
-            pull = (-row[j] if positive else abs(row[j])) * gains[j]
-            excess = pull - threshold * factors[j] + margin * norms[j]
+            slope = steepness(row[j], lower, upper) * gains[j]
+            excess = slope - threshold * factors[j] + margin * norms[j]
             scores[j] = excess if excess > scores[j] else scores[j]
     count = 0
     for j in range(scores.size):
@@ -51,7 +53,7 @@ def score_columns(
     earlier, last, threshold = products[ahead[0]], products[-1], thresholds[-1]
     for j in range(scores.size):
         forecast = ahead[1] * earlier[j] + ahead[2] * last[j]
-        excess = (-forecast if positive else abs(forecast)) * gains[j] - threshold * factors[j]
+        excess = steepness(forecast, lower, upper) * gains[j] - threshold * factors[j]
         best = scores[j] if keeps_past and not excess > scores[j] else excess
         scores[j] = best / norms[j] if squares[j] > least_square else -math.inf
     return count
@@ -65,7 +67,7 @@ def score_groups(
     least_square: float,
     thresholds: Floats,
     margins: Floats,
-    positive: bool,
+    bounds: Bounds,
     labels: Indices,
     weights: Floats,
     l1_ratio: float,
@@ -73,6 +75,7 @@ def score_groups(
     scores: Floats,
 ) -> None:
     """For groups, with a row of products for each knot and output."""
+    lower, upper = bounds
     sums, largest, totals, norm_factors = zeros[0], zeros[1], zeros[2], zeros[3]
     for j in range(labels.size):
         g = labels[j]
@@ -84,7 +87,7 @@ def score_groups(
         for output in range(n_outputs):
             row = products[knot * n_outputs + output]
             for j in range(labels.size):
-                excess = (-row[j] if positive else abs(row[j])) - threshold * l1_ratio * factors[j]
+                excess = steepness(row[j], lower, upper) - threshold * l1_ratio * factors[j]
                 sums[labels[j]] += excess * excess if excess > 0.0 else 0.0
         for g in range(scores.size):
             excess = math.sqrt(sums[g]) - threshold * norm_factors[g]

@@ -11,17 +11,22 @@ import numpy as np
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.columns import Columns
+from dcdescent.kernels.records import Record, with_fields
+
+VALUE, H_DERIVATIVE, PROX = range(3)  # a penalty's routines
+MEMORY = 5  # points in a History
+ROUNDING = 1e-14  # of a sum, as a share of its terms' sizes
 
 
 class Pool(NamedTuple):
-    """Coordinate j reads gainⱼ times the column of A at placeⱼ."""
+    """Coordinate j reads gainⱼ times the column of A at slotⱼ."""
 
     A: Columns
-    table: Indices  # the bits of the vectors from `ids` to `anchor_gradient`, to permute them
+    table: Indices  # the bits of all `PERMUTED` vectors, a row each
     whole: Floats  # x with the intercepts
     whole_anchor: Floats
     ids: Indices  # the index in the problem's vector of coefficients
-    places: Indices
+    slots: Indices
     widths: Indices  # of its group
     gains: Floats
     factors: Floats  # cⱼ
@@ -40,6 +45,9 @@ class Pool(NamedTuple):
     scratch: Floats  # three rows
 
 
+PERMUTED = Pool._fields[Pool._fields.index("ids") : Pool._fields.index("order")]
+
+
 class Rows(NamedTuple):
     """The loss, and vectors of K·n numbers, output by output."""
 
@@ -55,7 +63,7 @@ class Rows(NamedTuple):
     expected: Floats  # the slopes that the last model predicted
     dz: Floats
     trial: Floats
-    pulls: Floats  # the K intercepts' gradient
+    intercept_slopes: Floats  # the K intercepts' gradient
 
 
 class Terms(NamedTuple):
@@ -63,7 +71,9 @@ class Terms(NamedTuple):
 
     addresses: Indices  # by VALUE, H_DERIVATIVE and PROX; 0 where the closed form serves
     numbers: Floats  # by routine and penalty; a last row is scratch
-    schedule: Floats  # for each penalty its weight, threshold and curvature of φ
+    weights: Floats
+    thresholds: Floats  # the slope of φ at zero, with the weight
+    curvatures: Floats  # of a smooth φ, likewise
 
 
 class Hessian(NamedTuple):
@@ -96,8 +106,8 @@ class History(NamedTuple):
     products: Floats  # of the steps; then as many rows, and one more, for scratch
 
 
-class Model(NamedTuple):
-    """⟨linear, δ⟩ + δᵀH·δ/2 + penalty(u), with δ = u − x."""
+class Quadratic(NamedTuple):
+    """A step's model: ⟨linear, δ⟩ + δᵀH·δ/2 + penalty(u), with δ = u − x."""
 
     whole: Floats  # u with the intercepts
     u: Floats
@@ -115,7 +125,7 @@ class Answers(NamedTuple):
     ids: Indices
     z: Floats  # only where the loss might fall for ever
     slopes: Floats
-    figures: Floats  # by the names below
+    summaries: np.ndarray  # of `Summary`
 
 
 class Work(NamedTuple):
@@ -126,55 +136,110 @@ class Work(NamedTuple):
     terms: Terms
     hessian: Hessian
     factor: Factor
-    model: Model
+    model: Quadratic
     inner: History  # of coordinate descent
     outer: History  # of the Newton steps
     answers: Answers
 
 
-VALUE, H_DERIVATIVE, PROX = range(3)
-N_ACTIVE, LOSS, PENALTY, WORST, SQUARES, IS_LEVEL, N_FIGURES = range(7)
-MEMORY = 5  # points in a History
+@with_fields
+class Summary(Record):
+    """How good an answer is on its pool."""
 
-_COUNTS = """
-    n n_outputs p n_penalties most_moves largest_gram
-    done k built n_members n_used n_waiting n_remembered steps idle moves unbent
-"""
-_FLAGS = """
-    fit_intercept positive is_quadratic has_own_subgradient centres_outputs
-    is_current is_scanned has_gram renews is_cautious needs_room is_cancelled
-"""
-_NUMBERS = """
-    l2 intercept_unit tol enough budget pause_at stale least_damping wariness stiffness
-    weight threshold curvature solved_threshold anchor_threshold
-    loss least lowest previous damping work rent epochs horizon lifetime
-"""
-# In each of the three kinds, the first line is set by the caller and the rest by the steps.
-#   done, weight, threshold, curvature: the current penalty's place in the batch, and its numbers
-#   solved_threshold, anchor_threshold: those of the last answer and of the anchor, or 0
-#   k, built: the active coordinates, and those of them that the Hessian covers
-#   n_used, n_waiting: the non-zeros, and the violators that the last step left outside
-#   n_remembered: the points in the outer History
-#   steps, idle: the steps for this penalty, and those in a row that gained nothing
-#   unbent: the models for which the factor still leaves h″ out, as that made it indefinite
-#   moves: the steps since z was computed afresh
-#   has_own_subgradient: the caller sets v between calls, for a coupled penalty
-#   centres_outputs: a column's mean over the outputs changes the penalty only, so it is removed
-#   is_current, is_scanned: the gradient holds on the active coordinates, and on all of the pool
-#   is_cautious: the next model keeps h linearised, which makes its step one of descent
-#   needs_room: the caller must enlarge the Gram matrix
-#   is_cancelled: set by another thread, to abandon the long loops and with them the solver
-#   stiffness: the factor on the curvatures of a loss whose Hessian is not diagonal
-#   wariness: the share of the strongest violation that a zero needs to enter
-#   enough, budget: a pool is solved only this far once it has cost this much
-#   least, lowest, previous: the best violation and objective so far, and the last violation
-#   damping: the floor under ℓ″, as a share of a safe curvature
-#   rent: the work that a new Hessian might have spared
-#   epochs, horizon, lifetime: estimates of the epochs that a model takes without a Gram matrix and
-#       of the models that a Hessian serves, and the models that this one has served
-STATUS = np.dtype(
-    [(name, np.int64) for name in _COUNTS.split()]
-    + [(name, np.float64) for name in _NUMBERS.split()]
-    + [(name, np.bool_) for name in _FLAGS.split()],
-    align=True,
-)
+    n_active: int
+    loss: float
+    penalty: float
+    violation: float  # the largest
+    squares: float  # the violations' sum of squares
+    is_level: bool  # whether doubling x leaves the penalty as it is
+
+
+@with_fields
+class GoalState(Record):
+    """How far to go."""
+
+    n_penalties: int
+    tol: float
+    enough: float  # which serves for `tol` once the work is over `budget`
+    budget: float
+    pause_at: float  # the work at which to return, so that Python sees the clock and Ctrl-C
+
+
+@with_fields
+class PenaltyState(Record):
+    """The penalty that is being solved for."""
+
+    index: int  # in the batch, and so the number of answers
+    weight: float
+    threshold: float
+    curvature: float
+    l2: float
+    lower: float
+    upper: float
+    is_coupled: bool  # then Python sets v between the steps
+    # A zero enters only with this share of the strongest violation among the zeros: under a
+    # nonconvex penalty a weak column that entered first could keep a strong one out.
+    entry_share: float
+    solved_threshold: float  # that of the last answer
+    anchor_threshold: float  # and of the one before, or 0
+
+
+@with_fields
+class HessianState(Record):
+    """What is known of the Hessian, and whether a new one would pay."""
+
+    built: int  # the coordinates that it covers
+    has_gram: bool
+    n_members: int  # of the factor
+    convex_models: int  # for which the factor still leaves h″ out, as that made it indefinite
+    largest_gram: int  # columns
+    is_full: bool  # Python must enlarge the Gram matrix
+    is_due: bool  # the next step renews it
+    most_drift: float
+    avoidable_work: float  # that a new one might have spared
+    epochs: float  # that a model is expected to take without a Gram matrix
+    horizon: float  # the models that a Hessian is expected to serve
+    lifetime: float  # and those that this one has served
+
+
+@with_fields
+class NewtonState(Record):
+    """How the steps for the current penalty are going."""
+
+    steps: int
+    idle: int  # steps in a row that gained nothing
+    moves: int  # steps since z was computed afresh
+    most_moves: int
+    n_remembered: int  # points in the outer History
+    loss: float
+    least_violation: float
+    least_objective: float
+    last_violation: float
+    damping: float  # the floor under ℓ″, as a share of a safe curvature
+    least_damping: float
+    is_cautious: bool  # the next model keeps h linearised, which makes its step one of descent
+    is_current: bool  # z, the loss and the active coordinates' gradient are those of x
+    is_scanned: bool  # and so is the gradient on all of the pool
+
+
+@with_fields
+class State(Record):
+    """All numbers of one pool."""
+
+    n: int
+    n_outputs: int
+    p: int  # the coordinates of the pool
+    k: int  # the active ones
+    n_used: int  # the non-zeros
+    n_waiting: int  # the violators that the last step left outside
+    fit_intercept: bool
+    intercept_unit: float  # as `Pool.units`
+    is_quadratic: bool
+    stiffness: float  # the factor on the curvatures of a loss whose Hessian is not diagonal
+    centres_outputs: bool  # a column's mean over the outputs only costs penalty, so it is removed
+    work: float  # in the units of `costs`
+    is_cancelled: bool  # set by another thread, to abandon the long loops and with them the solver
+    goal: GoalState
+    penalty: PenaltyState
+    hessian: HessianState
+    newton: NewtonState

@@ -1,1 +1,0 @@
-"""The parts of `pipeline=fit` and `pipeline=predict`."""

@@ -1,0 +1,1 @@
+"""What the jobs share: the config, the data, messages, and the way from Hydra to a job."""

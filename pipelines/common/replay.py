@@ -1,0 +1,80 @@
+"""`--config-path DIR --config-name config` on the config.yaml that a run logged.
+
+That file holds one job's resolved values. They become an option `logged` of each group, under the
+usual config, so that overrides, sweeps and Hydra's own settings work as ever.
+"""
+
+import argparse
+import inspect
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import OmegaConf
+from yaml import YAMLError
+
+from dcdescent.errors import InputError
+
+from .components import find_target
+
+_GROUPS = ("algorithm", "loss", "penalty", "dataset")
+
+
+def with_logged_config(arguments: list[str]) -> list[str]:
+    """The arguments for Hydra. They stay as they are unless they name a logged config."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    parser.add_argument("--config-path", "-cp")
+    parser.add_argument("--config-name", "-cn", default="config")
+    parser.add_argument("--config-dir", "-cd")
+    parser.add_argument("--cfg", "-c")  # or it would read as the start of -cp
+    try:
+        named, rest = parser.parse_known_args(arguments)
+    except argparse.ArgumentError:  # Hydra reports it
+        return arguments
+    if not named.config_path:
+        return arguments
+    file = Path(named.config_path, f"{named.config_name.removesuffix('.yaml')}.yaml").absolute()
+    if not (logged := _read(file)):
+        return arguments
+    flags = ["--config-name", "replay"]
+    flags += ["--cfg", named.cfg] if named.cfg else []
+    if named.config_dir:
+        flags += ["--config-dir", named.config_dir]
+        sys.path += [str(Path(named.config_dir).absolute()), str(Path.cwd())]
+    _register(logged, file)
+    return [*flags, *rest]
+
+
+def _read(file: Path) -> dict[str, Any] | None:
+    try:
+        values: Any = OmegaConf.to_container(OmegaConf.load(file))
+    except (OSError, ValueError, YAMLError):  # Hydra reports it
+        return None
+    if not isinstance(values, dict) or values.keys() & {"defaults", "sweep"}:
+        return None
+    return values if all(isinstance(values.get(group), dict) for group in _GROUPS) else None
+
+
+def _register(logged: dict[str, Any], file: Path) -> None:
+    if logged["penalty"].get("rho") is not None:
+        logged["penalty"]["weight"] = None  # it follows from rho
+    logged["algorithm"] = _without_findings(logged["algorithm"])
+    store = ConfigStore.instance()
+    for group in _GROUPS:
+        store.store("logged", logged.pop(group), group)
+    store.store("logged", logged, "pipeline", package="_global_")
+    choices = [{f"override {group}": "logged"} for group in (*_GROUPS, "pipeline")]
+    hydra = {"sweeper": {"replayed": str(file).replace("${", "\\${")}}
+    store.store("replay", {"defaults": ["config", "_self_", *choices], "hydra": hydra})
+
+
+def _without_findings(algorithm: dict[str, Any]) -> dict[str, Any]:
+    """A solver also logs what it works out and cannot be given, such as t0."""
+    with suppress(InputError):  # the job reports it
+        parameters = inspect.signature(find_target("algorithm", algorithm)).parameters
+        if not any(one.kind is one.VAR_KEYWORD for one in parameters.values()):
+            known = {"name", "_target_", *parameters}
+            return {key: value for key, value in algorithm.items() if key in known}
+    return algorithm

@@ -1,0 +1,132 @@
+"""Fitting a job's spec, scoring it on held-out rows, and fitting it again on all."""
+
+import hashlib
+import logging
+import shutil
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dcdescent import fitting
+from dcdescent.datasets import NewRows, listing, memory_watch
+from dcdescent.estimators import as_estimator
+from dcdescent.matrices import Source
+from dcdescent.models import Model
+from dcdescent.penalties import Grouped
+
+from ..common.schema import Config
+from ..common.scores import measure
+from .job import FitJob
+from .progress import progress_bar
+
+logger = logging.getLogger(__name__)
+
+_FEWEST_ROWS_TO_SPLIT = 10
+
+
+def checkpoint_folder(job: FitJob, config: Config, working_dir: Path) -> Path | None:
+    """Where a fit to a matrix on disk keeps each step, for the run after one that is killed."""
+    if not isinstance(job.dataset.X, Source) or config.checkpoint.every_seconds is None:
+        return None
+    settings = {k: v for k, v in job.settings.items() if k not in ("output", "tracking")}
+    settings["groups"] = job.groups and job.groups.digest
+    key = hashlib.sha256(repr((settings, job.dataset.fingerprint)).encode()).hexdigest()[:32]
+    folder = config.checkpoint.folder(working_dir) / f"fit-{key}"
+    if config.rerun:
+        shutil.rmtree(folder, ignore_errors=True)
+    return folder
+
+
+def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
+    dataset, labels, options, spec = job.dataset, job.labels, job.options, job.spec
+    X, columns = without_empty_columns(dataset.X)
+    if job.groups:
+        groups = Grouped(spec.penalty, job.groups.codes[columns], None, spec.l1_ratio)
+        spec = replace(spec, groups=groups)
+
+    def fit(X: Any, rows: Any, which: str) -> Any:
+        logger.info("Fitting %s (%s x %s).", which, f"{X.shape[0]:,}", f"{X.shape[1]:,}")
+        given = labels[rows], _on(rows, dataset.weights), _on(rows, dataset.offset)
+        data = fitting.read_data(spec.family, X, *given, options.class_weight, None, job.on_cluster)
+        search = spec.search and replace(spec.search, cv=min(options.folds, X.shape[0]))
+        with memory_watch(), progress_bar() as progress:
+            outcome = fitting.fit(own := replace(spec, search=search), data, progress, checkpoint)
+        for doubt in outcome.doubts:
+            logger.warning("Warning: %s", doubt)
+        return as_estimator(own, data, outcome, options.class_weight)
+
+    share = options.holdout if len(labels) >= _FEWEST_ROWS_TO_SPLIT else 0.0
+    held_out = _held_out_rows(spec.family.needed_kinds(labels), share, spec.seed)
+    n_held_out, scores = int(held_out.sum()), {}
+    if n_held_out:
+        estimator = fit(X[~held_out], ~held_out, "the rows that are not held out")
+        model = Model.from_estimator(estimator, dataset, fitted_columns=columns)
+        scores = _score(job, model, held_out)
+    elif options.holdout:
+        logger.warning("There are too few rows to hold some out, so the model is not scored.")
+    if is_on_all_rows := options.refit or not n_held_out:
+        estimator = fit(X, slice(None), "all rows")
+    if checkpoint is not None:
+        shutil.rmtree(checkpoint, ignore_errors=True)
+    details = {
+        "data": dataset.name,
+        **{group: job.settings[group]["name"] for group in ("loss", "penalty")},
+        "delta": estimator.delta_,
+        "k": estimator.k_,
+        "lam": estimator.alpha_ if hasattr(spec.penalty, "lam") else None,
+        "theta": estimator.theta_,
+        "l2": estimator.l2_,
+        "weight": spec.weight,
+        "chosen_by": spec.search and options.criterion,
+        "converged": bool(estimator.converged_),
+        "n_rows": len(labels) - (0 if is_on_all_rows else n_held_out),
+        "n_held_out": n_held_out,
+        "held_out": scores,
+    }
+    if job.groups:
+        details["groups"] = job.groups.names_of(columns[estimator.support_])
+    return estimator, Model.from_estimator(estimator, dataset, fitted_columns=columns, **details)
+
+
+def without_empty_columns(X: Any) -> tuple[Any, np.ndarray]:
+    """The columns that a fit sees, and their indices. Hashed features leave millions empty."""
+    if not sparse.issparse(X) or not X.nnz:
+        return X, np.arange(X.shape[1])
+    columns = np.flatnonzero(X.indptr[1:] != X.indptr[:-1])
+    starts = np.append(X.indptr[columns], X.indptr[-1])
+    return sparse.csc_array((X.data, X.indices, starts), (X.shape[0], len(columns))), columns
+
+
+def selected_columns(model: Model, X: Any) -> Any:
+    """The model's features of its own training matrix, in memory."""
+    return model.read(X).X if isinstance(X, Source) else X[:, model.support]
+
+
+def _score(job: FitJob, model: Model, held_out: np.ndarray) -> dict[str, float]:
+    dataset, truth = job.dataset, job.labels[held_out]
+    rows = NewRows(selected_columns(model, dataset.X)[held_out], np.ones(len(truth), bool))
+    predicted = model.decision_function(replace(rows, offset=_on(held_out, dataset.offset)))
+    if not (scores := measure(model, predicted, truth, _on(held_out, dataset.weights))):
+        logger.warning("No score is defined on the held-out rows, so the model is not scored.")
+    if model.classes is not None and (absent := np.setdiff1d(job.labels, truth)).size:
+        names = listing(str(label).removesuffix(".0") for label in absent)
+        logger.warning("The scores leave out %s: too few rows to hold one out.", names)
+    return scores
+
+
+def _on(rows: Any, values: np.ndarray | None) -> np.ndarray | None:
+    return None if values is None else values[rows]
+
+
+def _held_out_rows(kinds: np.ndarray, share: float, seed: int) -> np.ndarray:
+    """A mask of random rows. Each kind gives its share, but keeps two rows to learn from."""
+    rng, held_out = np.random.default_rng(seed), np.zeros(len(kinds), dtype=bool)
+    groups = np.unique(kinds, return_inverse=True)[1]
+    for group in np.unique(groups):
+        rows = np.flatnonzero(groups == group)
+        count = max(min(round(share * len(rows)), len(rows) - 2), 0)
+        held_out[rng.choice(rows, count, replace=False)] = True
+    return held_out

@@ -1,0 +1,120 @@
+"""What the experiment holds already: the jobs that are done, and why others run again."""
+
+import json
+import tempfile
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from dcdescent import tracking
+from dcdescent.tracking import Store, StoredRun
+
+from ..solve.job import NO_EFFECT_ON_RESULT
+from ..solve.outputs import SUMMARY_FILE
+from .outcomes import Outcome, fetch_outcome
+from .planning import PlannedJob
+
+_MOST_NAMED = 3
+_WAY_OUT = "sweep.any_source=true reports on the earlier runs instead."
+
+
+class History:
+    def __init__(self, store: Store, any_source: bool) -> None:
+        self._store, self._any_source = store, any_source
+        self._runs: dict[object, list[StoredRun]] = defaultdict(list)  # newest first
+        self._changes: dict[tuple[str, str], str] = {}
+        for run in store.find_runs(""):
+            if key := run.tags.get("job_key"):
+                # By its params too, since a key changes with the version and with each new setting.
+                for name in {key, run.tags.get("settings_key", key), _signature(run.params)}:
+                    self._runs[name].append(run)
+
+    def outcome(self, job: PlannedJob) -> Outcome | None:
+        """Only a FINISHED run counts as done, so one that was left RUNNING misleads nobody."""
+        runs = self._runs[job.key]
+        if self._any_source:
+            runs = runs + [run for run in self._finished_alike(job) if _has_data_of(job, run)]
+        for run in runs:
+            if run.status == "FINISHED" and (outcome := fetch_outcome(job, self._store, run)):
+                outcome.is_reused = True
+                return outcome
+        return None
+
+    def why_again(self, job: PlannedJob) -> str | None:
+        """For a job without an outcome. None if it is new."""
+        if statuses := {run.status for run in self._runs[job.key]}:
+            if "FINISHED" in statuses:
+                return "the earlier run's files are gone or damaged."
+            return "the earlier run failed or was stopped."
+        alike = self._finished_alike(job)
+        for run in alike:
+            if _has_data_of(job, run):
+                return (
+                    "the earlier run's files are gone."
+                    if self._any_source
+                    else (f"{self._change_of_code(job, run)}. {_WAY_OUT}")
+                )
+        wanted = _data_settings(tracking.as_params(job.settings or {}))
+        if any(_data_settings(run.params) == wanted for run in alike):
+            return "the data has changed."
+        return None
+
+    def _finished_alike(self, job: PlannedJob) -> list[StoredRun]:
+        """Runs of the same settings, whatever their code and data."""
+        if not job.settings or not job.identity:
+            return []
+        signature = _signature(tracking.as_params(job.settings))
+        return [
+            run
+            for run in self._runs[job.identity.settings_key] + self._runs[signature]
+            if run.status == "FINISHED"
+            and (job.seed is None or run.params.get("seed") == str(job.seed))
+        ]
+
+    def _change_of_code(self, job: PlannedJob, run: StoredRun) -> str:
+        assert job.identity
+        if "source" not in run.tags:
+            return "the earlier run is from a dcdescent that did not record its source"
+        pair = (run.tags["source"], job.identity.source)
+        if pair[0] == pair[1]:
+            return "dcdescent's version or its settings have changed"
+        if pair not in self._changes:
+            before, now = self._checksums(run), job.identity.checksums
+            names = [name for name in now if before and before.get(name) != now[name]]
+            rest = len(names) - _MOST_NAMED
+            listed = ", ".join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
+            self._changes[pair] = "the source has changed" + (f" in {listed}" if names else "")
+        return self._changes[pair]
+
+    def _checksums(self, run: StoredRun) -> dict[str, str]:
+        with tempfile.TemporaryDirectory() as folder, suppress(OSError, ValueError, KeyError):
+            self._store.fetch_file(run.id, SUMMARY_FILE, Path(folder))
+            return json.loads(Path(folder, SUMMARY_FILE).read_text(encoding="utf-8"))["source"]
+        return {}
+
+
+def _has_data_of(job: PlannedJob, run: StoredRun) -> bool:
+    return job.data is not None and run.tags.get("data.fingerprint") == job.data.fingerprint
+
+
+def _signature(params: Mapping[str, str]) -> frozenset[tuple[str, str]]:
+    """The settings but for the seed and the data. One that is null may not have existed before."""
+    ignored = (*NO_EFFECT_ON_RESULT, "seed", "dataset")
+    return frozenset(
+        (key, _rounded(value))
+        for key, value in params.items()
+        if value != "None" and (key == "dataset.name" or key.partition(".")[0] not in ignored)
+    )
+
+
+def _data_settings(params: Mapping[str, str]) -> dict[str, str]:
+    return {key: value for key, value in params.items() if key.startswith("dataset.")}
+
+
+def _rounded(value: str) -> str:
+    """The last bits of a solver's own choices differ from one machine to the next."""
+    try:
+        return f"{float(value):.12g}"
+    except ValueError:
+        return value

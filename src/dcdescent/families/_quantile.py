@@ -1,0 +1,45 @@
+"""One quantile of a number."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dcdescent._types import Floats
+from dcdescent.families._base import Family, explained
+from dcdescent.families._continuous import Continuous
+from dcdescent.losses import Quantile
+
+
+class Quantiles(Continuous):
+    """The pinball loss, smoothed over ±δ."""
+
+    named_losses: ClassVar = {"quantile": (Quantile, "quantile")}
+    grows_linearly = delta_only_smooths = True
+    delta_share = 0.02
+
+    @classmethod
+    def takes(cls, loss: Any) -> bool:
+        return isinstance(loss, Quantile)
+
+    def score(self, y: Any, predicted: np.ndarray, weights: Any) -> float:
+        from sklearn.metrics import d2_pinball_score
+
+        return d2_pinball_score(y, predicted, sample_weight=weights, alpha=self.loss.quantile)
+
+    def _measures(self, z: Floats, y: Floats, shares: Floats) -> dict[str, Any]:
+        level = self.loss.quantile
+        best = np.quantile(y, level, weights=shares, method="inverted_cdf")
+        loss, null = (shares @ np.maximum(level * r, (level - 1) * r) for r in (y - z, y - best))
+        own = {"pinball_loss": loss, "share_below": shares @ (y <= z)}
+        return explained("d2", loss, null, y) | own
+
+    def record(self, n_outputs: int) -> dict[str, Any]:
+        return {"name": "quantile", "quantile": float(self.loss.quantile)}
+
+    @classmethod
+    def restore(cls, record: Mapping[str, Any]) -> Family | None:
+        return cls(Quantile(record["quantile"])) if record["name"] == "quantile" else None
+
+    def describe(self, name: str, y: np.ndarray, classes: Any) -> str:
+        return f"the {self.loss.quantile:g} quantile of {name}"

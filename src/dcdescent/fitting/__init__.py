@@ -1,0 +1,25 @@
+"""The one way to a model: `fit(spec, data, progress, checkpoint)` gives an `Outcome`.
+
+The estimators, `regularization_path` and the command each build a `Spec` and read the outcome.
+These names serve them. They are not for users, and may change.
+"""
+
+from dcdescent.fitting._data import Data as Data
+from dcdescent.fitting._data import read_data as read_data
+from dcdescent.fitting._data import read_matrix as read_matrix
+from dcdescent.fitting._data import read_offset as read_offset
+from dcdescent.fitting._data import read_weights as read_weights
+from dcdescent.fitting._defaults import LASSO_THETA as LASSO_THETA
+from dcdescent.fitting._defaults import settle as settle
+from dcdescent.fitting._design.folds import Fold as Fold
+from dcdescent.fitting._fit import fit as fit
+from dcdescent.fitting._fits import Fit as Fit
+from dcdescent.fitting._fits import dense as dense
+from dcdescent.fitting._fits import used_features as used_features
+from dcdescent.fitting._outcome import Curve as Curve
+from dcdescent.fitting._outcome import Outcome as Outcome
+from dcdescent.fitting._outcome import RegularizationPath as RegularizationPath
+from dcdescent.fitting._spec import GridSpec as GridSpec
+from dcdescent.fitting._spec import SearchSpec as SearchSpec
+from dcdescent.fitting._spec import Spec as Spec
+from dcdescent.fitting._spec import with_fields as with_fields
