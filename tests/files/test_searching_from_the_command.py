@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dcdescent import DCRegressorCV
+from dcdescent import DCClassifierCV, DCRegressorCV, DCSurvivalCV
 from dcdescent.models import load_model
 
 
@@ -29,8 +29,12 @@ def fit(quick_fit, *overrides):
 @pytest.mark.parametrize(
     ("overrides", "options"),
     [
-        (["loss=huber"], {"loss": "huber", "theta": "auto"}),
-        (["penalty=log_sum"], {"penalty": "log_sum", "theta": "auto"}),
+        ([], {}),
+        (["loss=huber"], {"loss": "huber"}),
+        (["loss=cauchy", "seed=2"], {"loss": "cauchy", "random_state": 2}),
+        (["loss=quantile", "loss.delta=9"], {"loss": "quantile", "delta": 9}),
+        (["penalty=log_sum"], {"penalty": "log_sum"}),
+        (["penalty=top_k"], {"penalty": "top_k"}),
         (["penalty.theta=[5,50]", "pipeline.l2=[1,0.01]"], {"theta": [5, 50], "l2": [1, 0.01]}),
     ],
 )
@@ -39,6 +43,21 @@ def test_the_command_chooses_as_python_does(table, quick_fit, overrides, options
     for name in ("theta", "l2", "delta"):
         assert model.details[name] == pytest.approx(getattr(search, f"{name}_"))
     assert model.predict(table[0]) == pytest.approx(search.predict(table[0]), rel=1e-4)
+
+
+@pytest.mark.parametrize("loss", ["poisson", "logistic", "multinomial", "cox"])
+def test_each_family_is_searched_as_in_python(table, quick_fit, tmp_path, loss):
+    X, y = table[0], np.digitize(table[1], [0] if loss == "logistic" else [-200, 200])
+    rows = X.assign(y=y + 1, dead=np.arange(50) % 4 > 0) if loss == "cox" else X.assign(y=y)
+    rows.to_csv(tmp_path / "data.csv", index=False)
+    model = fit(quick_fit, "dataset.event=dead" if loss == "cox" else f"loss={loss}")
+    if loss == "cox":
+        search = DCSurvivalCV().fit(X, rows[["y", "dead"]].to_numpy(float))
+    else:
+        search = (DCRegressorCV if loss == "poisson" else DCClassifierCV)(loss=loss).fit(X, y)
+    assert model.details["theta"] == search.theta_
+    assert model.details["lam"] == pytest.approx(search.alpha_)
+    assert list(model.support) == list(search.support_) != []
 
 
 @pytest.mark.parametrize("choice", ["penalty.theta=auto", "pipeline.l2=[0,1]"])

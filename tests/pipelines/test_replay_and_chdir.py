@@ -1,16 +1,19 @@
+import json
 import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from dcdescent import DCRegressor, tracking
-from dcdescent.models import Model
+from dcdescent.models import Model, load_model
 
 pytestmark = pytest.mark.usefixtures("no_report_plots")
 
 REPLAY = ("--config-path", "first", "--config-name", "config")
+RELEASED = Path(__file__).parents[1] / "compatibility" / "release_a92f045" / "runs.json"
 
 
 @pytest.fixture
@@ -32,6 +35,8 @@ def results(run):
         ("algorithm=acpp", "penalty=mcp", "penalty.rho=0.3", "seed=4", "max_passes=5"),
         ("algorithm=rpcd", "penalty=top_k", "penalty.weight=0.5", "fit_intercept=true"),
         ("pipeline=fit", "loss=huber", "pipeline.folds=2"),
+        ("pipeline=fit", "loss=huber", "loss.delta=0.01", "penalty.theta=3.7"),
+        ("pipeline=fit", "penalty=log_sum", "penalty.theta=1"),
     ],
 )
 def test_a_logged_config_replays_its_run(dcdescent, table, monkeypatch, job):
@@ -40,6 +45,21 @@ def test_a_logged_config_replays_its_run(dcdescent, table, monkeypatch, job):
     again = dcdescent(*REPLAY)
     assert (first.code, again.code) == (0, 0), again.err
     assert results(again.run) == results(first.run)
+
+
+@pytest.mark.parametrize("line", json.loads(RELEASED.read_text()))
+def test_a_released_run_opens_and_replays(dcdescent, tmp_path, monkeypatch, line):
+    monkeypatch.setattr("dcdescent.pipelines.fit.report.write_plots", lambda *_: [])
+    monkeypatch.setattr("dcdescent.tracking.log_model", lambda *_: None)
+    (tmp_path / "first").mkdir()
+    texts = json.loads(RELEASED.read_text())[line]
+    for name, text in zip(("config.yaml", "model.json"), texts, strict=True):
+        (tmp_path / "first" / name).write_text(text)
+    done = dcdescent(*REPLAY, "output=again")
+    assert done.code == 0, done.err
+    then, now = load_model("first").details, load_model("again").details
+    assert (now["delta"], now["weight"]) == pytest.approx((then["delta"], then["weight"]))
+    assert now["held_out"] == pytest.approx(then["held_out"], rel=0.05)
 
 
 def test_a_replay_takes_overrides_and_can_be_swept(dcdescent, table):

@@ -42,7 +42,7 @@ class Wanted:
     amounts: tuple[str, ...] = ()  # columns whose numbers may have a unit
     learnt: Layout | None = None  # None while a training file is read
 
-    @property
+    @cached_property
     def keys(self) -> set[str]:
         """The folded names by which the header is found."""
         return set(map(folded, (*self.roles, *self.features)))
