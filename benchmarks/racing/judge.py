@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax, xlogy
 
 from racing.task import TWEEDIE_POWER, Task
 
@@ -25,6 +25,12 @@ def judge(task: Task, answer: np.ndarray) -> tuple[float, float]:
     residuals = np.linalg.norm(gradient, axis=2) - np.where(size > 0, 0, lams)
     residual = max(residuals.max() / math.sqrt(task.group_size), np.abs(slopes.mean(axis=2)).max())
     return float(np.mean(values + penalty.sum(axis=1))), float(residual / task.lams[0])
+
+
+def mean_loss(loss: str, y: np.ndarray, z: np.ndarray) -> float:
+    """Of scores (outputs, n). A count's is half its deviance, so that a ratio means something."""
+    value = float(_loss(Task(None, y, loss, np.empty(0)), z[None])[0][0])
+    return value - (np.mean(y - xlogy(y, y)) if loss == "poisson" else 0.0)
 
 
 def largest_lambda(task: Task) -> float:

@@ -26,7 +26,7 @@ ONE_THREAD = dict.fromkeys(
 NO_LIMIT = 3600.0
 LONGEST_WARM_UP = 45.0  # seconds; skglm compiles for 15
 # A library that is stuck in compiled code past its limit is killed, and has to warm up again.
-GRACE = {"skglm": 3.0, "glmnet": 0.0}
+GRACE = {"skglm": 3.0, "glmnet": 0.0, "old-glmnet": 0.0}
 
 
 class Run(NamedTuple):
@@ -38,11 +38,16 @@ class Run(NamedTuple):
 
 
 def command(library: str) -> list[str]:
-    """ADELIE_PYTHON and the like name one library's interpreter, and PEERS_PYTHON the others'."""
-    if library == "glmnet":
-        return ["Rscript", str(HERE / "runners" / "glmnet.R")]
+    """ADELIE_PYTHON and the like name one library's interpreter, and PEERS_PYTHON the others'.
+
+    GLMNET_RSCRIPT names glmnet's, and OLD_GLMNET_RSCRIPT that of a second version.
+    """
+    prefix = library.upper().replace("-", "_")
+    if library.endswith("glmnet"):
+        usual = "Rscript" if library == "glmnet" else "true"
+        return [os.environ.get(f"{prefix}_RSCRIPT", usual), str(HERE / "runners" / "glmnet.R")]
     shared = None if library in (OURS, "skglm") else os.environ.get("PEERS_PYTHON")
-    python = os.environ.get(f"{library.upper().replace('-', '_')}_PYTHON", shared)
+    python = os.environ.get(f"{prefix}_PYTHON", shared)
     return [python or sys.executable, "-m", "racing.runners", library]
 
 

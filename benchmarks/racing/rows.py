@@ -51,10 +51,11 @@ def simulated(
     outputs = N_OUTPUTS if family in ("multinomial", "several targets") else 1
     z = X[:, columns] @ rng.standard_normal((len(columns), outputs))
     z = ((z - z.mean(axis=0)) / z.std(axis=0)).squeeze()
-    return X, _target(family, z, rng).astype(float)
+    return X, draw_target(family, z, rng).astype(float)
 
 
-def _target(family: str, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def draw_target(family: str, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """From scores of unit variance."""
     if family in ("squared", "several targets"):
         return z + rng.standard_normal(z.shape) / 2
     if family == "logistic":
@@ -88,7 +89,7 @@ def _real(load: Callable, loss: str, *smallest: float) -> Row:
     return Row(data, loss, *smallest, is_real=True)
 
 
-def matching(rows: dict[str, Row], parts: list[str]) -> dict[str, Row]:
+def matching(rows: dict[str, Any], parts: list[str]) -> dict[str, Any]:
     """The rows with one of these parts in their name, or all if there is none."""
     return {name: row for name, row in rows.items() if any(part in name for part in parts or [""])}
 

@@ -63,7 +63,7 @@ def serve(library: str) -> None:
     for line in sys.stdin:
         folder, job, _, form, tol, limit, clock = line.rstrip("\n").split("\t")
         try:
-            prepare = runner.prepare_search if job == "search" else runner.prepare
+            prepare = runner.prepare if job == "path" else getattr(runner, f"prepare_{job}")
             work, read = prepare(load(Path(folder)), form, float(tol) or None)
             print("started", file=replies)
             seconds, result = timed(work, clock, float(limit))

@@ -42,6 +42,21 @@ def prepare_search(task, form, tol):
     return work, lambda found: found.avg_losses + left_out
 
 
+def prepare_default(task, form, tol):
+    X, outputs = _matrix(task, form), task.targets.shape[1]
+    quiet = {"progress_bar": False} | ({"intercept": False} if task.loss == "cox" else {})
+
+    def work():
+        found = ad.cv_grpnet(X, _glm(task), seed=FOLD_SEED, **quiet)
+        return found.fit(X, _glm(task), **quiet)
+
+    def read(state):
+        coefs = state.betas[-1].toarray().reshape(1, -1, outputs).transpose(0, 2, 1)
+        return task.unstandardised(coefs, state.intercepts[-1])
+
+    return work, read
+
+
 def _settings(task, tol):
     starts = np.arange(0, task.X.shape[1], task.group_size)
     settings = {"groups": starts, "penalty": np.full(len(starts), np.sqrt(task.group_size))}

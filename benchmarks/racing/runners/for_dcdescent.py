@@ -39,3 +39,15 @@ def search(task: Task, tol: float | None = None, n_jobs: int = 1):
 def prepare_search(task, form, tol):
     X, model = task.row_major if form == "row-major" else task.X, search(task, tol)
     return lambda: model.fit(X, task.y), lambda fitted: fitted.criterion_values_
+
+
+def prepare_default(task, form, tol):
+    X = task.row_major if "row-major" in form else task.X
+    given = {"penalty": "l1"} if "l1" in form else {}
+    if task.loss == "cox":
+        model = dcdescent.DCSurvivalCV(**given)
+    elif task.loss in ("logistic", "multinomial"):
+        model = dcdescent.DCClassifierCV(loss=task.loss, **given)
+    else:
+        model = dcdescent.DCRegressorCV(loss=task.loss, **given)
+    return lambda: model.fit(X, task.y), lambda _: task.answer([model.coef_], model.intercept_)

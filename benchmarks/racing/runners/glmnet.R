@@ -44,6 +44,11 @@ prepare <- function(task, job, loss, form, tol) {
   )
   if (loss == "cox") colnames(y) <- c("time", "status")
   glmnet.control(factory = TRUE)
+  if (job == "default") return(function() {
+    set.seed(1)
+    fit <- cv.glmnet(task$x, y, family = family, nfolds = 5)
+    list(chosen = fit$index["min", 1], path = fit$glmnet.fit)
+  })
   glmnet.control(fdev = 0, devmax = 1)  # keeps the whole path
   if (tol > 0 && is.list(family)) glmnet.control(epsnr = min(1e-6, 10 * tol), mxitnr = 1000)
   fit <- if (job == "search") function(...) cv.glmnet(..., foldid = task$folds) else glmnet
@@ -60,6 +65,7 @@ prepare <- function(task, job, loss, form, tol) {
 # In the order of a C array (steps, outputs, 1 + d).
 answer <- function(fit) {
   if (inherits(fit, "cv.glmnet")) return(fit$cvm / 2)  # it reports deviances
+  if (!is.null(fit$chosen)) return(answer(fit$path)[, fit$chosen])
   beta <- if (is.list(fit$beta)) fit$beta else list(fit$beta)
   a0 <- matrix(if (is.null(fit$a0)) 0 else fit$a0, length(beta), length(fit$lambda))
   do.call(rbind, lapply(seq_along(beta), function(k) rbind(a0[k, ], as.matrix(beta[[k]]))))
