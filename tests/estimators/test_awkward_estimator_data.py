@@ -148,7 +148,7 @@ def test_rare_classes():
 def test_separable_classes_give_one_warning_and_cautious_probabilities():
     X, y = regression(n=400, d=50, noise=0.0)
     labels = y > 3
-    for model in (DCClassifier(alpha=0.05), DCClassifierCV(theta=3.7)):
+    for model in (DCClassifier(alpha=0.05), DCClassifierCV(theta=3.7, alphas=[1, 0.3, 0.05])):
         with pytest.warns(ConvergenceWarning, match="separate.*l2") as caught:
             model.fit(X[:100], labels[:100])
         assert (len(caught), model.converged_, model.score(X[:100], labels[:100])) == (1, False, 1)

@@ -12,23 +12,91 @@ from dcdescent.fitting._design.folds import Fold
 from dcdescent.fitting._spec import SearchSpec
 from dcdescent.fitting._stopping import is_falling
 
+_ROUNDING = 1e-12
+_APART = 0.02  # of the null model's loss: then even held-out classes separate
+
+# Dropping a θ early: the time of benchmarks/defaults.py, and the losses of prediction.py.
+_HORIZON = 1.5  # windows for which a curve is taken to keep its gain, which in fact dwindles
+_LAST_HORIZON = 5.0  # on classes that nearly separate the lasso gains slowly, but for long
+_FIRST_SHARE = 0.17  # of the planned steps, before which the most concave θ always seems best
+_CLEARLY = 2.0  # standard errors
+_MOST = 0.5  # of the largest lead
+
 
 def choose(
     candidates: Sequence[Candidate], search: SearchSpec, folds: Sequence[Fold]
-) -> tuple[Candidate, int]:
-    """The sparsest model that is as good as the best, but for rounding or a standard error."""
+) -> tuple[Candidate, float]:
+    """The candidate with the sparsest model that is as good as the best, and what value is so.
+
+    That is any within a standard error under "cv_1se". Otherwise only its own least will do.
+    """
     leader = min(candidates, key=lambda own: min(own.values))
     if search.thetas is None and search.criterion == "cv" and leader.spec.theta is not None:
-        candidates = [leader := _gentlest_rival(leader, candidates, folds)]
-    limit = min(leader.values) + 1e-12 * abs(min(leader.values))
+        return _gentlest_rival(leader, candidates, folds), -np.inf
+    limit = min(leader.values) + _ROUNDING * abs(min(leader.values))
     if search.criterion == "cv_1se":
         limit += float(mean_and_error(_at_best(leader), folds)[1][0])
-    firsts = [
-        (own, int(np.argmax(np.array(own.values) <= limit)))
-        for own in candidates
-        if min(own.values) <= limit
-    ]
-    return min(firsts, key=lambda pair: pair[0].sizes[pair[1]])
+    within = (own for own in candidates if min(own.values) <= limit)
+    chosen = min(within, key=lambda own: own.sizes[first_within(own, limit)])
+    return chosen, limit if search.criterion == "cv_1se" else -np.inf
+
+
+def first_within(candidate: Candidate, limit: float) -> int:
+    """The first value that is at most the limit, or else as good as the least."""
+    least = min(candidate.values)
+    return int(np.argmax(np.array(candidate.values) <= max(limit, least + _ROUNDING * abs(least))))
+
+
+def drop_beaten(candidates: Sequence[Candidate], search: SearchSpec, folds: Sequence[Fold]) -> None:
+    """End the θ that the search brought itself, as soon as others are likely to be chosen."""
+    if search.thetas is not None or len(candidates[0].values) < 2:
+        return
+    for l2 in search.l2s if candidates[0].range.may_end_early else ():
+        rivals = [own for own in candidates if own.spec.l2 == l2]  # from the most concave on
+        if len(rivals) > 2 and folds and rivals[-1].ending is None:
+            _keep_one_concave(rivals, folds)
+        for rank, own in enumerate(rivals):
+            if own.ending is None and len(own.values) > 1 and not _stands_still(own):
+                horizon = _LAST_HORIZON if own is rivals[-1] else _HORIZON
+                hope = horizon * own.range.window * _gain(own)
+                gaps = [_gap(own, rival, folds) for rival in rivals]
+                # The gentler of two wins unless it loses by a standard error.
+                if any(gap - hope > error * (i < rank) for i, (gap, error) in enumerate(gaps)):
+                    own.ending = "beaten"
+
+
+def _keep_one_concave(rivals: Sequence[Candidate], folds: Sequence[Fold]) -> None:
+    """Once concavity clearly pays, the gentlest θ that gets most of that stands for all.
+
+    The last is kept beside it, in case that does not last.
+    """
+    *concave, last = rivals
+    if len(last.values) > _FIRST_SHARE * last.range.n_planned:
+        leads = [_gap(last, own, folds) for own in concave]
+        if (best := max(leads))[0] > _CLEARLY * best[1]:
+            kept = max(i for i, (lead, _) in enumerate(leads) if lead >= _MOST * best[0])
+            for rank, own in enumerate(concave):
+                is_catching_up = rank < kept and _gain(own) > _gain(concave[kept])
+                if rank != kept and not is_catching_up:
+                    own.ending = own.ending or "beaten"
+
+
+def _gain(candidate: Candidate) -> float:
+    """That of its last step."""
+    return max(candidate.values[-2:][0] - candidate.values[-1], 0.0)
+
+
+def _stands_still(candidate: Candidate) -> bool:
+    """Between strong features and weak ones, a model gains nothing and is far from its end."""
+    return candidate.sizes[-1] == candidate.sizes[-2] and _gain(candidate) == 0
+
+
+def _gap(own: Candidate, rival: Candidate, folds: Sequence[Fold]) -> tuple[float, float]:
+    """By how much the rival's best is better, and the standard error of that."""
+    if not folds:
+        return min(own.values) - min(rival.values), own.errors[-1]
+    gap, error = mean_and_error(_at_best(own) - _at_best(rival), folds)
+    return float(gap[0]), float(error[0])
 
 
 def _gentlest_rival(
@@ -38,7 +106,7 @@ def _gentlest_rival(
 
     A concave path varies more, so on few rows it often leads by luck, and then predicts badly.
     """
-    gaps = [(own, *mean_and_error(_at_best(own) - _at_best(leader), folds)) for own in candidates]
+    gaps = [(own, *_gap(own, leader, folds)) for own in candidates]
     rivals = [own for own, gap, error in gaps if gap <= error]
     return max(rivals, key=lambda own: (own.spec.theta, -min(own.values)))
 
@@ -55,8 +123,9 @@ def doubt_on_range(chosen: Candidate, step: int) -> str:
     is_full = last >= chosen.range.n_features if grid.is_over_k else last == 0
     if step + 1 < len(chosen.values) or len(grid.values) == 1 or is_full or ending == "exact":
         return ""
-    if any(path.fits[min(step, len(path.fits) - 1)].separates for path in chosen.paths[0]):
+    if any(path.fits[min(step, len(path.fits) - 1)].separates for path in chosen.whole):
         return ""
+    is_separated = chosen.range.can_separate and 0 < chosen.values[-1] < _APART * chosen.values[0]
     further = "Give larger ks" if grid.is_over_k else "Give smaller alphas"
     if ending == "max_features" or (grid.is_over_k and not grid.is_given and ending == "complete"):
         advice = "Raise max_features"
@@ -64,11 +133,11 @@ def doubt_on_range(chosen: Candidate, step: int) -> str:
         advice = further
     elif given.alpha_min_ratio is not None and ending == "complete":
         advice = "Lower alpha_min_ratio, or leave it out,"
-    elif not is_falling(chosen.values, chosen.errors, chosen.range):
+    elif not (is_separated or is_falling(chosen.values, chosen.errors, chosen.range)):
         return ""
     else:
         ridge = "The model nearly fits the training rows there, so add a small ridge term (l2)"
-        advice = ridge if ending == "saturated" else further
+        advice = ridge if is_separated or ending == "saturated" else further
     return (
         f"The search chose its last step, {name} = {last:.3g}, so a fuller model may be better. "
         f"{advice} to look further."

@@ -8,22 +8,51 @@ import numpy as np
 from scipy.special import gammaln
 
 from dcdescent._types import Floats, Indices
+from dcdescent.errors import InputError
 from dcdescent.families import Family
 from dcdescent.fitting._data import Data
 from dcdescent.fitting._design.folds import Fold
 from dcdescent.fitting._design.training import Task, Training
 from dcdescent.fitting._fits import Fit, dense, used_features
+from dcdescent.fitting._spec import Spec
+
+_TRUSTED_ODDS = 100_000
 
 
-def held_out_losses(family: Family, data: Data, fold: Fold, steps: list[list[Fit]]) -> Floats:
+def fold_values(
+    spec: Spec, data: Data, folds: Sequence[Fold], steps: list[list[list[Fit]]]
+) -> Floats:
+    """The criterion of each fold's steps on its held-out rows, which are looked at once.
+
+    A wrong class counts as if its odds were at most n + 1 to one, so that one row cannot outweigh
+    all others. An open range of λ would then run on into overconfident models, so it trusts more.
+    """
+    assert spec.search is not None and spec.grid is not None
+    if not data.matrix.reads_single_columns:
+        data.matrix.expect(used_features([fit for own in steps for step in own for fit in step]))
+    is_open = spec.grid.alphas is None and spec.k is None
+    odds = max(data.count_observations(), _TRUSTED_ODDS * is_open)
+    judge = spec.search.judge or functools.partial(_held_out_losses, odds=odds)
+    values = np.array([judge(spec.family, data, *pair) for pair in zip(folds, steps, strict=True)])
+    if np.isnan(values).all():
+        raise InputError(
+            "scoring is not defined on any fold, since each lacks a class. Use fewer folds, or "
+            "another score."
+        )
+    return values
+
+
+def _held_out_losses(
+    family: Family, data: Data, fold: Fold, steps: list[list[Fit]], odds: float
+) -> Floats:
     """Each step's weighted mean loss on the held-out rows, summed over its models."""
-    totals, n = np.zeros(len(steps)), data.count_observations()
+    totals = np.zeros(len(steps))
     for model, fits in enumerate(zip(*steps, strict=True)):
         y, scores = (
             family.target_of(data.target, model),
             functools.partial(_scores, data, model, fits),
         )
-        totals += family.held_out_losses(y, data.row_weights, fold.train, fold.test, scores, n)
+        totals += family.held_out_losses(y, data.row_weights, fold.train, fold.test, scores, odds)
     return totals
 
 

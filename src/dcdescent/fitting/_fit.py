@@ -7,18 +7,17 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.exceptions import ConvergenceWarning
 
-from dcdescent.fitting._choice import choose, doubt_on_counts, doubt_on_range
+from dcdescent.fitting._choice import doubt_on_counts, doubt_on_range
 from dcdescent.fitting._criteria import mean_and_error
 from dcdescent.fitting._data import Data
 from dcdescent.fitting._defaults import settle, thetas_in_turn
-from dcdescent.fitting._design.folds import make_folds
 from dcdescent.fitting._design.training import Training, make_trainings
 from dcdescent.fitting._fits import by_step, convergence_doubt
 from dcdescent.fitting._grid import make_grid
 from dcdescent.fitting._outcome import Outcome, RegularizationPath
 from dcdescent.fitting._paths import ModelPath, PathGroup, common_ending
 from dcdescent.fitting._runaways import mark_runaways
-from dcdescent.fitting._search import Progress, search
+from dcdescent.fitting._search import Progress, Search
 from dcdescent.fitting._spec import Spec
 from dcdescent.kernels.threads import own_threads
 
@@ -56,17 +55,16 @@ def _best_step(
     spec: Spec, data: Data, progress: Progress | None, checkpoint: Path | None
 ) -> Outcome:
     assert spec.search is not None
-    folds = make_folds(spec, data)
-    whole, candidates = search(spec, data, folds, progress, checkpoint)
-    chosen, index = choose(candidates, spec.search, folds)
-    path = _whole_path(whole, chosen.paths[0], len(chosen.values), chosen.ending)
+    search = Search(spec, data, checkpoint)
+    (chosen, index), candidates, folds = search.run(progress), search.candidates, search.folds
+    path = _whole_path(search.whole, chosen.whole, len(chosen.values), chosen.ending)
     tables = [np.transpose(own.by_fold) if folds else None for own in candidates]
     errors = [None if table is None else mean_and_error(table, folds)[1] for table in tables]
     curves = [own.curve(error) for own, error in zip(candidates, errors, strict=True)]
     # Only the models that are returned, and those that chose them, are worth a warning.
-    of_folds = [own.fits for part in chosen.paths[1:] for own in part]
-    solved = [fit for own in chosen.paths[0] for fit in own.fits[: len(path)]]
-    solved += by_step(of_folds, index, index + 1)[0]
+    solved = [fit for own in chosen.whole for fit in own.fits[: len(path)]]
+    nearest = index // chosen.stride
+    solved += by_step([own.fits for own in chosen.paths], nearest, nearest + 1)[0] if folds else []
     doubts = [
         ConvergenceWarning(convergence_doubt(solved, path._steps[index])),
         UserWarning(doubt_on_range(chosen, index)),

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from dcdescent.fitting._spec import Spec
 from dcdescent.fitting._stopping import Capacity, Step, saturation
 from dcdescent.solvers import (
     PathProblem,
+    Paths,
     Result,
     SubsetProblem,
     SubsetSearch,
@@ -27,13 +29,18 @@ logger = logging.getLogger(__name__)
 
 
 class ModelPath:
-    """One model's fits along a grid, on some rows, under one θ and l2."""
+    """One model's fits along a grid, on some rows, under one θ and l2. See `PathProblem.slack`."""
 
-    def __init__(self, spec: Spec, grid: Grid, start: Floats | None = None) -> None:
-        self.spec, self.grid, self.start = spec, grid, start
+    def __init__(
+        self, spec: Spec, grid: Grid, start: Floats | None = None, slack: float = 0.0
+    ) -> None:
+        self.spec, self.grid, self.start, self.slack = spec, grid, start, slack
         self.fits: list[Fit] = []
         self.steps: list[Step] = []
         self.ending: str | None = None
+
+
+Members = Sequence[tuple[ModelPath, Task | Fit]]
 
 
 class _Follower:
@@ -64,7 +71,9 @@ class _Follower:
             steps = (
                 planned if grid.is_over_k else [spec.penalty_at(x, task.groups) for x in planned]
             )
-            self.file = PathFile(checkpoint, spec.solver, self.problem, steps)
+            self.file = PathFile(
+                checkpoint, spec.solver, self.problem, steps + [path.slack] * (path.slack > 0)
+            )
             for result in self.file.read()[len(path.fits) :]:
                 self.n_resumed += path.ending is None
                 self._keep(result)
@@ -79,7 +88,7 @@ class _Follower:
             return SubsetProblem(SubsetSearch(self.problem, path.spec.solver, *null), rest, x0)
         x0 = task.null_coefficients if x0 is None and len(task.sizes.free) else x0
         penalties = (path.spec.penalty_at(alpha, task.groups) for alpha in rest.tolist())
-        return PathProblem(self.problem, penalties, x0)
+        return PathProblem(self.problem, penalties, x0, path.slack)
 
     def take(self, result: Result) -> None:
         """The solver's next answer."""
@@ -105,31 +114,41 @@ class _Follower:
 class PathGroup:
     """Paths with their tasks. They share their passes over X, and hold their Hessians at once."""
 
-    def __init__(
-        self, members: Sequence[tuple[ModelPath, Task | Fit]], checkpoint: Path | None
-    ) -> None:
+    def __init__(self, members: Members, checkpoint: Path | None) -> None:
+        self.checkpoint, self.followers = checkpoint, list[_Follower]()
+        self.solving: Paths | None = None
+        self.add(members)
+
+    def add(self, members: Members) -> None:
+        """More paths, which share what the solver has made of their tasks."""
         followers = []
         for path, task in members:
             if isinstance(task, Fit):
                 path.fits, path.ending = [task], "exact"
-            elif path.ending is None:
-                followers.append(_Follower(path, task, checkpoint))
+            elif path.ending is None and len(path.grid.values):
+                followers.append(_Follower(path, task, self.checkpoint))
         if count := sum(follower.n_resumed for follower in followers):
             logger.info("Going on from %s fits that an earlier run finished.", f"{count:,}")
-        self.followers = [follower for follower in followers if follower.path.ending is None]
-        if problems := [follower.as_problem() for follower in self.followers]:
-            first = self.followers[0].path
-            if first.grid.is_over_k:
-                self.solving = follow_sizes(problems)  # type: ignore[arg-type]
-            else:
-                self.solving = follow_penalties(first.spec.solver, problems)  # type: ignore[arg-type]
+        self.followers += (followers := [own for own in followers if own.path.ending is None])
+        problems: Any = [follower.as_problem() for follower in followers]
+        if self.solving is not None:
+            self.solving.add(problems)
+        elif problems and (first := followers[0].path).grid.is_over_k:
+            self.solving = follow_sizes(problems)
+        elif problems:
+            self.solving = follow_penalties(first.spec.solver, problems)
+
+    @property
+    def paths(self) -> list[ModelPath]:
+        """Those that had anything to solve."""
+        return [follower.path for follower in self.followers]
 
     def advance(self, stops: Mapping[ModelPath, int]) -> bool:
         """One round towards each path's number of fits. Says whether any is still short of it.
 
         A path that has ended, or is not named, is closed.
         """
-        if any(limits := self._limits(stops)):
+        if any(limits := self._limits(stops)) and self.solving:
             for index, result in self.solving.advance(limits):
                 self.followers[index].take(result)
         return any(self._limits(stops))
@@ -142,7 +161,7 @@ class PathGroup:
     def _limits(self, stops: Mapping[ModelPath, int]) -> list[int]:
         limits = []
         for index, path in enumerate(follower.path for follower in self.followers):
-            if is_over := path.ending is not None or path not in stops:
+            if (is_over := path.ending is not None or path not in stops) and self.solving:
                 self.solving.close(index)
             limits.append(0 if is_over else max(stops[path] - len(path.fits), 0))
         return limits

@@ -1,111 +1,161 @@
 """The search: for each θ and l2 a path on all rows and on each fold, and the best step of all."""
 
-import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from dcdescent.errors import InputError
 from dcdescent.fitting._candidate import Candidate
-from dcdescent.fitting._criteria import held_out_losses, information_criterion, mean_and_error
+from dcdescent.fitting._choice import choose, drop_beaten, first_within
+from dcdescent.fitting._criteria import fold_values, information_criterion, mean_and_error
 from dcdescent.fitting._data import Data
 from dcdescent.fitting._defaults import candidates
-from dcdescent.fitting._design.folds import Fold
+from dcdescent.fitting._design.folds import Fold, make_folds
 from dcdescent.fitting._design.training import Training, make_trainings
-from dcdescent.fitting._fits import used_features
 from dcdescent.fitting._paths import ModelPath, PathGroup
 from dcdescent.fitting._spec import Spec
 
 _FOLDS_TOGETHER = 10  # share their passes over X, and hold their Hessians at the same time
 _STAGES = 4  # in which further folds go through the planned steps: each builds them anew
-_COSTLY = 100  # features, from which on a path does not run far ahead of the slowest
-_LEAD = 600  # steps times features by which it may
+_LEAD = 120  # the features of a model, times the strides by which its path may run ahead
+_ROWS_A_COLUMN = 1.5, 4.0  # that a full model needs to be of use; and under a likelihood
+_MOST_AHEAD = 16  # steps of the grid
 
 Progress = Callable[[int, int], object]  # takes the steps done, and the most that are now foreseen
 
 
-def search(
-    spec: Spec, data: Data, folds: list[Fold], progress: Progress | None, checkpoint: Path | None
-) -> tuple[Training, list[Candidate]]:
-    """Take every candidate to its end. Returns them, with the training on all rows."""
-    rows = [None, *(fold.train for fold in folds)]
-    trainings = make_trainings(spec, data, rows[: 1 + _FOLDS_TOGETHER])
-    whole, has_later_folds = trainings[0], len(rows) > len(trainings)
-    everyone = alive = [Candidate(own, whole, len(folds)) for own in candidates(spec, data)]
-    group = PathGroup(_members(alive, 0, trainings), checkpoint)
-    while True:
-        _judge(alive, whole, folds)
-        alive = [candidate for candidate in alive if candidate.ending is None]
-        if progress is not None:
-            progress(*_count_steps(everyone))
-        if not alive:
-            return whole, everyone
-        stops = dict(pair for own in alive for pair in _stops(own, has_later_folds))
-        if not group.advance(stops):
-            for first in range(len(trainings), len(rows), _FOLDS_TOGETHER):
-                later = make_trainings(spec, data, rows[first : first + _FOLDS_TOGETHER], whole)
-                PathGroup(_members(alive, first, later), checkpoint).finish(stops)
+class Search:
+    """All candidates, and the trainings that their paths are fitted to."""
+
+    def __init__(self, spec: Spec, data: Data, checkpoint: Path | None) -> None:
+        self.spec, self.folds, self.checkpoint = spec, make_folds(spec, data), checkpoint
+        self.rows = [fold.train for fold in self.folds]
+        self.whole, *self.first = make_trainings(spec, data, [None, *self.rows[:_FOLDS_TOGETHER]])
+        self.candidates = [
+            Candidate(own, self.whole, len(self.folds)) for own in candidates(spec, data)
+        ]
+        wholes = [
+            pair
+            for own in self.candidates
+            for pair in zip(own.whole, self.whole.tasks, strict=True)
+        ]
+        self.group = PathGroup(wholes + _members(self.candidates, 0, self.first), checkpoint)
+
+    def run(self, progress: Progress | None) -> tuple[Candidate, int]:
+        """The chosen candidate, with its path on all rows, and the chosen step of that."""
+        assert self.spec.search is not None
+        alive, progress = self.candidates, progress or (lambda done, total: None)
+        self._look_at_the_end()
+        while True:
+            for verdicts in self._judge(alive, self.folds):
+                for candidate in alive:
+                    candidate.append(*verdicts[candidate])
+                drop_beaten(self.candidates, self.spec.search, self.folds)
+                if not (alive := [candidate for candidate in alive if candidate.ending is None]):
+                    break
+            progress(*_count_steps(self.candidates))
+            if not alive:
+                break
+            self._advance(alive, self._stops(alive))
+
+        chosen, limit = choose(self.candidates, self.spec.search, self.folds)
+        closer = chosen.closer_look(first_within(chosen, limit))
+        self.group.add(_members([closer], 0, self.first))
+        stops = dict.fromkeys(closer.paths, len(closer.steps))
+        while self._advance([closer], stops | dict.fromkeys(chosen.whole, chosen.n_steps)):
+            progress(*_count_steps(self.candidates))
+        progress(*_count_steps(self.candidates, is_over=True))
+        for verdicts in self._judge([closer], self.folds):
+            closer.append(*verdicts[closer])
+        chosen.fill_in(closer)
+        return chosen, first_within(chosen, limit)
+
+    def _look_at_the_end(self) -> None:
+        """Judge the fullest model on one part, if it has rows to spare.
+
+        Correlated columns whose effects cancel enter late, long after the criterion has risen.
+        """
+        last, training = self.candidates[-1], (self.first or [self.whole])[0]
+        needed = _ROWS_A_COLUMN[last.spec.family.is_likelihood] * training.sizes.n_features
+        is_open = last.range.may_end_early and not last.grid.is_over_k
+        if is_open and last.grid.max_features is None and training.n_observations >= needed:
+            self.group.add(_members([look := last.last_look()], 0, [training]))
+            self.group.finish(dict.fromkeys(self.group.paths, 0) | dict.fromkeys(look.paths, 1))
+            with suppress(InputError):  # a score that needs a class which this fold lacks
+                value = self._judge([look], self.folds[:1])[0][look][0]
+                for candidate in self.candidates:
+                    candidate.last_value = value
+
+    def _advance(self, alive: Sequence[Candidate], stops: dict[ModelPath, int]) -> bool:
+        """One round. Once no path is short of its stop, the further folds catch up."""
+        if self.group.advance(stops):
+            return True
+        for start in range(len(self.first), len(self.rows), _FOLDS_TOGETHER):
+            rows = self.rows[start : start + _FOLDS_TOGETHER]
+            later = make_trainings(self.spec, self.whole.data, rows, self.whole)
+            PathGroup(_members(alive, start, later), self.checkpoint).finish(stops)
+        return False
+
+    def _judge(self, alive: Sequence[Candidate], folds: list[Fold]) -> list[dict[Candidate, tuple]]:
+        """For each step that all have newly reached: each one's value, error and folds' values."""
+        spec, data = self.spec, self.whole.data
+        assert spec.search is not None and spec.grid is not None
+        start = len(alive[0].values)
+        stop = min(*(own.n_ready for own in alive), max(own.n_possible for own in alive))
+        if stop <= start:
+            return []
+        parts = range(len(folds) or 1)
+        steps = [[x for own in alive for x in own.models(part, start, stop)] for part in parts]
+        if not folds:
+            values = information_criterion(self.whole, steps[0], spec.search.criterion == "ebic")
+            found: list[tuple] = [(value, None, np.array([value])) for value in values.tolist()]
+        else:
+            by_fold = fold_values(spec, data, folds, steps)
+            values, errors = mean_and_error(by_fold, folds)
+            found = list(zip(values.tolist(), errors.tolist(), by_fold.T, strict=True))
+        return [
+            dict(zip(alive, found[i :: stop - start], strict=True)) for i in range(stop - start)
+        ]
+
+    def _stops(self, alive: Sequence[Candidate]) -> dict[ModelPath, int]:
+        """How many fits each path may have after the next round."""
+        stops = {path: 0 for own in self.candidates for path in own.whole}
+        for own in alive:
+            n_judged, n_planned = len(own.values), own.scored.n_planned
+            if not own.range.may_end_early:
+                ahead = n_planned
+            elif len(self.rows) > len(self.first):
+                ahead = n_planned // _STAGES
+            else:
+                size = max(len(path.fits[-1].support) if path.fits else 0 for path in own.paths)
+                ahead = min(_LEAD * 4 // (size + 1), _MOST_AHEAD) // own.stride
+            stop = min(n_judged + max(ahead, 1), own.n_possible)
+            if len(self.candidates) == 1:  # it will be chosen, so it shares the folds' passes
+                reach = own.n_steps if own.range.may_end_early else len(own.grid.values)
+                stops |= dict.fromkeys(own.whole, reach)
+            stops |= dict.fromkeys(own.paths, stop)
+        return stops
 
 
 def _members(alive: Sequence[Candidate], first: int, trainings: Sequence[Training]) -> list:
-    """The candidates' paths from this part on, each with its task."""
+    """The candidates' paths from this fold on, each with its task."""
     return [
         pair
         for candidate in alive
-        for paths, training in zip(candidate.paths[first:], trainings, strict=False)
+        for paths, training in zip(candidate.parts[first:], trainings, strict=False)
         for pair in zip(paths, training.tasks, strict=True)
     ]
 
 
-def _stops(candidate: Candidate, has_later_folds: bool) -> Iterator[tuple[ModelPath, int]]:
-    """How many fits each of a candidate's paths may have after the next round."""
-    n_judged, n_planned = len(candidate.values), candidate.grid.n_planned
-    may_end = candidate.range.may_end_early
-    stop = n_planned if n_judged < n_planned else n_judged + max(n_planned // 2, 1)
-    if may_end and has_later_folds:
-        stop = min(stop, n_judged + max(n_planned // _STAGES, 1))
-    stop = min(stop, candidate.n_possible)
-    for path in (path for part in candidate.paths for path in part):
-        size, lead = path.steps[-1].n_features if path.steps else 0, len(path.fits) - n_judged - 1
-        waits = may_end and not has_later_folds and size > _COSTLY and lead * size > _LEAD
-        yield path, len(path.fits) if waits else stop
-
-
-def _judge(alive: Sequence[Candidate], whole: Training, folds: Sequence[Fold]) -> None:
-    """Extend the curves by the steps that have become ready, with one look at each fold's rows."""
-    spec, data = alive[0].spec, whole.data
-    assert spec.search is not None
-    parts = range(1, 1 + len(folds)) if folds else [0]
-    steps = [[step for own in alive for step in own.new_steps(part)] for part in parts]
-    values, errors, by_fold = np.empty(0), None, None
-    if steps[0] and not folds:
-        values = information_criterion(whole, steps[0], spec.search.criterion == "ebic")
-    elif steps[0]:
-        if not data.matrix.reads_single_columns:
-            data.matrix.expect(used_features([fit for own in steps for s in own for fit in s]))
-        judge = functools.partial(spec.search.judge or held_out_losses, spec.family, data)
-        by_fold = np.array([judge(*pair) for pair in zip(folds, steps, strict=True)])
-        if np.isnan(by_fold).all():
-            raise InputError(
-                "scoring is not defined on any fold, since each lacks a class. Use fewer folds, or "
-                "another score."
-            )
-        values, errors = mean_and_error(by_fold, folds)
-    start = 0
-    for candidate in alive:
-        own = slice(start, start := start + candidate.n_ready - len(candidate.values))
-        of_folds = (
-            (None, None) if by_fold is None or errors is None else (errors[own], by_fold[:, own])
-        )
-        candidate.extend(values[own], *of_folds)
-
-
-def _count_steps(everyone: Sequence[Candidate]) -> tuple[int, int]:
+def _count_steps(everyone: Sequence[Candidate], is_over: bool = False) -> tuple[int, int]:
     """Those that are taken or will not be, and all that were planned or taken."""
+    furthest = max(everyone, key=lambda own: len(own.whole[0].fits))
+    has_ended = dict.fromkeys(furthest.whole, is_over)
+    has_ended |= {path: own.ending is not None for own in everyone for path in own.paths}
     left = total = 0
-    for candidate in everyone:
-        for path in (path for part in candidate.paths for path in part):
-            total += (foreseen := max(candidate.grid.n_planned, len(path.fits)))
-            left += 0 if candidate.ending or path.ending else foreseen - len(path.fits)
+    for path, is_done in has_ended.items():
+        total += (foreseen := max(path.grid.n_planned, len(path.fits)))
+        left += 0 if is_done or path.ending else foreseen - len(path.fits)
     return total - left, total

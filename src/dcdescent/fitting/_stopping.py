@@ -12,7 +12,8 @@ _AIC_STEPS = 5  # that must pay for their features together
 
 # Changes of the criterion, in its standard errors.
 _NEGLIGIBLE, _RISEN = 0.1, 0.5
-_WINDOW = 0.1  # of the planned steps: a criterion is watched for so long before it is believed
+_NEGLIGIBLE_SHARE = 0.01  # of the null model's loss on classes
+_WINDOW = 0.08  # of the planned steps: a criterion is watched for so long before it is believed
 _GROWTH, _EXTRA_FEATURES = 1.5, 100  # of the best model, beyond which a wide one is full of noise
 
 
@@ -71,6 +72,7 @@ class Range(NamedTuple):
     may_end_early: bool = True
     is_wide: bool = False  # more features than rows
     patience: int = 1  # windows for which a model that stood still is waited for
+    can_separate: bool = False  # then the criterion may creep towards zero for ever
 
     @property
     def window(self) -> int:
@@ -79,11 +81,16 @@ class Range(NamedTuple):
 
 
 def curve_ending(
-    values: Sequence[float], errors: Sequence[float], sizes: Sequence[int], within: Range
+    values: Sequence[float],
+    errors: Sequence[float],
+    sizes: Sequence[int],
+    within: Range,
+    known_gain: float = 0.0,
 ) -> str | None:
     """Why no step should follow these: the criterion has clearly "risen", or is "flat" at the end.
 
-    Each step has a value, its standard error, and the number of features in its model.
+    Each step has a value, its standard error, and the number of features in its model. A later
+    step is known to be better than all of them by `known_gain`.
     """
     last, window = len(values) - 1, within.window
     if last + 1 >= within.n_planned:
@@ -94,6 +101,7 @@ def curve_ending(
         is_noisy = within.is_wide and sizes[last] > _GROWTH * sizes[best] + _EXTRA_FEATURES
         rise = _NEGLIGIBLE if is_noisy or last - best >= 2 * window else _RISEN
         has_risen = values[last] - values[best] > rise * errors[best]
+        has_risen &= not known_gain > _RISEN * errors[best]
         reason = "risen" if has_risen and (is_noisy or last - best >= window) else None
     else:
         return None
@@ -110,6 +118,5 @@ def curve_ending(
 def is_falling(values: Sequence[float], errors: Sequence[float], within: Range) -> bool:
     """Whether the last window of steps gained on all before it."""
     split = max(len(values) - within.window, 1)
-    return (
-        len(values) > split and min(values[:split]) - min(values[split:]) > _NEGLIGIBLE * errors[-1]
-    )
+    least = max(_NEGLIGIBLE * errors[-1], _NEGLIGIBLE_SHARE * within.can_separate * values[0])
+    return len(values) > split and min(values[:split]) - min(values[split:]) > least

@@ -193,13 +193,15 @@ def numbers_of(method: Any, owners: Sequence[Any]) -> Floats:
     return np.array([[*(getattr(owner, name) for name in names), 0] for owner in owners], float)
 
 
-def _names(owner: Any, functions: Sequence[Any]) -> tuple[str, ...]:
+def _names(owner: Any, functions: tuple[Any, ...]) -> tuple[str, ...]:
+    values = ((name, getattr(owner, name, None)) for name in _public_names(functions))
+    return tuple(name for name, x in values if x is not None and isinstance(x, float | Real))
+
+
+@functools.cache
+def _public_names(functions: tuple[Any, ...]) -> list[str]:
     read = dict.fromkeys(name for function in functions for name in function.__code__.co_names)
-    return tuple(
-        name
-        for name in read
-        if not name.startswith("_") and isinstance(getattr(owner, name, None), Real)
-    )
+    return [name for name in read if not name.startswith("_")]
 
 
 def _routine(template: Callable[..., None], *methods: Any) -> Routine:

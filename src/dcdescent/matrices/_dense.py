@@ -16,6 +16,7 @@ from dcdescent.matrices._base import Entries, InMemory
 
 _FEW_VECTORS = 10
 _CACHED_ENTRIES = 2_000_000
+_WORTH_WHOLE_LINES = 8  # entries in a cache line
 _BAND = 64  # rows of a row-major matrix that are transposed at a time
 
 
@@ -70,12 +71,17 @@ class Dense(InMemory):
     def take(self, columns: Indices, rows: Indices | None = None) -> Any:
         if rows is None:
             return super().take(columns)
-        if len(columns) == self.n_columns and (columns[1:] > columns[:-1]).all():
-            taken = self.values.T.take(rows, axis=1).T if self.by_column else self.values[rows]
-        elif self.by_column:
-            taken = self.values.T[np.ix_(columns, rows)].T
+        # The axis that lies apart in memory goes first, unless that copies far more than is wanted.
+        table, outer, inner = (
+            (self.values.T, columns, rows) if self.by_column else (self.values, rows, columns)
+        )
+        if _WORTH_WHOLE_LINES * len(inner) >= table.shape[1]:
+            taken = table.take(outer, axis=0)
+            is_all = len(inner) == table.shape[1] and (inner[1:] > inner[:-1]).all()
+            taken = taken if is_all else taken.take(inner, axis=1)
         else:
-            taken = self.values[np.ix_(rows, columns)]
+            taken = table.ravel().take(outer[:, None] * table.shape[1] + inner)
+        taken = taken.T if self.by_column else taken
         taken = taken.astype(np.float64, copy=False)
         return taken if self.centres is None else np.subtract(taken, self.centres[columns], taken)
 

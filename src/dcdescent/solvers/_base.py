@@ -113,6 +113,8 @@ class PathProblem(NamedTuple):
     problem: Problem
     penalties: Iterable[Penalty]
     x0: ArrayLike | None
+    # `WorkingSet` may stop once no gradient is off by more than this share of its threshold.
+    slack: float = 0.0
 
 
 def starting_point(problem: Problem, x0: ArrayLike | None) -> Floats:

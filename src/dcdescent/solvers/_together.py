@@ -3,8 +3,8 @@
 The caller leads: it asks for a round, reads the results, and decides how far the next may go.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
 
 from dcdescent.kernels.threads import each, own_threads
 from dcdescent.solvers._base import PathProblem, Solver
@@ -12,11 +12,15 @@ from dcdescent.solvers._result import Result
 from dcdescent.solvers._subset.pooled import PooledSubsets, SubsetProblem
 from dcdescent.solvers._subset.refitting import tuning_of
 from dcdescent.solvers._working_set.pacing import pacing_for
-from dcdescent.solvers._working_set.solver import WorkingSet, shared_paths
+from dcdescent.solvers._working_set.path import PoolPaths
+from dcdescent.solvers._working_set.solver import WorkingSet
 
 
 class Paths(Protocol):
     """Paths, known by their index."""
+
+    def add(self, problems: Sequence[Any]) -> None:
+        """More paths, which take the next indices."""
 
     def advance(self, limits: Sequence[int]) -> Iterator[tuple[int, Result]]:
         """One round, in which path i takes at most limits[i] steps, and perhaps none."""
@@ -28,8 +32,8 @@ class Paths(Protocol):
 def follow_penalties(solver: Solver, problems: Sequence[PathProblem]) -> Paths:
     """`solver.path` for each problem. `WorkingSet` shares its passes over X between them."""
     if isinstance(solver, WorkingSet) and type(solver).path is WorkingSet.path:
-        return shared_paths(solver, problems)
-    return _SeparatePaths([solver.path(*problem) for problem in problems])
+        return PoolPaths(solver, solver.tuning, problems)
+    return _SeparatePaths(lambda own: solver.path(own.problem, own.penalties, own.x0), problems)
 
 
 def follow_sizes(problems: Sequence[SubsetProblem]) -> Paths:
@@ -37,14 +41,18 @@ def follow_sizes(problems: Sequence[SubsetProblem]) -> Paths:
     f, tuning = problems[0].search.f, tuning_of(problems[0].search.solver)
     if width := pacing_for(f.design).subset_pool(f.n, tuning):
         return PooledSubsets(problems, width)
-    return _SeparatePaths([search.path(ks, start) for search, ks, start in problems])
+    return _SeparatePaths(lambda own: own.search.path(own.ks, own.start), problems)
 
 
 class _SeparatePaths:
     """A round is one step of each, in threads."""
 
-    def __init__(self, paths: list[Iterator[Result]]) -> None:
-        self.paths = list(map(iter, paths))
+    def __init__(self, begin: Callable[[Any], Iterator[Result]], problems: Sequence[Any]) -> None:
+        self.begin, self.paths = begin, list[Iterator[Result]]()
+        self.add(problems)
+
+    def add(self, problems: Sequence[Any]) -> None:
+        self.paths += [iter(self.begin(problem)) for problem in problems]
 
     def advance(self, limits: Sequence[int]) -> Iterator[tuple[int, Result]]:
         going = [index for index, limit in enumerate(limits) if limit > 0]

@@ -37,7 +37,11 @@ class PooledSubsets:
     """`Paths` over k, each on pools of so many columns."""
 
     def __init__(self, problems: Sequence[SubsetProblem], width: int) -> None:
-        self.paths = [_PooledSubset(problem, width) for problem in problems]
+        self.width, self.paths = width, list[_PooledSubset]()
+        self.add(problems)
+
+    def add(self, problems: Sequence[SubsetProblem]) -> None:
+        self.paths += [_PooledSubset(problem, self.width) for problem in problems]
 
     def advance(self, limits: Sequence[int]) -> Iterator[tuple[int, Result]]:
         going = {i: path for i, path in enumerate(self.paths) if limits[i] > 0 and len(path.ks)}

@@ -1,6 +1,7 @@
 """A path: which penalties each round takes, and when one of them is done."""
 
 import collections
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,6 +16,7 @@ from dcdescent.kernels.threads import own_threads
 from dcdescent.objective import Datafit, Regulariser
 from dcdescent.penalties import Penalty
 from dcdescent.problem import Problem
+from dcdescent.solvers._base import PathProblem, starting_point
 from dcdescent.solvers._loop import OVERFLOW_AT_START, Limits, verdict
 from dcdescent.solvers._result import Result, Status, Trace
 from dcdescent.solvers._tuning import Tuning
@@ -26,8 +28,8 @@ from dcdescent.solvers._working_set.rounds import Checked, Rounds, Stores, take_
 from dcdescent.solvers._working_set.screening import is_screenable
 from dcdescent.solvers._working_set.workspace import has_closed_prox
 
-_READ_AHEAD = 64  # penalties
-_LONG_BATCH = 8  # penalties, beyond which a batch is halved rather than leave one or two over
+_LONG_PATH = 64  # penalties, beyond which their number no longer matters to the frames
+_LONG_BATCH, _LEFT_OVER = 8, 2  # a longer batch is halved rather than leave so few penalties over
 _IDLE_PASSES = 3  # in a row that lower neither F nor the optimality, before rounding is blamed
 _TOL_SHARE = 0.9  # a pool aims a little lower, since the check on all columns rounds otherwise
 _PASS_GAIN, _PASSES_A_POOL = 0.1, 1.5  # what a pool that may lack columns must gain, and may cost
@@ -85,28 +87,28 @@ class Attempts:
 class PoolPath:
     """One problem under a sequence of penalties, each solved from the last answer."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        penalties: Iterable[Penalty],
-        start: Floats,
-        settings: Limits,
-        tuning: Tuning,
-    ) -> None:
-        self.tuning = tuning
+    def __init__(self, given: PathProblem, settings: Limits, tuning: Tuning) -> None:
+        problem, penalties, x0, self.slack = given
+        start, self.tuning = starting_point(problem, x0), tuning
         self.problem, self.f, self.settings = problem, problem.smooth, settings
         self.unread = self._regularisers(penalties)
-        self.waiting = collections.deque(itertools.islice(self.unread, _READ_AHEAD))
+        self.waiting: collections.deque[Regulariser] = collections.deque()
+        self.read_ahead(2)
         self.point, self.attempts = as_point(self.f, start), Attempts()
         self.rounds: Rounds | None = None
         self.setup_seconds = 0.0
         self.frame: Frame
         self.n_sharing = 1  # the paths that share its rounds, and so the memory
 
+    def read_ahead(self, count: int) -> int:
+        """Have so many penalties waiting, if there are. Returns how many do."""
+        self.waiting.extend(itertools.islice(self.unread, max(count - len(self.waiting), 0)))
+        return len(self.waiting)
+
     def close(self) -> None:
         """Take no more steps, and let go of the Hessian."""
         self.waiting.clear()
-        self.rounds = None
+        self.rounds, self.unread = None, iter(())
 
     def plan(self, most: int) -> Rounds:
         """Choose the next round's pool, and at most so many penalties."""
@@ -122,19 +124,16 @@ class PoolPath:
             rounds.plan([head], Goal(math.inf))
             return rounds
         batch, size = [head], min(rounds.pacing.batch_size(), most) if is_screenable(head) else 1
+        n_left = min(self.read_ahead(min(size + _LEFT_OVER + 1, most)), most)
         for following in itertools.islice(self.waiting, 1, size):
             is_alike = type(following.scalar_penalty) is type(head.scalar_penalty)
             if not (is_alike and following.groups is head.groups and is_screenable(following)):
                 break
             batch.append(following)
-        if (
-            len(batch) > 2
-            and min(len(self.waiting), most) - len(batch) in (1, 2)
-            and size > _LONG_BATCH
-        ):
+        if len(batch) > 2 and 0 < n_left - len(batch) <= _LEFT_OVER and size > _LONG_BATCH:
             batch = batch[: len(batch) // 2 + 1]  # two even batches need smaller pools
         left = budget - self.attempts.seconds
-        goal = self.attempts.goal(rounds, self.settings.tol, left, budget)
+        goal = self.attempts.goal(rounds, min(map(self._tol, batch)), left, budget)
         rounds.plan(batch, goal if len(batch) == 1 else goal._replace(enough=0.0))
         return rounds
 
@@ -156,7 +155,6 @@ class PoolPath:
             results.append(self._result(checked, status))
             self.waiting.popleft()
             self.attempts = Attempts()
-        self.waiting.extend(itertools.islice(self.unread, len(results)))
         if len(results) + 1 < len(rounds.batch):  # the answers beyond this one are dropped
             rounds.restart = self.point
             if not rounds.is_complete:
@@ -170,13 +168,25 @@ class PoolPath:
             and self.attempts.last.optimality > self.tuning.cold_optimality
         ):
             rounds.pacing.note_cold_start()
-        if not self.waiting:
+        if not self.read_ahead(1):
             self.close()
         return results
 
+    @functools.cached_property
+    def _least_unit(self) -> float:
+        """The optimality that a gradient of 1 over a penalty factor has at least."""
+        f, terms = self.f, self.problem.regulariser
+        units = terms.factors * f.root_steps[: terms.n_coefficients : f.n_outputs]
+        return float(units[units > 0].min()) / f.gradient_scale if units.any() else 0.0
+
+    def _tol(self, regulariser: Regulariser) -> float:
+        penalty = regulariser.scalar_penalty
+        slack = self.slack and self.slack * penalty.weight * penalty.slope * self._least_unit
+        return max(self.settings.tol, slack)
+
     def _status(self, checked: Checked) -> Status | None:
         settings, attempts = self.settings, self.attempts
-        if settings.tol > 0 and checked.optimality <= settings.tol:
+        if settings.tol > 0 and checked.optimality <= self._tol(self.waiting[0]):
             return Status.CONVERGED
         if attempts.passes >= settings.max_passes or attempts.is_stuck:
             return Status.MAX_PASSES
@@ -223,13 +233,22 @@ class PoolPath:
 class PoolPaths:
     """The engine's `Paths`. They share their fetched columns, and their passes over X."""
 
-    def __init__(self, paths: Sequence[PoolPath]) -> None:
-        self.paths, self.stores, started = paths, Stores(), clock()
-        n_penalties = max(len(path.waiting) for path in paths)
-        with own_threads():
-            found = frames([path.f for path in paths], n_penalties, paths[0].tuning)
-        for path, frame in zip(paths, found, strict=True):
-            path.frame, path.setup_seconds, path.n_sharing = frame, clock() - started, len(paths)
+    def __init__(self, settings: Limits, tuning: Tuning, problems: Sequence[PathProblem]) -> None:
+        self.settings, self.tuning, self.stores = settings, tuning, Stores()
+        self.paths: list[PoolPath] = []
+        self.add(problems)
+
+    def add(self, problems: Sequence[PathProblem]) -> None:
+        paths, started = [PoolPath(own, self.settings, self.tuning) for own in problems], clock()
+        known = {id(path.f): path.frame for path in self.paths}
+        if new := [path.f for path in paths if id(path.f) not in known]:
+            with own_threads():
+                found = frames(new, paths[0].read_ahead(_LONG_PATH), self.tuning)
+            known |= zip(map(id, new), found, strict=True)
+        for path in paths:
+            path.frame, path.setup_seconds = known[id(path.f)], clock() - started
+            path.n_sharing = len(paths)
+        self.paths += paths
 
     def advance(self, limits: Sequence[int]) -> Iterator[tuple[int, Result]]:
         going = [(i, path) for i, path in enumerate(self.paths) if limits[i] > 0 and path.waiting]

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,14 +14,13 @@ from dcdescent.kernels.threads import own_threads
 from dcdescent.objective import Measurement
 from dcdescent.penalties import Penalty
 from dcdescent.problem import Problem
-from dcdescent.solvers._base import PathProblem, Solver, starting_point
+from dcdescent.solvers._base import PathProblem, Solver
 from dcdescent.solvers._result import Result
 from dcdescent.solvers._run import Run
 from dcdescent.solvers._tuning import DEFAULT_TUNING, Tuning
 from dcdescent.solvers._working_set.frame import frames
 from dcdescent.solvers._working_set.path import (
     Attempts,
-    PoolPath,
     PoolPaths,
     as_point,
     check_suits,
@@ -56,7 +55,7 @@ class WorkingSet(Solver):
 
         It reads `penalties` ahead of the results, and each trace holds only the last point.
         """
-        paths = shared_paths(self, [PathProblem(problem, penalties, x0)])
+        paths = PoolPaths(self, self.tuning, [PathProblem(problem, penalties, x0)])
 
         def results() -> Iterator[Result]:
             while paths.paths[0].waiting:
@@ -67,16 +66,6 @@ class WorkingSet(Solver):
     def _start(self, problem: Problem, x: Floats) -> Run:
         self.resolve(problem)
         return _PoolRun(self, problem, x)
-
-
-def shared_paths(solver: WorkingSet, problems: Sequence[PathProblem]) -> PoolPaths:
-    """Paths that advance together."""
-    return PoolPaths(
-        [
-            PoolPath(problem, penalties, starting_point(problem, x0), solver, solver.tuning)
-            for problem, penalties, x0 in problems
-        ]
-    )
 
 
 @dataclass
