@@ -82,6 +82,21 @@ def test_the_newton_routine_gives_the_slopes_and_the_hessians_diagonal(loss, y):
 
 
 @every_case
+@pytest.mark.parametrize("spread", [1.0, 300.0])
+def test_the_hessian_times_a_vector_is_the_change_of_the_slopes(loss, y, spread):
+    bound = loss.bind(y, W * (np.arange(N) % 5 > 0))
+    newton, (z, dz) = bound.for_newton(), normal(2, N * bound.n_outputs)
+    z = z if newton.product is None else z + spread * np.resize([0, 1], len(z))
+    _, slopes, curvatures = run_newton_loss(newton, z, bound.slopes(z) / N)
+    product = curvatures * dz
+    if newton.product is not None:
+        inputs = newton.routine.numbers, newton.data, newton.shares, dz, slopes
+        newton.product(*inputs, product, np.zeros(3), N, bound.n_outputs)
+    change = (bound.slopes(z + 1e-6 * dz) - bound.slopes(z - 1e-6 * dz)) / 2e-6 / N
+    np.testing.assert_allclose(product, change, atol=1e-7)
+
+
+@every_case
 @pytest.mark.parametrize("junk", [1e300, -np.inf, np.nan])
 def test_rows_of_weight_zero_have_no_effect(loss, y, junk):
     kept = np.arange(N) % 4 > 0

@@ -13,7 +13,10 @@ RECORDED = dict(np.load(Path(__file__).parent / "release_a92f045" / "models.npz"
 @pytest.mark.parametrize("call", convex_calls())
 def test_a_convex_model_is_the_same(call):
     for name, values in convex_model(call).items():
-        assert_allclose(values, RECORDED[f"{call}: {name}"], rtol=1e-6, atol=1e-6)
+        released = RECORDED[f"{call}: {name}"]
+        if name == "intercept" and call.startswith("multinomial"):  # a common term changes nothing
+            values, released = np.diff(values), np.diff(released)
+        assert_allclose(values, released, rtol=1e-6, atol=1e-6)
 
 
 def test_nonconvex_models_are_stationary_and_on_average_as_low():

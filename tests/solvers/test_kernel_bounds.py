@@ -112,6 +112,21 @@ def test_a_survival_model_stays_in_bounds():
     assert 0.5 <= DCSurvival(penalty="l1").fit(X, y).score(X, y) <= 1
 
 
+@pytest.mark.parametrize("layout", ALL_LAYOUTS)
+@pytest.mark.parametrize("largest_gram", [0, 100])
+def test_steps_with_the_true_hessian_stay_in_bounds(layout, largest_gram):
+    rng = np.random.default_rng(0)
+    X, tuning = rng.normal(size=(37, 23)), replace(AS_IF_LARGE, largest_gram=largest_gram)
+    times = np.c_[np.exp(-3 * X[:, 0]).round(2), rng.random(37) < 0.8]
+    for loss, y in (losses.Cox(), times), (losses.Multinomial(), X[:, :3].argmax(axis=1)):
+        for penalty in (
+            penalties.MCP(0.01),
+            penalties.Grouped(penalties.L1(0.002), np.arange(23) % 9),
+        ):
+            problem = Problem(ALL_LAYOUTS[layout](X), y, loss, penalty, fit_intercept=True, l2=1e-4)
+            assert WorkingSet(tuning=tuning).solve(problem).status == "converged"
+
+
 if numba.config.BOUNDSCHECK:
 
     def test_the_marked_tests_have_reached_every_kernel():

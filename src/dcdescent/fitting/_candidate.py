@@ -22,7 +22,7 @@ _AS_GOOD = 1e-6  # of a value: the solver's tolerance tells no smaller gain
 
 # Folds that only have to find the best λ: benchmarks/defaults.py.
 _USUAL_TOL = 1e-6  # a caller who asks for less gets it on every fold
-_SLACK = 0.02  # of λ, by which a fold's gradient may be off
+_SLACK = 0.01  # of λ for each step of a stride, by which a fold's gradient may be off
 _SCORED_STEPS = 25  # of the planned ones
 
 
@@ -39,7 +39,7 @@ class Candidate:
         is_rough = n_folds > 0 and not grid.is_given and spec.solver.tol >= _USUAL_TOL
         is_strided = is_rough and not grid.is_over_k and grid.max_features is None
         self.stride = max(grid.n_planned // _SCORED_STEPS, 1) if is_strided else 1
-        self.slack, self.n_columns = _SLACK * is_rough, whole.data.X.shape[1]
+        self.slack, self.n_columns = _SLACK * self.stride * is_rough, whole.data.X.shape[1]
         self.last_value = np.inf  # on the first part, if a `last_look` has been taken
         self.whole = [ModelPath(spec, grid) for _ in whole.tasks]
         self._begin(_every(self.stride, grid), [[None] * len(self.whole)] * n_folds)
@@ -125,7 +125,7 @@ class Candidate:
     def closer_look(self, index: int) -> "Candidate":
         """The same candidate, to be judged at the steps that it left out beside this value's."""
         first, last = max(index - 1, 0), min(index + 1, len(self.values) - 1)
-        starts = []
+        starts: list[list[Floats | None]] = []
         for part in range(len(self.parts)):
             (fits,) = self.models(part, first, first + 1)
             starts.append([dense([fit], np.arange(self.n_columns)) for fit in fits])
@@ -139,6 +139,7 @@ class Candidate:
     def _at(self, steps: Indices, starts: list[list[Floats | None]]) -> "Candidate":
         other = copy.copy(self)
         other.grid = replace(self.grid, is_given=True, n_reserve=0)
+        other.slack = min(self.slack, _SLACK)
         other._begin(steps, starts)
         return other
 

@@ -1,5 +1,6 @@
 """The search: for each θ and l2 a path on all rows and on each fold, and the best step of all."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +20,9 @@ from dcdescent.fitting._spec import Spec
 
 _FOLDS_TOGETHER = 10  # share their passes over X, and hold their Hessians at the same time
 _STAGES = 4  # in which further folds go through the planned steps: each builds them anew
-_LEAD = 120  # the features of a model, times the strides by which its path may run ahead
+# A round has a price, and so have the steps that a path takes beyond the end of its curve.
+_LEAD = 480  # the features of a model, times the steps by which its path may run ahead
+_MANY_ROWS = 500  # with fewer, steps are so cheap that it may run further
 _ROWS_A_COLUMN = 1.5, 4.0  # that a full model needs to be of use; and under a likelihood
 _MOST_AHEAD = 16  # steps of the grid
 
@@ -36,6 +39,7 @@ class Search:
         self.candidates = [
             Candidate(own, self.whole, len(self.folds)) for own in candidates(spec, data)
         ]
+        self.lead = _LEAD * math.sqrt(max(_MANY_ROWS / data.X.shape[0], 1.0))
         wholes = [
             pair
             for own in self.candidates
@@ -130,7 +134,7 @@ class Search:
                 ahead = n_planned // _STAGES
             else:
                 size = max(len(path.fits[-1].support) if path.fits else 0 for path in own.paths)
-                ahead = min(_LEAD * 4 // (size + 1), _MOST_AHEAD) // own.stride
+                ahead = int(min(self.lead / (size + 1), _MOST_AHEAD)) // own.stride
             stop = min(n_judged + max(ahead, 1), own.n_possible)
             if len(self.candidates) == 1:  # it will be chosen, so it shares the folds' passes
                 reach = own.n_steps if own.range.may_end_early else len(own.grid.values)

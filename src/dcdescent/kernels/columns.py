@@ -65,17 +65,17 @@ def _four_columns(A: Columns, four: tuple[int, ...]) -> tuple[Floats, Floats, Fl
 
 
 @subroutine
-def dot_four(A: Columns, four: tuple[int, ...], r: Floats, out: Floats) -> None:
+def dot_four(A: Columns, four: tuple[int, ...], r: Floats, out: Floats, stride: int) -> None:
     """⟨aⱼ, r⟩ for four dense columns: four streams keep the memory busier than one."""
     a, b, c, d = _four_columns(A, four)
     ra = rb = rc = rd = 0.0
     for i in range(A.n_rows):
         ra, rb, rc, rd = ra + a[i] * r[i], rb + b[i] * r[i], rc + c[i] * r[i], rd + d[i] * r[i]
-    out[0], out[1], out[2], out[3] = ra, rb, rc, rd
+    out[0], out[stride], out[2 * stride], out[3 * stride] = ra, rb, rc, rd
 
 
 @subroutine
-def add_four(A: Columns, four: tuple[int, ...], x: Floats, out: Floats) -> None:
+def add_four(A: Columns, four: tuple[int, ...], x: tuple[float, ...], out: Floats) -> None:
     """out += Σⱼ xⱼ·aⱼ over four dense columns."""
     a, b, c, d = _four_columns(A, four)
     xa, xb, xc, xd = x[0], x[1], x[2], x[3]
@@ -160,7 +160,7 @@ def dot_columns(A: Columns, start: int, r: Floats, out: Floats) -> None:
     done = 0
     while A.dense and done + 4 <= out.size:
         j = start + done
-        dot_four(A, (j, j + 1, j + 2, j + 3), r, out[done:])
+        dot_four(A, (j, j + 1, j + 2, j + 3), r, out[done:], 1)
         done += 4
     for j in range(done, out.size):
         out[j] = column_dot(A, start + j, r)
@@ -175,7 +175,12 @@ def combine_columns(A: Columns, start: int, x: Floats, out: Floats) -> None:
             j += 1
         elif A.dense and j + 4 <= x.size and x[j + 1] and x[j + 2] and x[j + 3]:
             first = start + j
-            add_four(A, (first, first + 1, first + 2, first + 3), x[j:], out)
+            add_four(
+                A,
+                (first, first + 1, first + 2, first + 3),
+                (x[j], x[j + 1], x[j + 2], x[j + 3]),
+                out,
+            )
             j += 4
         else:
             add_column(A, start + j, x[j], out)

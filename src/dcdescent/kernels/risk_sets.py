@@ -99,3 +99,59 @@ def partial_likelihood(
             curvatures[row] = unit * (variance if variance > floor * weight else floor * weight)
         rescaling = data[rescalings + g]
         hazard, squares = hazard * rescaling, squares * rescaling * rescaling
+
+
+def hessian_product(
+    numbers: Any,
+    data: Any,
+    shares: Any,
+    dz: Any,
+    slopes: Any,
+    out: Any,
+    scalars: Any,
+    n: int,
+    n_outputs: int,
+) -> None:
+    """How the slopes change along dz, from what `partial_likelihood` left in the table."""
+    n_sorted, n_segments = int(numbers[0]), int(numbers[1])
+    width = n_sorted + 1
+    rows, risks, starts = ROW * width, RISK * width, START * width
+    first_deaths, rescalings = FIRST_DEATH * width, RESCALING * width
+    means, tied_shares, inverses = MEAN_WEIGHT * width, TIED_SHARE * width, RISK_SUM * width
+    unit = shares[int(data[rows])] / data[WEIGHT * width]
+    floor = scalars[DAMPING] * scalars[SAFE_CURVATURE]
+
+    for i in range(n):
+        out[i] = 0.0
+    at_risk, death = 0.0, 0
+    for g in range(n_segments):  # each death's row holds the mean of dz over its risk set
+        middle, stop = int(data[first_deaths + g]), int(data[starts + g + 1])
+        at_risk, dying = at_risk * data[rescalings + g], 0.0
+        for i in range(int(data[starts + g]), stop):
+            change = data[risks + i] * dz[int(data[rows + i])]
+            at_risk += change if i < middle else 0.0
+            dying += 0.0 if i < middle else change
+        for i in range(middle, stop):
+            e = death + i - middle
+            out[int(data[rows + i])] = (at_risk + data[tied_shares + e] * dying) * data[
+                inverses + e
+            ]
+        at_risk, death = at_risk + dying, death + stop - middle
+
+    hazard, weighted = 0.0, 0.0  # Σ w̄/S over the deaths so far, and that times their means
+    for g in range(n_segments - 1, -1, -1):
+        middle, stop = int(data[first_deaths + g]), int(data[starts + g + 1])
+        own_hazard, own_weighted = hazard, weighted
+        death -= stop - middle
+        for i in range(middle, stop):
+            e, mean = death + i - middle, out[int(data[rows + i])]
+            step, tied = data[means + e] * data[inverses + e], data[tied_shares + e]
+            hazard, own_hazard = hazard + step, own_hazard + step * tied
+            weighted, own_weighted = weighted + step * mean, own_weighted + step * tied * mean
+        for i in range(int(data[starts + g]), stop):
+            row = int(data[rows + i])
+            gap = dz[row] * hazard - weighted if i < middle else dz[row] * own_hazard - own_weighted
+            out[row] = unit * data[risks + i] * gap
+        hazard, weighted = hazard * data[rescalings + g], weighted * data[rescalings + g]
+    for i in range(n):
+        out[i] += floor * shares[i] * dz[i]

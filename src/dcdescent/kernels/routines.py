@@ -137,6 +137,10 @@ class NewtonLoss(NamedTuple):
     routine: Routine
     data: Floats  # private to one solve if the routine writes to it
     shares: Floats  # the rows' weights, which sum to one
+    # If the Hessian in z is not diagonal, a function for its product with a vector. It takes the
+    # numbers, the data and the shares, dz, the slopes of the last z, the result, the `scalars`,
+    # the number of rows and the number of outputs.
+    product: Callable[..., None] | None = None
 
 
 def loss_routine(method: Any) -> Routine:
@@ -158,6 +162,11 @@ def newton_routine(value: Any, derivative: Any, curvature: Any) -> Routine:
 def own_newton_routine(function: Callable[..., None], numbers: Sequence[float]) -> Routine:
     """Compile a function that takes the arguments of a `newton_routine`, arrays as pointers."""
     return Routine(_compile_plain(function).address, np.array([*numbers, 0], dtype=np.float64))
+
+
+def product_address(loss: NewtonLoss) -> int:
+    """That of its compiled `product`, or 0."""
+    return 0 if loss.product is None else _compile_plain(loss.product).address
 
 
 def run_newton_loss(

@@ -48,3 +48,31 @@ def softmax_loss(
             variance = p * (1.0 - p)
             curvatures[output * n + i] = share * (variance if variance > floor else floor)
     scalars[VALUE] = total
+
+
+def softmax_product(
+    numbers: Any,
+    data: Any,
+    shares: Any,
+    dz: Any,
+    slopes: Any,
+    out: Any,
+    scalars: Any,
+    n: int,
+    n_outputs: int,
+) -> None:
+    """(diag(p) − ppᵀ)·dz for each row. Its share times p is read off the slopes."""
+    floor, means = scalars[DAMPING] * scalars[SAFE_CURVATURE], n
+    for i in range(n):
+        data[means + i] = 0.0
+    for output in range(n_outputs):
+        for i in range(n):
+            mass = slopes[output * n + i] + (shares[i] if data[i] == output else 0.0)
+            out[output * n + i] = mass
+            data[means + i] += mass * dz[output * n + i]
+    for i in range(n):
+        data[means + i] /= shares[i] if shares[i] > 0.0 else 1.0
+    for output in range(n_outputs):
+        for i in range(n):
+            change, mass = dz[output * n + i], out[output * n + i]
+            out[output * n + i] = mass * (change - data[means + i]) + floor * shares[i] * change

@@ -110,8 +110,7 @@ class BoundLoss(ABC):
         """The weighted sum of the losses, with its slopes and its Newton weights in z."""
         if z.shape != (self.n * self.n_outputs,):
             raise InputError(f"Expected {self.n_outputs} x {self.n} flat predictions: {z.shape}.")
-        routine, data, _ = self.for_newton()
-        return run_newton_loss(NewtonLoss(routine, data, weights), z, expected)
+        return run_newton_loss(self.for_newton()._replace(shares=weights), z, expected)
 
     def value(self, z: Floats) -> float:
         """f."""

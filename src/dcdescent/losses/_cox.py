@@ -118,7 +118,7 @@ class BoundCox(BoundLoss):
         """The routine holds the weights already, and takes only their scale from the shares."""
         sizes = len(self._rows), len(self._starts), len(self._means)
         routine = own_newton_routine(risk_sets.partial_likelihood, sizes)
-        return NewtonLoss(routine, self._table.flatten(), self.shares)
+        return NewtonLoss(routine, self._table.flatten(), self.shares, risk_sets.hessian_product)
 
     def curvature_scale(self, null_z: Floats) -> float:
         """The mean of the expected numbers of deaths, which lie just above the Newton weights."""

@@ -9,7 +9,7 @@ import numpy as np
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.kernels.routines import NewtonLoss, own_newton_routine
-from dcdescent.kernels.softmax import softmax_loss
+from dcdescent.kernels.softmax import softmax_loss, softmax_product
 from dcdescent.losses._bound import BaseLoss, BoundLoss
 
 
@@ -64,7 +64,7 @@ class BoundMultinomial(BoundLoss):
     def for_newton(self) -> NewtonLoss:
         data = np.empty(3 * self.n)
         data[: self.n] = self.y
-        return NewtonLoss(own_newton_routine(softmax_loss, ()), data, self.shares)
+        return NewtonLoss(own_newton_routine(softmax_loss, ()), data, self.shares, softmax_product)
 
     def deviance(self, z: Floats) -> float:
         return 2 * self.value(z)

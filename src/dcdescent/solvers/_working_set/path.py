@@ -32,6 +32,7 @@ _LONG_PATH = 64  # penalties, beyond which their number no longer matters to the
 _LONG_BATCH, _LEFT_OVER = 8, 2  # a longer batch is halved rather than leave so few penalties over
 _IDLE_PASSES = 3  # in a row that lower neither F nor the optimality, before rounding is blamed
 _TOL_SHARE = 0.9  # a pool aims a little lower, since the check on all columns rounds otherwise
+_QUADRATIC_SLACK = 0.25  # of what is allowed: those steps are exact, so little is gained by more
 _PASS_GAIN, _PASSES_A_POOL = 0.1, 1.5  # what a pool that may lack columns must gain, and may cost
 
 
@@ -133,7 +134,8 @@ class PoolPath:
         if len(batch) > 2 and 0 < n_left - len(batch) <= _LEFT_OVER and size > _LONG_BATCH:
             batch = batch[: len(batch) // 2 + 1]  # two even batches need smaller pools
         left = budget - self.attempts.seconds
-        goal = self.attempts.goal(rounds, min(map(self._tol, batch)), left, budget)
+        goal = self.attempts.goal(rounds, self.settings.tol, left, budget)
+        goal = goal._replace(slack=_TOL_SHARE * self._slack)
         rounds.plan(batch, goal if len(batch) == 1 else goal._replace(enough=0.0))
         return rounds
 
@@ -173,20 +175,20 @@ class PoolPath:
         return results
 
     @functools.cached_property
-    def _least_unit(self) -> float:
-        """The optimality that a gradient of 1 over a penalty factor has at least."""
+    def _slack(self) -> float:
+        """The optimality that is allowed for each unit of a penalty's threshold."""
+        if not self.slack:
+            return 0.0
         f, terms = self.f, self.problem.regulariser
         units = terms.factors * f.root_steps[: terms.n_coefficients : f.n_outputs]
-        return float(units[units > 0].min()) / f.gradient_scale if units.any() else 0.0
-
-    def _tol(self, regulariser: Regulariser) -> float:
-        penalty = regulariser.scalar_penalty
-        slack = self.slack and self.slack * penalty.weight * penalty.slope * self._least_unit
-        return max(self.settings.tol, slack)
+        slack = self.slack * (_QUADRATIC_SLACK if f.is_quadratic else 1.0)
+        return slack * float(units[units > 0].min()) / f.gradient_scale if units.any() else 0.0
 
     def _status(self, checked: Checked) -> Status | None:
         settings, attempts = self.settings, self.attempts
-        if settings.tol > 0 and checked.optimality <= self._tol(self.waiting[0]):
+        penalty = self.waiting[0].scalar_penalty
+        tol = max(settings.tol, self._slack and self._slack * penalty.weight * penalty.slope)
+        if settings.tol > 0 and checked.optimality <= tol:
             return Status.CONVERGED
         if attempts.passes >= settings.max_passes or attempts.is_stuck:
             return Status.MAX_PASSES

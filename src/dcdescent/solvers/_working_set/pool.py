@@ -43,6 +43,7 @@ class Goal(NamedTuple):
     budget: float = math.inf
     first_seconds: float = math.inf  # for the batch's first penalty
     seconds: float = math.inf  # for each of the others
+    slack: float = 0.0  # times a penalty's threshold, this serves for `tol` if it is larger
 
 
 class PoolSolver:
@@ -110,7 +111,7 @@ class PoolSolver:
         while True:
             if advance(work, states, grouped):
                 last = s.penalty.index - 1
-                is_short = not work.answers.summaries["violation"][last] <= goal.tol
+                is_short = not work.answers.summaries["violation"][last] <= s.goal.tol
                 if s.penalty.index == len(batch) or is_short:
                     break
                 if is_spent and is_spent(
@@ -175,7 +176,8 @@ class PoolSolver:
         s.newton.least_damping = 1.0 if lacks_value else _LEAST_DAMPING
         s.newton.damping = max(s.newton.damping, s.newton.least_damping)
         s.hessian.most_drift = 0.0 if lacks_value else self.tuning.most_drift
-        s.goal.tol, s.goal.enough, s.goal.budget = goal.tol, goal.enough, goal.budget
+        s.goal.least_tol, s.goal.slack = goal.tol, goal.slack
+        s.goal.enough, s.goal.budget = goal.enough, goal.budget
         s.work = s.penalty.index = s.newton.steps = s.newton.idle = s.newton.n_remembered = 0
         self.work.pool.v[:] = 0.0
         return self.work._replace(terms=terms, answers=answers)

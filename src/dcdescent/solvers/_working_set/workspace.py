@@ -11,6 +11,7 @@ from dcdescent.kernels.routines import (
     SAFE_CURVATURE,
     elementwise_routine,
     numbers_of,
+    product_address,
     prox_routine,
 )
 from dcdescent.matrices import ColumnStore, Matrix
@@ -20,6 +21,7 @@ from dcdescent.solvers._working_set.compiled import state
 from dcdescent.solvers._working_set.frame import Frame
 
 _DENSE_BATCH, _DENSE_TILE = 24, 1024  # new columns and rows of a Gram matrix at a time
+_MOST_COUPLED = 64  # outputs, of which each column may hold a square
 _FIRST_GRAM = 100, 1000  # the fewest and the most columns that it has space for at first
 
 
@@ -33,10 +35,11 @@ def new_rows(f: Datafit, frame: Frame) -> state.Rows:
     names = "offset", "z", "slopes", "curvatures", "expected", "dz", "trial"
     vectors = _vectors(names, f.n_outputs * frame.matrix.n_rows, np.zeros)
     vectors["offset"][:] = 0.0 if frame.offset is None else frame.offset
-    (routine, data, shares), scalars = frame.loss, np.zeros(3)
+    (routine, data, shares, _), scalars = frame.loss, np.zeros(3)
     scalars[SAFE_CURVATURE] = f.curvature
     vectors["intercept_slopes"] = np.zeros(f.n_outputs)
-    return state.Rows(routine.address, routine.numbers, data, shares, scalars, **vectors)
+    address, product = routine.address, product_address(frame.loss)
+    return state.Rows(address, product, routine.numbers, data, shares, scalars, **vectors)
 
 
 def new_pool(f: Datafit, terms: Regulariser, columns: Indices, store: ColumnStore) -> state.Pool:
@@ -92,9 +95,11 @@ def new_work(
     widest = int(pool.widths.max(initial=K)) // K
     blocks = np.empty((K, s.p // K if is_grouped else 0, widest))
     (diagonal, means, added), members = np.empty((3, size)), np.empty(s.p, np.int64)
+    is_coupled = bool(rows.product_address) and 1 < K <= _MOST_COUPLED
+    couplings, s.hessian.n_coupled = np.empty((is_coupled * s.p // K, K, K)), 0
     if old is None:
         first_size = min(math.sqrt(matrix.n_entries) / 4, _FIRST_GRAM[1])
-        (gram, R), weights = _gram_and_factor(s, first_size, is_grouped), np.zeros(K * s.n)
+        (gram, R), weights = _gram_and_factor(s, first_size), np.zeros(K * s.n)
         shape = (_DENSE_BATCH, min(s.n, _DENSE_TILE)) if is_dense else (s.n, SPARSE_BATCH)
         vectors = aligned_zeros(shape)
     else:
@@ -115,8 +120,9 @@ def new_work(
         hessian=state.Hessian(
             weights, diagonal, diagonal[K:], means, gram, blocks, vectors, products
         ),
-        factor=state.Factor(R, members, added, np.empty((3, size))),
+        factor=state.Factor(R, couplings, members, added, np.empty((3, size))),
         model=state.Quadratic(u=model["whole"][K:], **model),
+        conjugate=state.Conjugate(*np.empty((len(state.Conjugate._fields), size))),
         inner=_history(size),
         outer=_history(size),
         answers=of_a_batch,
@@ -126,9 +132,9 @@ def new_work(
 def resized(work: state.Work, s: state.State, n_columns: int) -> state.Work:
     """The same work, with a Gram matrix and a factor that can hold about so many columns."""
     H, F, m = work.hessian, work.factor, s.hessian.n_members
-    gram, R = _gram_and_factor(s, n_columns, len(F.R) == 0)
+    gram, R = _gram_and_factor(s, n_columns)
     known = s.hessian.built // s.n_outputs * (s.hessian.has_gram and not s.hessian.is_due)
-    gram[:, :known, :known], R[:m, :m] = H.gram[:, :known, :known], F.R[:m, :m]
+    gram[:, :known, :known], R[:, :m, :m] = H.gram[:, :known, :known], F.R[:, :m, :m]
     s.hessian.is_full = False
     return work._replace(hessian=H._replace(gram=gram), factor=F._replace(R=R))
 
@@ -155,10 +161,10 @@ def new_terms(penalties: list[Penalty]) -> state.Terms:
     return state.Terms(addresses, numbers, weights.copy(), weights * slopes, weights * curvatures)
 
 
-def _gram_and_factor(s: state.State, n_columns: float, is_grouped: bool) -> tuple[Floats, Floats]:
+def _gram_and_factor(s: state.State, n_columns: float) -> tuple[Floats, Floats]:
     size = int(min(max(n_columns, _FIRST_GRAM[0]), s.hessian.largest_gram))
     size += (8 - size) % 16  # rows that lie a power of two apart compete for the cache
-    return np.empty((s.n_outputs, size, size)), np.empty((0 if is_grouped else size, size))
+    return np.empty((s.n_outputs, size, size)), np.empty((s.n_outputs, size, size))
 
 
 def _history(size: int) -> state.History:

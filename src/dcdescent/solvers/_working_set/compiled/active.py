@@ -13,6 +13,8 @@ from dcdescent.solvers._working_set.compiled.state import State, Work
 SMALL_DRIFT = 0.02  # of the rows' curvatures, below which a Hessian is kept while steps gain well
 _SLOW_GAIN = 0.3  # a step that leaves more of the violation is slow
 _SLOW_DRIFT, _IDLE_DRIFT = 1e-3, 1e-10  # the few rows that settle a flat direction hardly drift
+MANY_ITERATIONS = 10  # of conjugate gradients, whose preconditioner a few rows can outdate
+_PRECONDITIONER_LIFE = 4  # times what it costs
 _FEWEST_NEWCOMERS = 20  # columns that a step may take from the pool
 _ACTIVE_SURPLUS = 1.25  # times the non-zeros, beyond which the active zeros are worth dropping
 _BISECTIONS = 16  # for the violation that admits about as many as are wanted
@@ -114,6 +116,8 @@ def prepare(w: Work, s: State, grouped: bool | None, worst: float) -> tuple[floa
     renewing = (
         gram_cost(w, s, 0) if hessian.has_gram else reading * (1 + 2 * (width > 1) + width / 4)
     )
+    is_slow = s.newton.iterations > MANY_ITERATIONS and not s.is_quadratic
+    is_stale |= is_slow and hessian.avoidable_work > _PRECONDITIONER_LIFE * renewing
     hessian.is_due |= drift > hessian.most_drift or (
         is_stale and hessian.avoidable_work + costs.TRIFLE > renewing
     )
@@ -134,7 +138,7 @@ def prepare(w: Work, s: State, grouped: bool | None, worst: float) -> tuple[floa
         copy(w.rows.curvatures, H.weights)
         for output in range(K):
             H.whole_diagonal[output] = total(H.weights[output * s.n : (output + 1) * s.n])
-        hessian.built = hessian.n_members = 0
+        hessian.built = hessian.n_members = hessian.n_coupled = 0
         if not 0.0 < drift < SMALL_DRIFT:  # otherwise the steps go on much as they did
             s.newton.n_remembered = 0
         hessian.is_due, hessian.has_gram = False, has_gram

@@ -1,64 +1,184 @@
-"""Newton's step on the non-zeros by conjugate gradients, where there is no Gram matrix to factor.
+"""Newton's step on the non-zeros by conjugate gradients, with the true curvature of all terms.
 
-Coordinate descent needs about as many epochs as the model's condition number, and this its root.
+It finishes a step whose model is only part of the loss's Hessian, or was too slow for coordinate
+descent. Vectors are whole.
 """
 
 import math
 
 from dcdescent._types import Floats
-from dcdescent.kernels.columns import copy, fill
+from dcdescent.kernels.columns import add_scaled, dot, total
 from dcdescent.kernels.compiling import subroutine
-from dcdescent.solvers._working_set.compiled.hessian import move, product, stride_of
-from dcdescent.solvers._working_set.compiled.penalty import is_kinked, ridge_of
-from dcdescent.solvers._working_set.compiled.state import State, Work
+from dcdescent.solvers._working_set.compiled import costs
+from dcdescent.solvers._working_set.compiled.factor import NUDGE
+from dcdescent.solvers._working_set.compiled.linear import curve_rows, dots, predict
+from dcdescent.solvers._working_set.compiled.penalty import (
+    apply,
+    coupled_slope,
+    is_kinked,
+    of_norm,
+    ridge_of,
+)
+from dcdescent.solvers._working_set.compiled.preconditioner import factor_groups, precondition
+from dcdescent.solvers._working_set.compiled.state import H_DERIVATIVE, State, Work
+
+_MOST_ITERATIONS = 300
+_PATIENCE, _ENOUGH = 12, 0.03  # after so many, this share of the squared slopes may be left
+_FLAT = 1e-9  # of the diagonal's curvature: along such a direction rounding would set the step
+_LEAST_CURVATURE = 1e-3  # of the convex terms', that h″ must leave: below it the step is wild
 
 
 @subroutine
-def descend_conjugately(w: Work, s: State, out: Floats, tol: float, most: int) -> int:
-    """Go from u until no slope is above `tol`. A coordinate that reaches a kink stays there.
+def _loss_product(w: Work, s: State, direction: Floats, out: Floats) -> None:
+    """out = ∇²f·direction."""
+    rows, K = w.rows, s.n_outputs
+    predict(w.pool, s, direction, rows.dz)
+    image = rows.trial
+    curve_rows(rows, s, rows.dz, image)
+    dots(w.pool, s, 0, s.k, image, s.n, out[K:])
+    for output in range(K):
+        out[output] = s.fit_intercept * total(image[output * s.n : (output + 1) * s.n])
 
-    Returns the iterations, of which each costs an epoch. There are at most `most`.
-    """
-    pool, model, diagonal = w.pool, w.model, w.hessian.diagonal
-    slopes, direction, products = w.factor.scratch[0], w.factor.scratch[1], w.factor.scratch[2]
-    image = model.image[: s.n_outputs * stride_of(w, s)]
+
+@subroutine
+def _expand_columns(w: Work, s: State) -> None:
+    """Add the slopes at u of the terms on single coordinates, and set their curvatures."""
+    pool, C, u, K = w.pool, w.conjugate, w.model.u, s.n_outputs
+    slopes, bends, derivatives = C.slopes[K:], C.bends, pool.scratch[0]
     for j in range(s.k):
-        u = out[j] = model.u[j]
-        kink = math.copysign(s.penalty.threshold * pool.own_factors[j], u)
-        slopes[j] = model.linear[j] + product(w, s, j) + kink + ridge_of(pool, s, j) * u - pool.v[j]
-        direction[j] = 0.0
-    copy(image, model.saved_image)
-    count, previous = 0, math.inf
-    while count < most and not s.is_cancelled:
-        squares = worst = 0.0
-        for j in range(s.k):  # `products` holds the steepest descent, in the diagonal's metric
-            is_fixed = diagonal[j] <= 0.0 or (out[j] == 0.0 and is_kinked(pool, s, j))
-            products[j] = 0.0 if is_fixed else -slopes[j] / (diagonal[j] + ridge_of(pool, s, j))
-            squares -= products[j] * slopes[j]
-            worst = worst if is_fixed else max(worst, abs(slopes[j]) * pool.units[j])
-        if not worst > tol:
+        C.ridges[j], bends[j] = ridge_of(pool, s, j), 0.0
+    if w.terms.addresses[H_DERIVATIVE] != 0:
+        for j in range(s.k):
+            bends[j] = u[j] * (1 + NUDGE)
+        apply(w, s, H_DERIVATIVE, bends, pool.own_factors, bends, s.k)
+        apply(w, s, H_DERIVATIVE, u, pool.own_factors, derivatives, s.k)
+        for j in range(s.k):
+            change = s.penalty.weight * (bends[j] - derivatives[j])
+            inverse = 1 / u[j] if u[j] != 0.0 else 0.0
+            secant = s.penalty.weight * derivatives[j] * inverse if s.penalty.curvature else 0.0
+            C.ridges[j], bends[j] = C.ridges[j] - secant, change * inverse / NUDGE - secant
+    for j in range(s.k):
+        kink = math.copysign(s.penalty.threshold * pool.own_factors[j], u[j])
+        slopes[j] += kink + ridge_of(pool, s, j) * u[j] - pool.v[j]
+        is_fixed = w.hessian.diagonal[j] <= 0.0 or (u[j] == 0.0 and is_kinked(pool, s, j))
+        C.is_free[j], C.across[j] = not is_fixed, 0.0
+
+
+@subroutine
+def _expand_groups(w: Work, s: State) -> None:
+    """Likewise for the norms. One curves `across` its group's direction, and h `along` it."""
+    pool, C, u, start = w.pool, w.conjugate, w.model.u, 0
+    slopes = C.slopes[s.n_outputs :]
+    while start < s.k:
+        stop = start + pool.widths[start]
+        norm = math.sqrt(dot(u[start:stop], u[start:]))
+        coupled, h_slope, C.along[start] = coupled_slope(pool, s, start, stop), 0.0, 0.0
+        slope = s.penalty.threshold * pool.norm_factors[start] - coupled
+        if w.terms.addresses[H_DERIVATIVE] != 0 and norm > 0.0:
+            h_slope = of_norm(w, s, H_DERIVATIVE, start, norm)
+            change = of_norm(w, s, H_DERIVATIVE, start, norm * (1 + NUDGE)) - h_slope
+            secant = h_slope / norm if s.penalty.curvature else 0.0
+            C.along[start], h_slope = change / (NUDGE * norm) - secant, h_slope - secant * norm
+            for j in range(start, stop):
+                C.ridges[j] -= secant
+        for j in range(start, stop):
+            C.unit[j] = u[j] / norm if norm > 0.0 else 0.0
+            C.across[j] = (slope - h_slope) / norm if norm > 0.0 else 0.0
+            slopes[j] += slope * C.unit[j] + (pool.v[j] if coupled else 0.0)
+            C.is_free[j] *= norm > 0.0 or slope <= 0.0
+        start = stop
+
+
+@subroutine
+def _curve(w: Work, s: State, grouped: bool | None, concavity: float) -> float:
+    """Set `products` to the Hessian times `direction`, with this share of h″.
+
+    Returns the curvature along it without h″.
+    """
+    pool, C, K = w.pool, w.conjugate, s.n_outputs
+    _loss_product(w, s, C.direction, C.products)
+    direction, products = C.direction[K:], C.products[K:]
+    convex = dot(C.direction[: K + s.k], C.products)
+    for j in range(s.k):
+        products[j] += (C.ridges[j] + C.across[j] - concavity * C.bends[j]) * direction[j]
+        convex += C.ridges[j] * direction[j] * direction[j]
+    if grouped is not None:
+        start = 0
+        while start < s.k:
+            unit = C.unit[start : start + pool.widths[start]]
+            radial = (C.across[start] + concavity * C.along[start]) * dot(unit, direction[start:])
+            add_scaled(-radial, unit, products[start:])
+            start += unit.size
+    return convex
+
+
+@subroutine
+def _advance(w: Work, s: State, grouped: bool | None, out: Floats, length: float) -> bool:
+    """Go this far along `direction`, or to the first kink, which stays. Says if there was one."""
+    pool, C, K = w.pool, w.conjugate, s.n_outputs
+    direction, u, first, last = C.direction[K:], out[K:], 0, 0
+    for j in range(s.k):
+        is_sooner = direction[j] * u[j] < 0.0 and abs(u[j]) < length * abs(direction[j])
+        if is_sooner and is_kinked(pool, s, j):
+            length, first, last = -u[j] / direction[j], j, j + 1
+    is_group = False
+    if grouped is not None:
+        start = 0
+        while start < s.k:
+            unit = C.unit[start : start + pool.widths[start]]
+            radius, fall = dot(unit, u[start:]), -dot(unit, direction[start:])
+            is_kink = s.penalty.threshold * pool.norm_factors[start] > 0.0
+            if is_kink and fall > 0.0 and radius < length * fall:
+                length, first, last, is_group = radius / fall, start, start + unit.size, True
+            start += unit.size
+    add_scaled(length, C.direction[: K + s.k], out)
+    add_scaled(length, C.products[: K + s.k], C.slopes)
+    for j in range(first, last):  # a sweep sees to what is left of a group
+        u[j], C.is_free[j] = u[j] if is_group else 0.0, 0.0
+    return last > first
+
+
+@subroutine
+def descend_conjugately(
+    w: Work, s: State, grouped: bool | None, out: Floats, tol: float, reading: float, until: float
+) -> int:
+    """Go from the model's minimiser until no slope is above `tol`, or the work reaches `until`.
+
+    Returns the iterations.
+    """
+    pool, C, K, size = w.pool, w.conjugate, s.n_outputs, s.n_outputs + s.k
+    for j in range(size):
+        out[j], C.direction[j] = w.model.whole[j], w.model.whole[j] - pool.whole[j]
+    _loss_product(w, s, C.direction, C.slopes)
+    add_scaled(1.0 * s.fit_intercept, w.rows.intercept_slopes, C.slopes)
+    add_scaled(1.0, pool.gradient[: s.k], C.slopes[K:])
+    _expand_columns(w, s)
+    if grouped is not None:
+        _expand_groups(w, s)
+        factor_groups(w, s, reading)
+    cost = 2 * reading + costs.LOSS_ROW * K * s.n / 2 + costs.COORDINATE * s.k
+    cost += costs.FACTOR_PRODUCT * K * s.hessian.n_members**2
+    count, first, previous, concavity = 0, 0.0, math.inf, 1.0
+    while count < _MOST_ITERATIONS and s.work < until and not s.is_cancelled:
+        if not precondition(w, s, grouped) > tol:
             break
-        fill(image, 0.0)
-        for j in range(s.k):
-            direction[j] = products[j] + squares / previous * direction[j]
-            if direction[j] != 0.0:
-                move(w, s, j, direction[j])
-        curvature, count = 0.0, count + 1
-        for j in range(s.k):
-            products[j] = (
-                product(w, s, j) + ridge_of(pool, s, j) * direction[j] if direction[j] else 0.0
-            )
-            curvature += direction[j] * products[j]
-        if not curvature > 0.0:
+        squares = -dot(C.descent[:size], C.slopes)
+        first = first if count else squares
+        if count >= _PATIENCE and squares < _ENOUGH * first:
             break
-        length, blocker = squares / curvature, -1
-        for j in range(s.k):
-            is_sooner = direction[j] * out[j] < 0.0 and abs(out[j]) < length * abs(direction[j])
-            if is_sooner and is_kinked(pool, s, j):
-                length, blocker = -out[j] / direction[j], j
-        for j in range(s.k):
-            out[j] = 0.0 if j == blocker else out[j] + length * direction[j]
-            slopes[j] += length * products[j]
-        previous = squares if blocker < 0 else math.inf
-    copy(model.saved_image[: image.size], image)
+        for j in range(size):
+            C.direction[j] = C.descent[j] + squares / previous * C.direction[j]
+        convex, count = _curve(w, s, grouped, concavity), count + 1
+        curvature, s.work = dot(C.direction[:size], C.products), s.work + cost
+        flat = 0.0
+        for j in range(size):
+            flat += _FLAT * abs(w.hessian.whole_diagonal[j]) * C.direction[j] ** 2
+        if curvature > max(_LEAST_CURVATURE * convex, flat):
+            is_blocked = _advance(w, s, grouped, out, squares / curvature)
+            previous = math.inf if is_blocked else squares
+        elif concavity and convex > flat:
+            concavity, previous = 0.0, math.inf
+        else:
+            break
+    s.hessian.conjugate_work += count * cost
     return count

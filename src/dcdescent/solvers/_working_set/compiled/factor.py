@@ -14,7 +14,7 @@ from dcdescent.solvers._working_set.compiled import costs
 from dcdescent.solvers._working_set.compiled.penalty import apply, is_kinked, ridge_of
 from dcdescent.solvers._working_set.compiled.state import H_DERIVATIVE, Factor, State, Work
 
-_NUDGE = 1e-7  # of x, over which h″ is taken as a difference of h′
+NUDGE = 1e-7  # of x, over which h″ is taken as a difference of h′
 _STEEPEST = 1e6  # times H's diagonal, beyond which that is a jump in h′
 _JITTER = 1e-11  # keeps a support that is larger than the rank factorable
 _NEGATIVE = 1e-8  # of H's diagonal: a pivot further below zero is no rounding
@@ -24,7 +24,7 @@ _CONVEX_MODELS = 4  # that go without h″ once it has made a factor indefinite
 
 
 @subroutine
-def _forward(R: Floats, y: Floats) -> None:
+def forward(R: Floats, y: Floats) -> None:
     """y ← R⁻ᵀ·y, four rows of R at a time."""
     size, j = y.size, 0
     while j + 4 <= size:
@@ -48,10 +48,10 @@ def _forward(R: Floats, y: Floats) -> None:
 def _add(w: Work, s: State, j: int, added: float, fallback: float) -> None:
     """Make j a member, with `added` on its diagonal, or `fallback` if that is not convex."""
     F, m, row = w.factor, s.hessian.n_members, w.hessian.gram[0, j]
-    y, members, R = F.scratch[0, :m], F.members, F.R
+    y, members, R = F.scratch[0, :m], F.members, F.R[0]
     for i in range(m):
         y[i] = row[members[i]]
-    _forward(R, y)
+    forward(R, y)
     left, least = row[j] - dot(y, y), _JITTER * row[j]
     if added < fallback and left + added < _LEAST_PIVOT * row[j]:
         added = fallback
@@ -67,7 +67,7 @@ def _add(w: Work, s: State, j: int, added: float, fallback: float) -> None:
 @subroutine
 def _delete(F: Factor, s: State, gone: int) -> None:
     """Remove one member: rotate its row into the rows below, and close the gap."""
-    R, members, m = F.R, F.members, s.hessian.n_members - 1
+    R, members, m = F.R[0], F.members, s.hessian.n_members - 1
     F.added[members[gone]], s.hessian.n_members = np.nan, m
     spare = F.scratch[0]
     for i in range(gone + 1):
@@ -93,13 +93,13 @@ def follow_support(w: Work, s: State, allowance: float) -> bool:
     is_curved = w.terms.addresses[H_DERIVATIVE] != 0 and not s.newton.is_cautious
     if is_curved:
         for j in range(k):
-            wanted[j] = u[j] * (1 + _NUDGE)
+            wanted[j] = u[j] * (1 + NUDGE)
         apply(w, s, H_DERIVATIVE, wanted, pool.own_factors, wanted, k)
     size = n_kept = 0
     for j in range(k):
         concavity, fallbacks[j] = 0.0, ridge_of(pool, s, j)
         if is_curved and u[j] != 0.0:
-            concavity = (s.penalty.weight * wanted[j] - pool.v[j]) / (_NUDGE * u[j])
+            concavity = (s.penalty.weight * wanted[j] - pool.v[j]) / (NUDGE * u[j])
             concavity = min(concavity, _STEEPEST * abs(w.hessian.diagonal[j]) + fallbacks[j])
         wanted[j] = fallbacks[j] - concavity
         if is_curved and s.penalty.curvature and u[j] != 0.0:  # ψ′/x is far tighter than φ″
@@ -137,7 +137,7 @@ def follow_support(w: Work, s: State, allowance: float) -> bool:
 def descend_in_orthant(w: Work, s: State, out: Floats) -> None:
     """Newton's step from u on the members. One that reaches a kink stays, and the others go on."""
     pool, F, model = w.pool, w.factor, w.model
-    R, members, slopes = F.R, F.members, F.scratch[1]
+    R, members, slopes = F.R[0], F.members, F.scratch[1]
     for j in range(s.k):
         u = out[j] = model.u[j]
         kink = math.copysign(s.penalty.threshold * pool.own_factors[j], u)
@@ -148,7 +148,7 @@ def descend_in_orthant(w: Work, s: State, out: Floats) -> None:
         step = F.scratch[2, :m]
         for i in range(m):
             step[i] = remaining * slopes[members[i]]
-        _forward(R, step)
+        forward(R, step)
         length, blocker = 1.0, -1
         for i in range(m - 1, -1, -1):
             step[i] = (step[i] - dot(step[i + 1 :], R[i, i + 1 :])) / R[i, i]

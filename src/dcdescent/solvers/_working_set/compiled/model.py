@@ -9,7 +9,6 @@ from dcdescent.kernels.columns import copy, fill
 from dcdescent.kernels.compiling import subroutine
 from dcdescent.solvers._working_set.compiled import costs
 from dcdescent.solvers._working_set.compiled.anderson import extrapolate, remember
-from dcdescent.solvers._working_set.compiled.conjugate import descend_conjugately
 from dcdescent.solvers._working_set.compiled.factor import descend_in_orthant, follow_support
 from dcdescent.solvers._working_set.compiled.hessian import move, quadratic_form, stride_of
 from dcdescent.solvers._working_set.compiled.penalty import is_kinked, linearise, penalty_value
@@ -20,8 +19,6 @@ _MOST_EPOCHS = 300  # for one model: a new one is then the better use of the wor
 _SHORTENINGS, _SHORTENING = 3, 0.3  # of a move that does not lower the model
 _NEGLIGIBLE = 0.1  # of the tolerance: a smaller move is not worth reading a column for
 _FIRST_ALLOWANCE = 3  # epochs that updating the factor may cost at once. Each sweep adds a horizon
-_SWEEPS_FIRST = 2 * MEMORY  # most models need no more, and the support settles meanwhile
-_CONJUGATE_SHARE = 0.5  # of the tolerance, so that the sweep that follows meets it
 
 
 @subroutine
@@ -79,11 +76,11 @@ def minimise(
     epoch_cost: float,
     until: float,
     has_guess: bool,
-) -> int:
+) -> tuple[int, bool]:
     """Move u from x until no violation is above `tol`, or the work has reached `until`.
 
-    `candidate` holds a better start if it `has_guess`. Returns the number of epochs, or an estimate
-    of what it would have taken.
+    `candidate` holds a better start if it `has_guess`. Returns the number of epochs, and whether
+    they were enough.
     """
     model, pool, k = w.model, w.pool, s.k
     u, point, knows_phi = model.u[:k], model.candidate[:k], w.terms.addresses[PROX] == 0
@@ -108,23 +105,17 @@ def minimise(
             if s.hessian.has_gram and knows_phi and follow_support(w, s, allowance):
                 descend_in_orthant(w, s, point)
                 _try(w, s, grouped, point)
-            elif not s.hessian.has_gram and knows_phi and epoch > _SWEEPS_FIRST and count == 0:
-                most = int(min((until - s.work) / epoch_cost, _MOST_EPOCHS))
-                taken = descend_conjugately(w, s, point, _CONJUGATE_SHARE * tol, most)
-                epoch, s.work = epoch + taken, s.work + taken * epoch_cost
-                _try(w, s, grouped, point)
-                copy(u, model.before)
             worst, strongest = sweep_columns(w, s, entry_bar, negligible)
         else:
             worst, strongest = sweep_groups(w, s, entry_bar, negligible)
         s.work += epoch_cost
         if worst <= tol:
-            return epoch
+            return epoch, True
         if s.work > until or s.is_cancelled:
-            return int(2 * max(epoch, s.hessian.epochs))
+            break
         remember(w.inner, count, u, model.before, w.hessian.diagonal)
         count = (count + 1) % MEMORY
         if count == 0 and knows_phi and extrapolate(w.inner, MEMORY, point):
             keep_signs(w, s, point, u)
             _try(w, s, grouped, point)
-    return 2 * _MOST_EPOCHS
+    return epoch, False

@@ -1,7 +1,8 @@
 """Proximal Newton steps on the pool, for one penalty after another.
 
-A step's Hessian may be stale, or only the diagonal of the loss's. Anderson's extrapolation over
-the steps makes up for that, and a line search on F itself keeps each one honest.
+A step's model may be stale, or hold only the diagonal of the loss's Hessian. Anderson's
+extrapolation over the steps makes up for that, and where it is too slow conjugate gradients with
+the true Hessian do. A line search on F itself keeps each step honest.
 """
 
 import math
@@ -10,17 +11,18 @@ import numpy as np
 
 from dcdescent._types import Floats
 from dcdescent.kernels.columns import add_scaled, copy, fill, total
-from dcdescent.kernels.compiling import kernel, subroutine
+from dcdescent.kernels.compiling import inlined, kernel, subroutine
 from dcdescent.kernels.references import refer
-from dcdescent.kernels.routines import DAMPING, VALUE, call
 from dcdescent.solvers._working_set.compiled import costs, state
-from dcdescent.solvers._working_set.compiled.active import SMALL_DRIFT, prepare
+from dcdescent.solvers._working_set.compiled.active import MANY_ITERATIONS, SMALL_DRIFT, prepare
 from dcdescent.solvers._working_set.compiled.anderson import extrapolate, remember
+from dcdescent.solvers._working_set.compiled.conjugate import descend_conjugately
 from dcdescent.solvers._working_set.compiled.hessian import move, product, stride_of
-from dcdescent.solvers._working_set.compiled.linear import combine, dots, reading_cost, split
+from dcdescent.solvers._working_set.compiled.line_search import evaluate, search_line
+from dcdescent.solvers._working_set.compiled.linear import dots, predict, reading_cost, split
 from dcdescent.solvers._working_set.compiled.model import keep_signs, minimise
-from dcdescent.solvers._working_set.compiled.penalty import assess, is_kinked, penalty_value
-from dcdescent.solvers._working_set.compiled.state import ROUNDING, Rows, State, Work
+from dcdescent.solvers._working_set.compiled.penalty import assess, penalty_value
+from dcdescent.solvers._working_set.compiled.state import ROUNDING, State, Work
 
 # Giving up: tests/solvers/test_working_set.py.
 MOST_STEPS = 60  # between two checks of all columns
@@ -29,9 +31,10 @@ _IDLE_STEPS = 5  # in a row that lower neither that nor F, before rounding is bl
 
 # The line search.
 _SUFFICIENT = 1e-4  # of the fall that the model promises, as in Armijo's rule
-_SHORTEST, _LONGEST = 1e-4, 1e6  # multiples of a step
+_SHORTEST, _SHORTEST_CONJUGATE = 1e-4, 0.05  # of a step. The latter has the model's to fall back on
 _SLOW_STEPS, _SLOW_GAIN = 3, 0.7  # after so many, one that leaves this much looks beyond its end
 _DAMPING_RISE = 3.0  # after a shortened step. A full one halves it, so it settles on the safe side
+_EXACT_DAMPING_FALL = 10.0  # with the true Hessian it only slows the rows that are nearly fitted
 _LEAST_RISE = 0.1  # of the curvature that there is: a floor below that would change nothing
 
 # How well a model is solved, as shares of the violation: benchmarks/paths.py.
@@ -45,28 +48,16 @@ _NEW_MODELS = 6  # with a Gram matrix, what so many cost. Without one, what one 
 _FEWEST_EPOCHS, _SMALL_MODEL = 20, 100 * costs.TRIFLE
 _EPOCH_MEMORY, _MOST_EXPECTED_EPOCHS = 0.7, 1e4  # one easy model says little about the next
 
+# When conjugate gradients finish a step.
+_SWEEPS_FIRST = 10  # most models need no more, and the support settles meanwhile
+_INEXACT_SWEEPS = 2  # on a model that is only the loss's diagonal
+_DIAGONAL_GAIN = 0.2  # a step on such a model that leaves more of the violation is too slow
+_GROWING_STEPS = 10  # the support can double in each
+_LOOSEST_GAIN = 0.4  # dear steps aim at the square of what the last one gained, or of this
+_EXACTER = 0.03  # for a problem so small that iterations cost nothing
+
 _SIMILAR_STEPS = 0.2, 2.0  # the ratios of two steps in λ between which the first guides the second
 LEVEL = 1 + 1e-12  # a penalty that grows by no more when x is doubled has levelled off
-
-
-@subroutine
-def _evaluate(rows: Rows, s: State, z: Floats, damping: float) -> float:
-    """f at z. Leaves its slopes and curvatures there."""
-    rows.scalars[DAMPING] = damping
-    inputs = rows.numbers, rows.data, rows.shares, z, rows.expected
-    call(rows.address, (*inputs, rows.slopes, rows.curvatures, rows.scalars, s.n, s.n_outputs))
-    if s.stiffness != 1.0:
-        add_scaled(s.stiffness - 1.0, rows.curvatures, rows.curvatures)
-    s.work += costs.LOSS_ROW * z.size
-    return rows.scalars[VALUE]
-
-
-@subroutine
-def _predict(w: Work, s: State, whole: Floats, out: Floats) -> None:
-    """out = A·x + b for a whole vector, which is overwritten."""
-    for output in range(s.n_outputs):
-        fill(out[output * s.n : (output + 1) * s.n], whole[output])
-    combine(w.pool, s, 0, s.k, whole[s.n_outputs :], out)
 
 
 @subroutine
@@ -81,84 +72,26 @@ def _differentiate(w: Work, s: State, start: int, stop: int) -> None:
 
 
 @subroutine
-def _objective_at(w: Work, s: State, grouped: bool | None, point: Floats, t: float) -> float:
-    """F at the share t of the way to the point, whose change of z is `dz`. Leaves x in `before`."""
-    rows, x, trial = w.rows, w.pool.whole, w.model.before
-    for j in range(point.size):
-        trial[j] = point[j] if t == 1.0 else x[j] + t * (point[j] - x[j])
-    copy(rows.z, rows.trial)
-    add_scaled(t, rows.dz, rows.trial)
-    s.newton.loss = _evaluate(rows, s, rows.trial, s.newton.damping)
-    return s.newton.loss + penalty_value(w, s, grouped, trial[s.n_outputs :], True)
-
-
-@subroutine
-def _search(
-    w: Work,
-    s: State,
-    grouped: bool | None,
-    point: Floats,
-    bar: float,
-    shortest: float,
-    is_slow: bool,
-) -> float:
-    """Go towards a whole point, as far as F stays under `bar`. Returns the share of the way, or 0.
-
-    If steps have been slow the model may have too much curvature, so it also looks beyond.
-    """
-    rows, x, dx, K = w.rows, w.pool.whole, w.model.before, s.n_outputs
-    farthest = _LONGEST if is_slow else 1.0
-    for j in range(point.size):
-        dx[j] = point[j] - x[j]
-        if is_slow and j >= K and dx[j] * x[j] < 0.0:
-            has_kink = point[j] == 0.0 or is_kinked(w.pool, s, j - K)
-            farthest = min(farthest, -x[j] / dx[j]) if has_kink else farthest
-    _predict(w, s, dx, rows.dz)
-    dz, slopes, curvatures, expected = rows.dz, rows.slopes, rows.curvatures, rows.expected
-    promise = 0.0
-    for i in range(dz.size):
-        expected[i] = slopes[i] + curvatures[i] * dz[i]
-        promise += curvatures[i] * dz[i] * dz[i]
-    # A quadratic loss's model is F itself, or above it, so only rounding can spoil its step.
-    promise, t = 0.0 if s.is_quadratic else _SUFFICIENT * promise, 1.0
-    reached = _objective_at(w, s, grouped, point, t)
-    while not reached <= bar - t * promise:
-        t /= 2
-        if t < shortest:
-            s.newton.loss = _evaluate(rows, s, rows.z, s.newton.damping)
-            return 0.0
-        reached = _objective_at(w, s, grouped, point, t)
-    while t >= 1.0 and 2 * t < farthest:
-        further = _objective_at(w, s, grouped, point, 2 * t)
-        if not further < reached - ROUNDING * abs(reached):
-            _objective_at(w, s, grouped, point, t)
-            break
-        t, reached = 2 * t, further
-    copy(dx[: point.size], x)
-    copy(rows.trial, rows.z)
-    return t
-
-
-@subroutine
 def _learn(w: Work, s: State, length: float, drift: float) -> None:
     """Adapt to a line search that took this share of the step."""
     newton, rows = s.newton, w.rows
     if length >= 1.0:
-        newton.damping, newton.is_cautious = max(newton.damping / 2, newton.least_damping), False
+        fall = _EXACT_DAMPING_FALL if newton.iterations and rows.product_address else 2.0
+        newton.damping, newton.is_cautious = max(newton.damping / fall, newton.least_damping), False
         return
     s.hessian.is_due, newton.n_remembered = s.hessian.is_due or not s.is_quadratic, 0
     if drift > SMALL_DRIFT:  # a new Hessian may be all that it takes
         return
     if length > 0.0:
         curvature = total(rows.curvatures)
-        _evaluate(rows, s, rows.z, 1.0)
+        evaluate(rows, s, rows.z, 1.0)
         noticeable = _LEAST_RISE * curvature / total(rows.curvatures)
         newton.damping = min(max(_DAMPING_RISE * newton.damping, noticeable), 1.0)
         newton.is_cautious = False
     else:  # the cautious step that follows must descend
         newton.idle = _IDLE_STEPS if newton.is_cautious else newton.idle
         newton.damping, newton.is_cautious = 1.0, not newton.is_cautious
-    _evaluate(rows, s, rows.z, newton.damping)
+    evaluate(rows, s, rows.z, newton.damping)
 
 
 @subroutine
@@ -193,6 +126,12 @@ def _anticipate(w: Work, s: State) -> bool:
     return is_due
 
 
+@inlined
+def _is_growing(s: State) -> bool:
+    """Whether violators wait outside, and the steps so far have been spent on letting them in."""
+    return s.n_waiting > 0 and s.newton.steps < _GROWING_STEPS
+
+
 @subroutine
 def _model_tol(s: State, worst: float, drift: float) -> float:
     """A model is solved about as well as it describes the problem."""
@@ -203,21 +142,63 @@ def _model_tol(s: State, worst: float, drift: float) -> float:
 
 
 @subroutine
+def _centre_outputs(s: State, whole: Floats) -> None:
+    """Take each column's mean over the outputs off, if that only costs penalty."""
+    K = s.n_outputs
+    for j in range(K, K + s.k if s.centres_outputs else 0, K):
+        mean = total(whole[j : j + K]) / K
+        for output in range(K):
+            whole[j + output] -= mean
+
+
+@subroutine
 def _solve_model(
-    w: Work, s: State, grouped: bool | None, tol: float, reading: float, gram: float, is_guess: bool
-) -> None:
-    """Minimise the model, unless it resists for longer than another would take to make."""
-    H, K = s.hessian, s.n_outputs
+    w: Work,
+    s: State,
+    grouped: bool | None,
+    worst: float,
+    drift: float,
+    reading: float,
+    gram: float,
+    is_guess: bool,
+) -> bool:
+    """Minimise the model, unless it resists for longer than another would take to make.
+
+    Says whether conjugate gradients have left a better point in `candidate`.
+    """
+    H, K, model, newton = s.hessian, s.n_outputs, w.model, s.newton
     epoch_cost = costs.DENSE_ENTRY * s.n_used * s.k / K if H.has_gram else 2 * reading
     epoch_cost += costs.COORDINATE * s.k
     if H.has_gram:
         allowed = _NEW_MODELS * (gram + costs.FACTOR_PRODUCT * s.k * s.k * s.k / 6) + _SMALL_MODEL
     else:  # if no Gram matrix is to be had, a new model would resist in the same way
         allowed = gram if s.k <= K * H.largest_gram else math.inf
-    until = s.work + allowed + _FEWEST_EPOCHS * epoch_cost
-    epochs = minimise(w, s, grouped, tol, epoch_cost, until, is_guess)
+    until = sweeps_until = s.work + allowed + _FEWEST_EPOCHS * epoch_cost
+    can_finish = w.terms.addresses[state.PROX] == 0 and not newton.is_cautious
+    is_inexact = can_finish and newton.is_conjugate and not _is_growing(s)
+    tol = _LOOSEST * worst if is_inexact else _model_tol(s, worst, drift)
+    if can_finish and (grouped is not None or not H.has_gram):
+        sweeps = _INEXACT_SWEEPS if is_inexact else _SWEEPS_FIRST
+        sweeps_until = s.work + sweeps * max(epoch_cost, reading)
+    epochs, is_solved = minimise(w, s, grouped, tol, epoch_cost, sweeps_until, is_guess)
+    for j in range(s.k):
+        model.whole[split(s, j)[1]] -= w.hessian.means[j] * (model.u[j] - w.pool.x[j])
+    is_finished = is_inexact or (can_finish and not is_solved and s.work < until)
+    was_dear, newton.iterations = newton.iterations > MANY_ITERATIONS and newton.steps > 0, 0
+    if is_finished:
+        tol = _model_tol(s, worst, 0.0) * (_EXACTER if reading < costs.TRIFLE else 1.0)
+        if was_dear and not s.is_quadratic:  # Eisenstat and Walker's rule
+            tol = max(tol, min(worst / newton.last_violation, _LOOSEST_GAIN) ** 2 * worst)
+        count = descend_conjugately(w, s, grouped, model.candidate, tol, reading, until)
+        epochs, is_solved = epochs + count, s.work < until
+        newton.is_conjugate &= count > 1
+        newton.iterations = count
+        _centre_outputs(s, model.candidate)
+    _centre_outputs(s, model.whole)
     if not H.has_gram:
+        epochs = epochs if is_solved else int(2 * max(epochs, H.epochs))
         H.epochs = min(max(epochs, _EPOCH_MEMORY * H.epochs), _MOST_EXPECTED_EPOCHS)
+    return is_finished
 
 
 @subroutine
@@ -233,11 +214,11 @@ def _move(w: Work, s: State, grouped: bool | None, worst: float, bar: float) -> 
     can_mix = newton.n_remembered > 1 and bar < math.inf
     if can_mix and extrapolate(w.outer, newton.n_remembered, mixed):
         keep_signs(w, s, mixed[s.n_outputs :], w.model.u)
-        length = _search(w, s, grouped, mixed, bar, 1.0, is_slow)
+        length = search_line(w, s, grouped, mixed, bar, 1.0, is_slow, _SUFFICIENT)
         if length > 0.0:
             return length
     newton.n_remembered = 1 if newton.n_remembered == 1 and newton.steps > 0 else 0
-    return _search(w, s, grouped, whole, bar, _SHORTEST, is_slow)
+    return search_line(w, s, grouped, whole, bar, _SHORTEST, is_slow, _SUFFICIENT)
 
 
 @subroutine
@@ -258,16 +239,14 @@ def _step(w: Work, s: State, grouped: bool | None, worst: float, bar: float) -> 
         model.whole[output] = pool.whole[output] - shift
     is_guess = newton.steps == 0 and _anticipate(w, s)
     work_before = s.work
-    _solve_model(w, s, grouped, _model_tol(s, worst, drift), reading, gram, is_guess)
-    for j in range(s.k):
-        model.whole[split(s, j)[1]] -= H.means[j] * (model.u[j] - pool.x[j])
-    if grouped is not None:
-        for j in range(0, s.k if s.centres_outputs else 0, K):
-            mean = total(model.u[j : j + K]) / K
-            for output in range(K):
-                model.u[j + output] -= mean
-
-    length = _move(w, s, grouped, worst, bar)
+    if w.rows.product_address and newton.steps > 1 and not _is_growing(s):
+        newton.is_conjugate |= worst > _DIAGONAL_GAIN * newton.last_violation
+    length = 0.0
+    if _solve_model(w, s, grouped, worst, drift, reading, gram, is_guess):
+        point, newton.n_remembered = model.candidate[: K + s.k], 0
+        length = search_line(w, s, grouped, point, bar, _SHORTEST_CONJUGATE, False, 0.0)
+    if length == 0.0:
+        length = _move(w, s, grouped, worst, bar)
     _learn(w, s, length, 1.0 if is_guess else drift)
     if length > 0.0:
         _differentiate(w, s, 0, s.p if s.penalty.is_coupled else s.k)
@@ -307,10 +286,9 @@ def _record(w: Work, s: State, grouped: bool | None, worst: float, penalty: floa
 def _refresh(w: Work, s: State) -> None:
     """Compute z, the loss and the gradient on all of the pool from x."""
     rows, newton = w.rows, s.newton
-    copy(w.pool.whole[: s.n_outputs + s.k], w.model.before)
-    _predict(w, s, w.model.before, rows.z)
+    predict(w.pool, s, w.pool.whole, rows.z)
     add_scaled(1.0, rows.offset, rows.z)
-    newton.loss = _evaluate(rows, s, rows.z, newton.damping)
+    newton.loss = evaluate(rows, s, rows.z, newton.damping)
     newton.is_current, newton.moves = True, 0
     _differentiate(w, s, 0, s.p)
 
@@ -352,6 +330,7 @@ def _advance(w: Work, s: State, grouped: bool | None) -> bool:
         s.penalty.weight = terms.weights[s.penalty.index]
         s.penalty.threshold = terms.thresholds[s.penalty.index]
         s.penalty.curvature = terms.curvatures[s.penalty.index]
+        s.goal.tol = max(s.goal.least_tol, s.goal.slack * s.penalty.threshold)
         if not newton.is_current:
             _refresh(w, s)
         if s.work > s.goal.pause_at or s.hessian.is_full or s.is_cancelled:
@@ -359,7 +338,8 @@ def _advance(w: Work, s: State, grouped: bool | None) -> bool:
         worst, penalty, noise = _measure(w, s, grouped)
         objective = newton.loss + penalty
         gives_up = _gives_up(s, worst, objective, noise)
-        goal = max(s.goal.tol, s.goal.enough if newton.steps and s.work > s.goal.budget else 0.0)
+        goal = max(s.goal.tol, s.goal.enough if s.work > s.goal.budget else 0.0)
+        goal = goal if newton.steps else s.goal.least_tol  # or a path would lag behind its λ
         if not newton.is_scanned and (worst <= goal or gives_up or s.n_waiting):
             _differentiate(w, s, s.k, s.p)
         if newton.is_scanned:

@@ -63,7 +63,7 @@ def prox(w: Work, s: State, j: int, point: float, step: float) -> float:
 
 
 @subroutine
-def _of_norm(w: Work, s: State, routine: int, j: int, norm: float) -> float:
+def of_norm(w: Work, s: State, routine: int, j: int, norm: float) -> float:
     """weight·normFactor·routine(norm/w) for the group of coordinate j."""
     pool, cell = w.pool, w.terms.numbers[PROX, s.goal.n_penalties]
     if pool.norm_factors[j] == 0.0:
@@ -87,7 +87,7 @@ def linearise(w: Work, s: State, grouped: bool | None, x: Floats, start: int, st
         while start < stop:
             group = x[start : start + pool.widths[start]]
             norm = math.sqrt(dot(group, group))
-            slope = _of_norm(w, s, H_DERIVATIVE, start, norm) if norm > 0.0 else 0.0
+            slope = of_norm(w, s, H_DERIVATIVE, start, norm) if norm > 0.0 else 0.0
             for i in range(group.size if slope else 0):
                 pool.v[start + i] += slope * group[i] / norm
             start += group.size
@@ -128,7 +128,7 @@ def penalty_value(w: Work, s: State, grouped: bool | None, x: Floats, is_exact: 
             group = x[j : j + pool.widths[j]]
             norm = math.sqrt(dot(group, group))
             if is_exact:
-                total += pool.group_weights[j] * _of_norm(w, s, VALUE, j, norm)
+                total += pool.group_weights[j] * of_norm(w, s, VALUE, j, norm)
             else:
                 h_slope = coupled_slope(pool, s, j, j + group.size)
                 total += (s.penalty.threshold * pool.norm_factors[j] - h_slope) * norm

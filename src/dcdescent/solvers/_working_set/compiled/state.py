@@ -52,6 +52,7 @@ class Rows(NamedTuple):
     """The loss, and vectors of K·n numbers, output by output."""
 
     address: int  # of a Newton routine
+    product_address: int  # 0 if the loss's Hessian is diagonal
     numbers: Floats
     data: Floats
     shares: Floats
@@ -90,12 +91,31 @@ class Hessian(NamedTuple):
 
 
 class Factor(NamedTuple):
-    """RᵀR = H + ridge − h″ on the `members`, with R upper triangular."""
+    """RᵀR = H + ridge − h″ on the `members`, with R upper triangular.
 
-    R: Floats
-    members: Indices
+    For groups it only preconditions, and holds their norms as the ridges that they once were.
+    """
+
+    R: Floats  # for each output
+    couplings: Floats  # for each column a factor over its outputs, if the loss couples them
+    members: Indices  # columns
     added: Floats  # by coordinate: what its diagonal gained, or NaN if it is no member
     scratch: Floats  # three rows
+
+
+class Conjugate(NamedTuple):
+    """The vectors of conjugate gradients. The first four are whole."""
+
+    slopes: Floats
+    descent: Floats  # the preconditioned one
+    direction: Floats
+    products: Floats
+    is_free: Floats  # 1, or 0 at a kink
+    ridges: Floats  # the ridge term, and for a smooth penalty ψ′/x, which lies above it
+    bends: Floats  # by how much a single coordinate's penalty curves less than that
+    unit: Floats  # the direction of its group
+    across: Floats  # what the group's penalty curves more, across that direction
+    along: Floats  # and less along it, at the group's first coordinate
 
 
 class History(NamedTuple):
@@ -137,6 +157,7 @@ class Work(NamedTuple):
     hessian: Hessian
     factor: Factor
     model: Quadratic
+    conjugate: Conjugate
     inner: History  # of coordinate descent
     outer: History  # of the Newton steps
     answers: Answers
@@ -159,7 +180,9 @@ class GoalState(Record):
     """How far to go."""
 
     n_penalties: int
-    tol: float
+    tol: float  # for the current penalty: the larger of the next, and `slack` times its threshold
+    least_tol: float
+    slack: float
     enough: float  # which serves for `tol` once the work is over `budget`
     budget: float
     pause_at: float  # the work at which to return, so that Python sees the clock and Ctrl-C
@@ -191,12 +214,14 @@ class HessianState(Record):
     built: int  # the coordinates that it covers
     has_gram: bool
     n_members: int  # of the factor
+    n_coupled: int  # the first columns, which have `couplings`
     convex_models: int  # for which the factor still leaves h″ out, as that made it indefinite
     largest_gram: int  # columns
     is_full: bool  # Python must enlarge the Gram matrix
     is_due: bool  # the next step renews it
     most_drift: float
     avoidable_work: float  # that a new one might have spared
+    conjugate_work: float  # since the groups' factor was made
     epochs: float  # that a model is expected to take without a Gram matrix
     horizon: float  # the models that a Hessian is expected to serve
     lifetime: float  # and those that this one has served
@@ -217,6 +242,8 @@ class NewtonState(Record):
     last_violation: float
     damping: float  # the floor under ℓ″, as a share of a safe curvature
     least_damping: float
+    iterations: int  # of conjugate gradients, in the last step
+    is_conjugate: bool  # the loss's Hessian has turned out to be far from its diagonal
     is_cautious: bool  # the next model keeps h linearised, which makes its step one of descent
     is_current: bool  # z, the loss and the active coordinates' gradient are those of x
     is_scanned: bool  # and so is the gradient on all of the pool
