@@ -134,7 +134,7 @@ class PathGroup:
         if self.solving is not None:
             self.solving.add(problems)
         elif problems and (first := followers[0].path).grid.is_over_k:
-            self.solving = follow_sizes(problems)
+            self.solving = follow_sizes(problems, any(own.path.slack for own in followers))
         elif problems:
             self.solving = follow_penalties(first.spec.solver, problems)
 

@@ -135,6 +135,7 @@ class Search:
             else:
                 size = max(len(path.fits[-1].support) if path.fits else 0 for path in own.paths)
                 ahead = int(min(self.lead / (size + 1), _MOST_AHEAD)) // own.stride
+                ahead = min(ahead, _MOST_AHEAD // 2) if own.grid.is_over_k else ahead
             stop = min(n_judged + max(ahead, 1), own.n_possible)
             if len(self.candidates) == 1:  # it will be chosen, so it shares the folds' passes
                 reach = own.n_steps if own.range.may_end_early else len(own.grid.values)

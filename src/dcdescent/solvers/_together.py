@@ -36,10 +36,10 @@ def follow_penalties(solver: Solver, problems: Sequence[PathProblem]) -> Paths:
     return _SeparatePaths(lambda own: solver.path(own.problem, own.penalties, own.x0), problems)
 
 
-def follow_sizes(problems: Sequence[SubsetProblem]) -> Paths:
-    """`SubsetSearch.path` for each problem."""
+def follow_sizes(problems: Sequence[SubsetProblem], is_rough: bool) -> Paths:
+    """`SubsetSearch.path` for each problem. If that `is_rough`, many columns are searched in pools."""
     f, tuning = problems[0].search.f, tuning_of(problems[0].search.solver)
-    if width := pacing_for(f.design).subset_pool(f.n, tuning):
+    if width := pacing_for(f.design).subset_pool(f, tuning, is_rough):
         return PooledSubsets(problems, width)
     return _SeparatePaths(lambda own: own.search.path(own.ks, own.start), problems)
 

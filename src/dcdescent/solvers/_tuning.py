@@ -51,6 +51,8 @@ class Tuning:
 
     # Exactly k features: benchmarks/best_subset.py.
     largest_tableau: int = 20_000_000  # entries
+    rough_subset_pool: int = 500  # columns, for the paths of a search in memory
+    whole_subset_entries: int = 300_000  # a smaller matrix needs none
     subset_pool_entries: int = 2**25  # of a stored matrix
     subset_pool_columns: tuple[int, int] = (1000, 4000)  # the fewest and the most
 

@@ -33,9 +33,11 @@ class Pacing:
         self.growth = 1.0  # of the pools, once they have turned out too small
 
     @staticmethod
-    def subset_pool(n_rows: int, tuning: Tuning) -> int | None:
+    def subset_pool(f: Datafit, tuning: Tuning, is_rough: bool) -> int | None:
         """The columns that a search over k sees at a time, or None for all."""
-        return None
+        width = tuning.rough_subset_pool
+        is_large = f.d > 2 * width and f.design.n_entries > tuning.whole_subset_entries
+        return width if is_rough and is_large else None
 
     @property
     def most_held(self) -> int:
@@ -97,9 +99,9 @@ class _StoredPacing(Pacing):
         screen.ranks_by_last = True  # a forecast through a long batch is mostly noise
 
     @staticmethod
-    def subset_pool(n_rows: int, tuning: Tuning) -> int | None:
+    def subset_pool(f: Datafit, tuning: Tuning, is_rough: bool) -> int | None:
         fewest, most = tuning.subset_pool_columns
-        return min(max(tuning.subset_pool_entries // n_rows, fewest), most)
+        return min(max(tuning.subset_pool_entries // f.n, fewest), most)
 
     @property
     def most_held(self) -> int:
