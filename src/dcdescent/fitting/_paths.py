@@ -85,7 +85,9 @@ class _Follower:
         x0 = None if start is None else task.standardised(start)
         if path.grid.is_over_k:
             null = task.null_coefficients, task.entry_slope
-            return SubsetProblem(SubsetSearch(self.problem, path.spec.solver, *null), rest, x0)
+            return SubsetProblem(
+                SubsetSearch(self.problem, path.spec.solver, *null, path.slack > 0), rest, x0
+            )
         x0 = task.null_coefficients if x0 is None and len(task.sizes.free) else x0
         penalties = (path.spec.penalty_at(alpha, task.groups) for alpha in rest.tolist())
         return PathProblem(self.problem, penalties, x0, path.slack)
@@ -134,7 +136,7 @@ class PathGroup:
         if self.solving is not None:
             self.solving.add(problems)
         elif problems and (first := followers[0].path).grid.is_over_k:
-            self.solving = follow_sizes(problems, any(own.path.slack for own in followers))
+            self.solving = follow_sizes(problems)
         elif problems:
             self.solving = follow_penalties(first.spec.solver, problems)
 

@@ -1,5 +1,6 @@
 """The loss term f: the data under one loss, and the constants that follow from them."""
 
+import copy
 import functools
 import math
 from typing import Any
@@ -53,8 +54,20 @@ class Datafit:
             raise InputError(
                 f"The loss overflows: {name} reaches {abs(values).max():g}. Rescale it."
             )
+        self._summarise()
+
+    def with_design(self, design: Matrix) -> "Datafit":
+        """The same target and null model, with other columns."""
+        other = copy.copy(self)
+        for name in ("null_products", "lipschitz", "steps", "root_steps", "gradient_scale"):
+            vars(other).pop(name, None)
+        other.design, other.d = design, design.n_columns
+        other._summarise()
+        return other
+
+    def _summarise(self) -> None:
         # A view leaves the products open, for a pass that folds share.
-        self.squares, products = design.summarise(self.row_weights, self.null_slopes[: self.n])
+        self.squares, products = self.design.summarise(self.row_weights, self.null_slopes[: self.n])
         if products is not None and self.n_outputs == 1:
             self.null_products = products
 

@@ -7,10 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 from dcdescent.kernels.threads import each, own_threads
+from dcdescent.losses import Squared
 from dcdescent.solvers._base import PathProblem, Solver
 from dcdescent.solvers._result import Result
+from dcdescent.solvers._subset.compressed import path_in_frame
 from dcdescent.solvers._subset.pooled import PooledSubsets, SubsetProblem
 from dcdescent.solvers._subset.refitting import tuning_of
+from dcdescent.solvers._working_set.frame import frames
 from dcdescent.solvers._working_set.pacing import pacing_for
 from dcdescent.solvers._working_set.path import PoolPaths
 from dcdescent.solvers._working_set.solver import WorkingSet
@@ -36,12 +39,18 @@ def follow_penalties(solver: Solver, problems: Sequence[PathProblem]) -> Paths:
     return _SeparatePaths(lambda own: solver.path(own.problem, own.penalties, own.x0), problems)
 
 
-def follow_sizes(problems: Sequence[SubsetProblem], is_rough: bool) -> Paths:
-    """`SubsetSearch.path` for each problem. If that `is_rough`, many columns are searched in pools."""
-    f, tuning = problems[0].search.f, tuning_of(problems[0].search.solver)
-    if width := pacing_for(f.design).subset_pool(f, tuning, is_rough):
+def follow_sizes(problems: Sequence[SubsetProblem]) -> Paths:
+    """`SubsetSearch.path` for each problem, on few rows or few columns at a time if that pays."""
+    fs, tuning = [own.search.f for own in problems], tuning_of(problems[0].search.solver)
+    is_rough = any(own.search.is_rough for own in problems)
+    if width := pacing_for(fs[0].design).subset_pool(fs[0], tuning, is_rough):
         return PooledSubsets(problems, width)
-    return _SeparatePaths(lambda own: own.search.path(own.ks, own.start), problems)
+    if type(fs[0].loss) is not Squared:
+        return _SeparatePaths(lambda own: own.search.path(own.ks, own.start), problems)
+    with own_threads():
+        found = frames(fs, max(int(own.ks[-1]) for own in problems), tuning)
+    known = dict(zip(map(id, fs), found, strict=True))
+    return _SeparatePaths(lambda own: path_in_frame(own, known[id(own.search.f)]), problems)
 
 
 class _SeparatePaths:

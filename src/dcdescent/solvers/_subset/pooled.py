@@ -83,7 +83,7 @@ class _PooledSubset:
         """Search on the pool, and ask for the pass that checks the answers."""
         whole, pool = self.search, self.pool
         problem = on_columns(whole.problem, pool)
-        search = SubsetSearch(problem, whole.solver, whole.null[pool], whole.alpha_max)
+        search = whole.on(problem, whole.null[pool])
         path = search.path(self.batch, None if self.start is None else self.start[pool])
         self.answers = list(itertools.takewhile(lambda _: not cancelled.is_set(), path))
         ends = np.linspace(0, len(self.answers), _PROBES + 1)[1:]

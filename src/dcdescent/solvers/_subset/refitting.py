@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 
 from dcdescent._types import Floats, Indices
+from dcdescent.matrices import as_matrix
 from dcdescent.objective import Regulariser
 from dcdescent.penalties import Grouped, NoPenalty, Penalty
-from dcdescent.problem import Problem
+from dcdescent.problem import Problem, with_regulariser
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._result import Result, Status
 from dcdescent.solvers._tuning import DEFAULT_TUNING, Tuning
@@ -27,22 +28,15 @@ def on_columns(problem: Problem, columns: Indices, penalty: Penalty | None = Non
     """The problem on some columns or groups, in memory, and perhaps under another penalty."""
     f, terms = problem.smooth, problem.regulariser
     is_empty = len(columns) == 0
-    if penalty is None and isinstance(own := problem.penalty, Grouped):
+    if penalty is None and isinstance(grouped := problem.penalty, Grouped):
         groups = terms.restricted(columns).groups
         assert groups is not None
-        penalty = Grouped(own.penalty, groups.labels, groups.weights, own.l1_ratio)
-    part = Problem(
-        np.zeros((f.n, 1)) if is_empty else f.design.take(columns),
-        problem.y,  # type: ignore[arg-type]
-        f.loss,
-        NoPenalty(),
-        fit_intercept=f.fit_intercept,
-        sample_weight=f.weights if f.weights.size else None,
-        offset=None if f.offset is None else f.offset.reshape(-1, f.n).T,
-    )
+        penalty = Grouped(grouped.penalty, groups.labels, groups.weights, grouped.l1_ratio)
     factors = np.ones(1) if is_empty else terms.factors[columns]
-    part.regulariser = Regulariser(
-        penalty or problem.penalty, factors, terms.l2, terms.bounds, f.n_outputs
+    own = Regulariser(penalty or problem.penalty, factors, terms.l2, terms.bounds, f.n_outputs)
+    part = with_regulariser(problem, own)
+    part.smooth = f.with_design(
+        as_matrix(np.zeros((f.n, 1)) if is_empty else f.design.take(columns))
     )
     return part
 

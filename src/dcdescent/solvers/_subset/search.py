@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Iterator
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -31,6 +31,9 @@ _NEAR_MISS = 0.3  # the share of a member's worth that such a swap may lose in t
 _MOST_ROUNDS = 50
 
 
+_Start = Floats | Tableau | Result  # the last two are those of a smaller k
+
+
 class _Found(NamedTuple):
     answer: Result
     tableau: Tableau | None  # an exact model over all columns serves the next k too
@@ -40,17 +43,29 @@ class SubsetSearch:
     """Searches one problem, for one k or for rising k. Unpenalised features do not count.
 
     `null` is the best model of the unpenalised features, which another enters at λ = `alpha_max`.
+    A search that `is_rough` only has to score a fold, and takes the model's advice on trust.
     """
 
-    def __init__(self, problem: Problem, solver: Solver, null: Floats, alpha_max: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        solver: Solver,
+        null: Floats,
+        alpha_max: float,
+        is_rough: bool = False,
+    ) -> None:
         solver.resolve(problem)
-        self.solver, self.null, self.alpha_max = solver, null, alpha_max
+        self.solver, self.null, self.alpha_max, self.is_rough = solver, null, alpha_max, is_rough
         self.problem, self.f, terms = problem, problem.smooth, problem.regulariser
         self.ridge, self.bounds = terms.l2 * terms.factors, terms.bounds
         self.units = Units(problem)
         self.is_plain = self.units.labels is None  # each unit is one coefficient
         self.model_is_exact = self.f.is_quadratic and self.is_plain and not self.bounds.can_bind
         self.negligible = 1e-12 * abs(self.f.value(self.f.null_z))
+
+    def on(self, problem: Problem, null: Floats) -> "SubsetSearch":
+        """The same search of a part, or another form, of the problem."""
+        return SubsetSearch(problem, self.solver, null, self.alpha_max, self.is_rough)
 
     def path(self, ks: Indices, start: Floats | None = None) -> Iterator[Result]:
         """Search for each of these rising k, mostly from the answer before it.
@@ -59,15 +74,15 @@ class SubsetSearch:
         """
         found, restarted = None, 0
         for k in ks.tolist():
-            starts: list[Floats | Tableau] = [] if start is None else [start]
+            starts: list[_Start] = [] if start is None else [start]
             if found is not None:
-                starts = [found.tableau or found.answer.x]
+                starts = [found.tableau or found.answer]
             if found is None or k >= _RESTART * restarted:
                 starts, restarted = [*starts, *self._starts(k)], k
             found = self._search(k, starts)
             yield found.answer
 
-    def _search(self, k: int, starts: list[Floats | Tableau]) -> _Found:
+    def _search(self, k: int, starts: list[_Start]) -> _Found:
         if k >= self.units.n_penalised:
             return _Found(self._refit(0 * self.null, self.units.usable), None)
         if k == 0:
@@ -78,21 +93,24 @@ class SubsetSearch:
             best = found if self._is_better(found.answer, best.answer) else best
         return best
 
-    def _search_from(self, start: Floats | Tableau, k: int) -> _Found:
+    def _search_from(self, start: _Start, k: int) -> _Found:
         if isinstance(start, Tableau) or (self.model_is_exact and self._is_small(k)):
             if not isinstance(start, Tableau):
-                start = cast(
-                    Tableau, self._tableau(start, *self._predict(start), np.arange(self.f.d))
-                )
+                x = start.x if isinstance(start, Result) else start
+                start = cast(Tableau, self._tableau(x, *self._predict(x), np.arange(self.f.d)))
             self._descend(start, k)
             return _Found(self._refit(start.coefficients()), start if self._is_small(k) else None)
-        current = self._refit(self.units.largest(start, k), rough=True)
-        for _ in range(_MOST_ROUNDS):
+        n_rounds = 1 if self.is_rough and isinstance(start, Result) else _MOST_ROUNDS
+        if isinstance(start, Result):
+            current = start
+        else:
+            current = self._refit(self.units.largest(start, k), rough=True)
+        for _ in range(n_rounds):
             better = None if current.status == Status.DIVERGED else self._improve(current, k)
             if better is None:
                 break
             current = better
-        return _Found(self._refit(current.x), None)
+        return _Found(current if self.is_rough else self._refit(current.x), None)
 
     def _starts(self, k: int) -> Iterator[Floats]:
         """The continuation's answer. On tiny data also those of forward and backward selection."""
@@ -147,18 +165,19 @@ class SubsetSearch:
 
     def _improve(self, current: Result, k: int) -> Result | None:
         """The first of the model's proposals that lowers the true objective."""
-        units, x, (z, gradient) = self.units, current.x, self._predict(current.x)
+        units, x, (z, gradient) = self.units, current.x, self._predict(current.x, current.intercept)
         support, tried = units.support(x), []
         columns = np.arange(self.f.d) if self._is_small(k) else self._steepest(gradient, support, k)
         tableau = self._tableau(x, z, gradient, columns)
         if len(tableau.counted) < k:
             j, gain = tableau.best_addition()
             tried += [np.append(support, columns[j])] if gain > self.negligible else []
-        slots, entrants, gains = tableau.best_swaps()
-        is_near = gains > -_NEAR_MISS * tableau.removal_costs(slots)
-        for i in np.argsort(-gains)[:_SINGLE_SWAPS]:
-            staying = support[units.of(support) != units.of(columns[tableau.members[slots[i]]])]
-            tried += [np.append(staying, columns[entrants[i]])] if is_near[i] else []
+        if not self.is_rough:
+            slots, entrants, gains = tableau.best_swaps()
+            is_near = gains > -_NEAR_MISS * tableau.removal_costs(slots)
+            for i in np.argsort(-gains)[:_SINGLE_SWAPS]:
+                staying = support[units.of(support) != units.of(columns[tableau.members[slots[i]]])]
+                tried += [np.append(staying, columns[entrants[i]])] if is_near[i] else []
         if self._descend(tableau, k):
             tried.insert(0, columns[is_used(tableau.coefficients())])
         seen = {support.tobytes()}
@@ -170,11 +189,11 @@ class SubsetSearch:
                     return answer
         return None
 
-    def _predict(self, x: Floats) -> tuple[Floats, Floats]:
+    def _predict(self, x: Floats, intercept: Any = None) -> tuple[Floats, Floats]:
         """z with the best intercept, and the gradient of the loss and the ridge, shaped like x."""
         f = self.f
         z = f.predict(x.ravel())
-        z = f.shifted(z, f.best_intercept(z))
+        z = f.shifted(z, f.best_intercept(z) if intercept is None else intercept)
         return z, f.gradient(z)[: x.size].reshape(x.shape) + (self.ridge * x.T).T
 
     def _steepest(self, gradient: Floats, support: Indices, k: int) -> Indices:
