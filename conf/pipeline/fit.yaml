@@ -7,7 +7,7 @@ defaults:
 pipeline:
   _target_: dcdescent.pipelines.fit.run
   holdout: 0.2 # the share of rows to score on; 0 scores nothing
-  refit: true # after scoring, choose and fit again on all rows
+  refit: auto # after scoring, fit to all rows. true always searches again, and false does neither
   criterion: cv # or cv_1se, bic, ebic
   folds: 5
   max_features: null # the search goes no further than this

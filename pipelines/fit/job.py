@@ -41,7 +41,7 @@ _USUAL_LOSSES = {
 @dataclass
 class FitOptions:
     holdout: float
-    refit: bool
+    refit: bool | Literal["auto"]
     criterion: Literal["cv", "cv_1se", "bic", "ebic"]
     folds: int
     max_features: int | None

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +26,7 @@ from .progress import progress_bar
 logger = logging.getLogger(__name__)
 
 _FEWEST_ROWS_TO_SPLIT = 10
+_SEARCHED_TWICE = 300_000  # entries of X, up to which a search takes a fraction of a second
 
 
 def checkpoint_folder(job: FitJob, config: Config, working_dir: Path) -> Path | None:
@@ -47,28 +49,37 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
         groups = Grouped(spec.penalty, job.groups.codes[columns], None, spec.l1_ratio)
         spec = replace(spec, groups=groups)
 
-    def fit(X: Any, rows: Any, which: str) -> Any:
+    def fit(X: Any, rows: Any, which: str, chosen: Any = None) -> tuple[Any, fitting.Outcome]:
         logger.info("Fitting %s (%s x %s).", which, f"{X.shape[0]:,}", f"{X.shape[1]:,}")
         given = labels[rows], _on(rows, dataset.weights), _on(rows, dataset.offset)
         data = fitting.read_data(spec.family, X, *given, options.class_weight, None, job.on_cluster)
-        search = spec.search and replace(spec.search, cv=min(options.folds, X.shape[0]))
+        own = replace(
+            spec, search=spec.search and replace(spec.search, cv=min(options.folds, X.shape[0]))
+        )
         with memory_watch(), progress_bar() as progress:
-            outcome = fitting.fit(own := replace(spec, search=search), data, progress, checkpoint)
+            if chosen is None:
+                outcome = fitting.fit(own, data, progress, checkpoint)
+            else:
+                outcome = fitting.fit_choice(chosen, data, checkpoint)
         for doubt in outcome.doubts:
             logger.warning("Warning: %s", doubt)
-        return as_estimator(own, data, outcome, options.class_weight)
+        return as_estimator(own, data, outcome, options.class_weight), outcome
 
     share = options.holdout if len(labels) >= _FEWEST_ROWS_TO_SPLIT else 0.0
     held_out = _held_out_rows(spec.family.needed_kinds(labels), share, spec.seed)
-    n_held_out, scores = int(held_out.sum()), {}
+    n_held_out, scores, chosen = int(held_out.sum()), {}, None
     if n_held_out:
-        estimator = fit(X[~held_out], ~held_out, "the rows that are not held out")
+        estimator, outcome = fit(X[~held_out], ~held_out, "the rows that are not held out")
         model = Model.from_estimator(estimator, dataset, fitted_columns=columns)
         scores = _score(job, model, held_out)
+        is_large = getattr(X, "nnz", math.prod(X.shape)) > _SEARCHED_TWICE
+        chosen = outcome if spec.search and options.refit == "auto" and is_large else None
     elif options.holdout:
         logger.warning("There are too few rows to hold some out, so the model is not scored.")
     if is_on_all_rows := options.refit or not n_held_out:
-        estimator = fit(X, slice(None), "all rows")
+        estimator, _ = fit(
+            X, slice(None), "the choice to all rows" if chosen else "all rows", chosen
+        )
     if checkpoint is not None:
         shutil.rmtree(checkpoint, ignore_errors=True)
     details = {

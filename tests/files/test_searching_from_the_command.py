@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dcdescent import DCClassifierCV, DCRegressorCV, DCSurvivalCV
+from dcdescent import DCClassifierCV, DCRegressor, DCRegressorCV, DCSurvivalCV
 from dcdescent.models import load_model
 
 
@@ -78,3 +78,34 @@ def test_only_a_terminal_gets_a_progress_bar(table, quick_fit, monkeypatch):
     fit(quick_fit)
     assert "fitting |" in terminal.getvalue()
     assert re.search(r" [1-9]\d%.*100%", terminal.getvalue())
+
+
+@pytest.mark.parametrize("penalty", ["scad", "top_k"])
+def test_a_large_table_is_searched_once_and_scored_as_ever(dcdescent, tmp_path, penalty):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((150, 2100))
+    y = X[:, :3].sum(axis=1) + 0.5 * rng.standard_normal(150)
+    np.savez(tmp_path / "data.npz", X=X, y=y)
+    models = {}
+    for refit in ("auto", "false", "true") if penalty == "scad" else ("auto", "false"):
+        keys = (
+            "dataset=file",
+            "dataset.path=data.npz",
+            f"penalty={penalty}",
+            f"output=model_{refit}",
+        )
+        done = dcdescent("pipeline=fit", *keys, f"pipeline.refit={refit}")
+        assert done.code == 0, done.err
+        models[refit] = load_model(tmp_path / f"model_{refit}")
+    once, scored = models["auto"].details, models["false"].details
+    assert [once[key] for key in ("held_out", "lam", "k", "theta")] == [
+        scored[key] for key in ("held_out", "lam", "k", "theta")
+    ]
+    assert (once["n_rows"], scored["n_rows"]) == (150, 120)
+    given = (
+        {"alpha": once["lam"], "theta": once["theta"]} if penalty == "scad" else {"k": once["k"]}
+    )
+    expected = DCRegressor(penalty=penalty, **given).fit(X, y).predict(X)
+    assert models["auto"].predict(X) == pytest.approx(expected, abs=1e-4)
+    if penalty == "scad":
+        assert models["true"].details["lam"] == pytest.approx(DCRegressorCV().fit(X, y).alpha_)

@@ -13,6 +13,7 @@ from dcdescent.fitting._defaults import LASSO_THETA as LASSO_THETA
 from dcdescent.fitting._defaults import settle as settle
 from dcdescent.fitting._design.folds import Fold as Fold
 from dcdescent.fitting._fit import fit as fit
+from dcdescent.fitting._fit import fit_choice as fit_choice
 from dcdescent.fitting._fits import Fit as Fit
 from dcdescent.fitting._fits import dense as dense
 from dcdescent.fitting._fits import used_features as used_features

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -14,7 +15,7 @@ from dcdescent.fitting._defaults import settle, thetas_in_turn
 from dcdescent.fitting._design.training import Training, make_trainings
 from dcdescent.fitting._fits import by_step, convergence_doubt
 from dcdescent.fitting._grid import make_grid
-from dcdescent.fitting._outcome import Outcome, RegularizationPath
+from dcdescent.fitting._outcome import Curve, Outcome, RegularizationPath
 from dcdescent.fitting._paths import ModelPath, PathGroup, common_ending
 from dcdescent.fitting._runaways import mark_runaways
 from dcdescent.fitting._search import Progress, Search
@@ -49,6 +50,21 @@ def fit(
     solved, kept = [fit for own in paths for fit in own.fits], [] if spec.grid else path._steps[0]
     doubt = convergence_doubt(solved, kept)
     return Outcome(spec=spec, path=path, doubts=[ConvergenceWarning(doubt)] if doubt else [])
+
+
+def fit_choice(chosen: Outcome, data: Data, checkpoint: Path | None = None) -> Outcome:
+    """What a search chose, with its curves, and its path fitted to other rows."""
+    spec, steps = chosen.spec, chosen.path
+    assert spec.grid is not None
+    grid = replace(spec.grid, alphas=steps.alphas, ks=steps.ks)
+    path = fit(replace(spec, grid=grid, search=None), data, None, checkpoint).path
+    index = min(chosen.index, (n := len(path)) - 1)  # `max_features` may end it sooner
+    theta, l2, *columns = cast(Curve, chosen.curve)
+    curve = Curve(theta, l2, *(None if values is None else values[:n] for values in columns))  # type: ignore[arg-type]
+    table = None if chosen.fold_values is None else chosen.fold_values[:, :n]
+    doubt = convergence_doubt([fit for step in path._steps for fit in step], path._steps[index])
+    doubts: list[Warning] = [ConvergenceWarning(doubt)] if doubt else []
+    return replace(chosen, path=path, index=index, doubts=doubts, curve=curve, fold_values=table)
 
 
 def _best_step(
