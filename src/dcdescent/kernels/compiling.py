@@ -6,6 +6,7 @@ each function is cached under a name that holds a digest of all the code it reac
 
 import contextlib
 import functools
+import gc
 import hashlib
 import pickle
 import sys
@@ -24,6 +25,7 @@ from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 
 # Every fast-math flag but those that assume NaN and infinity away.
 _OPTIONS: dict[str, Any] = {
@@ -36,7 +38,13 @@ _LIBRARIES = ("numba", "numpy", "math", "builtins")
 class _Stopwatch(event.Listener, threading.local):
     """The seconds that each thread has spent compiling, or loading from the cache."""
 
-    depth, seconds = 0, 0.0
+    depth, seconds, holds_garbage = 0, 0.0, False
+
+    def hold_garbage(self) -> None:
+        """Until this compilation ends. Collections would take a tenth of its time."""
+        self.holds_garbage |= self.depth > 0 and gc.isenabled()
+        if self.holds_garbage:
+            gc.disable()
 
     def on_start(self, _: object) -> None:
         self.seconds -= 0.0 if self.depth else time.perf_counter()
@@ -45,6 +53,9 @@ class _Stopwatch(event.Listener, threading.local):
     def on_end(self, _: object) -> None:
         self.depth -= 1
         self.seconds += 0.0 if self.depth else time.perf_counter()
+        if self.holds_garbage and not self.depth:
+            self.holds_garbage = False
+            gc.enable()
 
 
 _COMPILING = _Stopwatch()
@@ -161,9 +172,11 @@ def _announce_compiling() -> None:
 class _ForgivingCache(FunctionCache):
     """A cache whose faults cost a compilation, and not the run."""
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            loaded = super().load_overload(*arguments)
+            # numba would first import all that it can compile, which takes half a second.
+            rtsys.initialize(context)
+            loaded = self._load_overload(signature, context)
         except Exception as error:  # unpickling damaged bytes can raise anything
             warnings.warn(
                 f"Rebuilding a damaged kernel in {self.cache_path}: {error}", stacklevel=1
@@ -173,6 +186,8 @@ class _ForgivingCache(FunctionCache):
             loaded = None
         if loaded is None:
             _announce_compiling()
+            _COMPILING.hold_garbage()
+            context.refresh()
         return loaded
 
     def save_overload(self, *arguments: Any) -> None:
@@ -204,6 +219,9 @@ def _stamped(function: Any) -> types.FunctionType:
 
 def _describe(value: Any, seen: set[int]) -> Iterator[str]:
     """Yield text that changes whenever the code compiled from `value` would."""
+    if isinstance(value, _Part):  # its name ends with its own digest
+        yield value.py_func.__qualname__
+        return
     value = getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
     if isinstance(value, types.FunctionType):
         if id(value) not in seen and (value.__module__ or "").split(".")[0] not in _LIBRARIES:
