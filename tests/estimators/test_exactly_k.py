@@ -11,7 +11,14 @@ from scipy.optimize import nnls
 from sklearn.datasets import load_diabetes
 from sklearn.exceptions import ConvergenceWarning
 
-from dcdescent import DCClassifier, DCRegressor, InputError, regularization_path
+from dcdescent import (
+    DCClassifier,
+    DCClassifierCV,
+    DCRegressor,
+    DCRegressorCV,
+    InputError,
+    regularization_path,
+)
 from dcdescent.solvers import Tuning, WorkingSet
 
 
@@ -118,3 +125,21 @@ def test_the_default_path_ends_where_features_stop_paying():
     X, y = regression(n=400, d=60)
     assert 20 <= regularization_path(X, y, penalty="top_k").ks[-1] < 30
     assert list(regularization_path(X, y, penalty="top_k", ks=range(35)).n_nonzero) == [*range(35)]
+
+
+@pytest.mark.parametrize("search", [DCRegressorCV, DCClassifierCV])
+def test_a_search_in_pools_finds_what_one_on_all_columns_finds(search):
+    X, y = regression(200, 300) if search is DCRegressorCV else classification(400, 300)
+    pooled = WorkingSet(tuning=Tuning(rough_subset_pool=40, whole_subset_entries=0))
+    whole, model = (search(penalty="top_k", solver=s).fit(X, y) for s in (WorkingSet(), pooled))
+    assert list(model.support_[:3]) == [0, 1, 2]
+    assert_allclose(model.path_.coefs[:4], whole.path_.coefs[:4], atol=1e-4)
+
+
+def test_a_tall_path_over_k_has_the_losses_of_its_rows():
+    X, y = regression(n=3000, d=10, noise=5.0)
+    path = regularization_path(X, y, penalty="top_k")
+    for k in range(1, 5):
+        best = min(least_squares(X, y, own) for own in itertools.combinations(range(10), k))
+        residuals = y - X @ path.coefs[k] - path.intercepts[k]
+        assert path.losses[k] == pytest.approx(best) == np.mean(residuals**2) / 2

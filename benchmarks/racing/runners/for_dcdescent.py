@@ -43,7 +43,7 @@ def prepare_search(task, form, tol):
 
 def prepare_default(task, form, tol):
     X = task.row_major if "row-major" in form else task.X
-    given = {"penalty": "l1"} if "l1" in form else {}
+    given = {"penalty": "l1"} if "l1" in form else {"theta": 3.7} if "usual" in form else {}
     if task.loss == "cox":
         model = dcdescent.DCSurvivalCV(**given)
     elif task.loss in ("logistic", "multinomial"):

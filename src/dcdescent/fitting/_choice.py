@@ -133,7 +133,9 @@ def doubt_on_range(chosen: Candidate, step: int) -> str:
         advice = further
     elif given.alpha_min_ratio is not None and ending == "complete":
         advice = "Lower alpha_min_ratio, or leave it out,"
-    elif not (is_separated or is_falling(chosen.values, chosen.errors, chosen.range)):
+    elif not is_separated and (
+        ending == "flat" or not is_falling(chosen.values, chosen.errors, chosen.range)
+    ):
         return ""
     else:
         ridge = "The model nearly fits the training rows there, so add a small ridge term (l2)"

@@ -14,6 +14,7 @@ _AIC_STEPS = 5  # that must pay for their features together
 _NEGLIGIBLE, _RISEN = 0.1, 0.5
 _NEGLIGIBLE_SHARE = 0.01  # of the null model's loss on classes
 _WINDOW = 0.08  # of the planned steps: a criterion is watched for so long before it is believed
+_RETURN = 2  # windows for which a criterion that falls again is taken to go on so
 _GROWTH, _EXTRA_FEATURES = 1.5, 100  # of the best model, beyond which a wide one is full of noise
 
 
@@ -100,7 +101,8 @@ def curve_ending(
         # Among many columns noise fills a model within a few steps, which are the dearest.
         is_noisy = within.is_wide and sizes[last] > _GROWTH * sizes[best] + _EXTRA_FEATURES
         rise = _NEGLIGIBLE if is_noisy or last - best >= 2 * window else _RISEN
-        has_risen = values[last] - values[best] > rise * errors[best]
+        fall = max(values[max(last - window, best) :]) - values[last]  # it may be coming back
+        has_risen = values[last] - _RETURN * fall - values[best] > rise * errors[best]
         has_risen &= not known_gain > _RISEN * errors[best]
         reason = "risen" if has_risen and (is_noisy or last - best >= window) else None
     else:

@@ -136,10 +136,7 @@ class Screen:
             self.gradients = np.hstack([R @ f.design.take(piece) for piece in pieces])
         else:
             self.gradients = np.hstack([part[1] for part in parts])
-        bars = self.thresholds[:, None] * self.regulariser.factors[columns]
-        self.has_suspects = (np.abs(self.gradients[::K]) > bars).any(axis=1) | (
-            self.groups is not None
-        )
+        self.has_suspects = self._is_past().any(axis=1)
 
     def violations(self, index: int) -> tuple[float, float]:
         """The largest violation of one answer, and their sum of squares.
@@ -170,12 +167,24 @@ class Screen:
         """
         if self.is_whole or not self.has_suspects.any():
             return
-        columns, count = self.suspects, len(self.batch)
-        sizes = np.abs(self.gradients).reshape(count, -1, len(columns)).max(axis=1)
-        is_past = sizes > self.thresholds[:, None] * self.regulariser.factors[columns]
-        lead = (count - is_past.argmax(axis=0)) * is_past.any(axis=0)
+        columns, is_past = self.suspects, self._is_past()
+        lead = (len(is_past) - is_past.argmax(axis=0)) * is_past.any(axis=0)
         units, top = self._units_of(columns[lead > 0]), max(self.scores.max(), 0.0)
         self.scores[units] = np.maximum(self.scores[units], 0.0) + lead[lead > 0] * top
+
+    def _is_past(self) -> np.ndarray:
+        """For each answer and suspect, whether its unit would enter if there were no bounds."""
+        columns, terms = self.suspects, self.regulariser
+        bars = self.thresholds[:, None] * terms.factors[columns]
+        sizes = np.abs(self.gradients).reshape(len(bars), -1, len(columns))
+        if self.groups is None:
+            return sizes[:, 0] > bars
+        squares = (np.maximum(sizes - terms.l1_ratio * bars[:, None], 0.0) ** 2).sum(axis=1)
+        labels = self.groups.labels[columns]
+        is_first = np.append(True, labels[1:] != labels[:-1])
+        norms = np.sqrt(np.add.reduceat(squares, np.flatnonzero(is_first), axis=1))
+        own = norms[:, is_first.cumsum() - 1]
+        return own > (1 - terms.l1_ratio) * bars * self.groups.weights[labels]
 
     def _forecast(self) -> tuple[tuple[int, float, float], bool]:
         """The `ahead` and `keeps_past` of `score_columns`."""
