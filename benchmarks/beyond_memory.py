@@ -80,7 +80,7 @@ def search(path, options):
     X = datasets.plink(path)
     (n, d), (y, causal) = X.shape, trait(X, options.seed)
     DCRegressorCV(penalty="mcp", n_alphas=5).fit(X[:300, :500], y[:300])  # loads the kernels
-    passes, theta = Passes(), "auto" if options.auto else None
+    passes, theta = Passes(), None if options.auto else 3
     model = DCRegressorCV(penalty="mcp", theta=theta, max_features=options.max_features)
     with private_memory() as samples:
         wall, (cpu, _) = timed(lambda: timed(lambda: model.fit(X, y), time.process_time))

@@ -57,7 +57,7 @@ def drop_beaten(candidates: Sequence[Candidate], search: SearchSpec, folds: Sequ
             _keep_one_concave(rivals, folds)
         for rank, own in enumerate(rivals):
             if own.ending is None and len(own.values) > 1 and not _stands_still(own):
-                horizon = _LAST_HORIZON if own is rivals[-1] else _HORIZON
+                horizon = _LAST_HORIZON if own is rivals[-1] and own.range.can_separate else _HORIZON
                 hope = horizon * own.range.window * _gain(own)
                 gaps = [_gap(own, rival, folds) for rival in rivals]
                 # The gentler of two wins unless it loses by a standard error.
