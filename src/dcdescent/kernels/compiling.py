@@ -38,13 +38,7 @@ _LIBRARIES = ("numba", "numpy", "math", "builtins")
 class _Stopwatch(event.Listener, threading.local):
     """The seconds that each thread has spent compiling, or loading from the cache."""
 
-    depth, seconds, holds_garbage = 0, 0.0, False
-
-    def hold_garbage(self) -> None:
-        """Until this compilation ends. Collections would take a tenth of its time."""
-        self.holds_garbage |= self.depth > 0 and gc.isenabled()
-        if self.holds_garbage:
-            gc.disable()
+    depth, seconds = 0, 0.0
 
     def on_start(self, _: object) -> None:
         self.seconds -= 0.0 if self.depth else time.perf_counter()
@@ -53,9 +47,6 @@ class _Stopwatch(event.Listener, threading.local):
     def on_end(self, _: object) -> None:
         self.depth -= 1
         self.seconds += 0.0 if self.depth else time.perf_counter()
-        if self.holds_garbage and not self.depth:
-            self.holds_garbage = False
-            gc.enable()
 
 
 _COMPILING = _Stopwatch()
@@ -75,7 +66,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     """
     stamped = _stamped(function)
     settings = {**_OPTIONS, "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
-    return _cached(numba.njit(**settings)(stamped), stamped)
+    return _cached(numba.njit(**settings, pipeline_class=_Kernel)(stamped), stamped)
 
 
 def inlined(function: Callable[..., Any], **options: Any) -> Any:
@@ -92,6 +83,31 @@ def _part(function: Callable[..., Any], pipeline: type, **options: Any) -> Any:
     settings = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     settings |= {"nopython": True, **options}
     return _Part(_stamped(function), targetoptions=settings, pipeline_class=pipeline)
+
+
+class _Kernel(Compiler):
+    """Two shortcuts, which hold while this thread has numba's lock.
+
+    numba types an operator anew at each use, and collections would walk all that it builds.
+    """
+
+    def _compile_core(self) -> Any:
+        functions: Any = numba.types.BaseFunction
+        resolve, was_collecting, known = functions.get_call_type, gc.isenabled(), {}
+
+        def resolve_once(function: Any, context: Any, kinds: Any, keywords: Any) -> Any:
+            if (key := (function, context, *kinds, *dict(keywords).items())) not in known:
+                known[key] = resolve(function, context, kinds, keywords)
+            return known[key]
+
+        functions.get_call_type = resolve_once
+        gc.disable()
+        try:
+            return super()._compile_core()
+        finally:
+            functions.get_call_type = resolve
+            if was_collecting:
+                gc.enable()
 
 
 class _Part(CPUDispatcher):
@@ -186,7 +202,6 @@ class _ForgivingCache(FunctionCache):
             loaded = None
         if loaded is None:
             _announce_compiling()
-            _COMPILING.hold_garbage()
             context.refresh()
         return loaded
 
