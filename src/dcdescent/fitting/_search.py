@@ -52,8 +52,9 @@ class Search:
         assert self.spec.search is not None
         alive, progress = self.candidates, progress or (lambda done, total: None)
         self._look_at_the_end()
+        is_due = True  # a range that is given decides nothing on the way, and is judged at once
         while True:
-            for verdicts in self._judge(alive, self.folds):
+            for verdicts in self._judge(alive, self.folds) if is_due else ():
                 for candidate in alive:
                     candidate.append(*verdicts[candidate])
                 drop_beaten(self.candidates, self.spec.search, self.folds)
@@ -62,7 +63,7 @@ class Search:
             progress(*_count_steps(self.candidates))
             if not alive:
                 break
-            self._advance(alive, self._stops(alive))
+            is_due = not self._advance(alive, self._stops(alive)) or alive[0].range.may_end_early
 
         chosen, limit = choose(self.candidates, self.spec.search, self.folds)
         closer = chosen.closer_look(first_within(chosen, limit))
