@@ -119,11 +119,16 @@ def _libsvm(name: str) -> tuple[Any, np.ndarray]:
     return X, labels
 
 
+def news20_classes() -> tuple[Any, np.ndarray]:
+    """15935 x 62061 counts of words, sparse, and the 20 newsgroups."""
+    return _libsvm("news20.multiclass.bz2")
+
+
 @functools.cache
 def _news20() -> tuple[Any, np.ndarray]:
     from sklearn.preprocessing import normalize
 
-    X, labels = _libsvm("news20.multiclass.bz2")
+    X, labels = news20_classes()
     return normalize(X).tocsc(), np.where(labels <= 10, 1.0, -1.0)
 
 

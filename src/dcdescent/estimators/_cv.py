@@ -47,7 +47,10 @@ class _Choosing(LinearModel):
 class DCRegressorCV(_Choosing, Regressor):
     """`DCRegressor` with λ, or k for "top_k", chosen from the data.
 
-    It takes the parameters of `regularization_path`, and these.
+    It takes the parameters of `regularization_path`, and these. Unless `alphas`, `ks` or
+    `alpha_min_ratio` is given, it ends once the criterion has clearly risen. Unless `alphas`, `ks`
+    or a smaller `tol` is given, the folds are solved roughly, and far from the best λ only at every
+    fourth. The model and its path always meet `tol`.
 
     Args:
         criterion: "cv" takes the best cross-validated step, and "cv_1se" the sparsest within one
@@ -69,7 +72,8 @@ class DCRegressorCV(_Choosing, Regressor):
         alphas_, ks_: The candidates. One of them is None.
         best_index_: The choice's index among the candidates.
         path_: The `RegularizationPath` on all rows, of which the model is a step.
-        criterion_values_: For each candidate; lower is better, so a score is negated.
+        criterion_values_: For each candidate; lower is better, so a score is negated. Steps that
+            the folds skipped are interpolated.
         criterion_errors_: Their standard errors, or None for BIC and EBIC.
         fold_values_: (n_folds, n_candidates), or None for BIC and EBIC.
     """

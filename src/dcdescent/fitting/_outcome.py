@@ -32,7 +32,7 @@ class RegularizationPath:
         loss, penalty: The objects that were used, with their δ, θ and weight. Each step has its λ.
         feature_groups: Each feature's label, or None.
         ending: Why there is no further step: "complete" at the end of the range, "max_features",
-            "exact", "saturated", "level", or in a search "risen" or "flat".
+            "exact", "saturated", "level", or in a search "risen", "flat" or "beaten".
     """
 
     feature_groups: Any = None  # an older pickle lacks these

@@ -1,4 +1,4 @@
-"""The search: for each θ and l2 a path on all rows and on each fold, and the best step of all."""
+"""The search: for each θ and l2 a path on each fold, and for the best a path on all rows."""
 
 import math
 from collections.abc import Callable, Sequence
