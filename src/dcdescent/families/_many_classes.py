@@ -43,10 +43,11 @@ class ManyClasses(TwoClasses):
         self, values: Floats, intercept: Any, seen: Any, n: float, sees_only_norms: bool
     ) -> tuple[Floats, Any]:
         table = np.vstack([values, intercept])
-        means = table.mean(axis=1, keepdims=True)
-        whole = np.repeat(means, len(seen), axis=1)
-        whole[-1] -= math.log(n + 1)
-        whole[:, seen] = table
+        whole, means = table, table.sum(axis=1, keepdims=True) / table.shape[1]
+        if len(seen) > table.shape[1]:
+            whole = np.repeat(means, len(seen), axis=1)
+            whole[-1] -= math.log(n + 1)
+            whole[:, seen] = table
         if sees_only_norms:  # a level penalty leaves the common term open, which changes nothing
             whole -= means
         return whole[:-1], whole[-1]

@@ -57,11 +57,16 @@ def drop_beaten(candidates: Sequence[Candidate], search: SearchSpec, folds: Sequ
             _keep_one_concave(rivals, folds)
         for rank, own in enumerate(rivals):
             if own.ending is None and len(own.values) > 1 and not _stands_still(own):
-                horizon = _LAST_HORIZON if own is rivals[-1] and own.range.can_separate else _HORIZON
+                horizon = (
+                    _LAST_HORIZON if own is rivals[-1] and own.range.can_separate else _HORIZON
+                )
                 hope = horizon * own.range.window * _gain(own)
-                gaps = [_gap(own, rival, folds) for rival in rivals]
+                ahead = {
+                    i: r for i, r in enumerate(rivals) if min(r.values) < min(own.values) - hope
+                }
+                gaps = ((i, *_gap(own, rival, folds)) for i, rival in ahead.items())
                 # The gentler of two wins unless it loses by a standard error.
-                if any(gap - hope > error * (i < rank) for i, (gap, error) in enumerate(gaps)):
+                if any(gap - hope > error * (i < rank) for i, gap, error in gaps):
                     own.ending = "beaten"
 
 

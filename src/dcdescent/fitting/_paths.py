@@ -15,6 +15,7 @@ from dcdescent.fitting._fits import Fit, dense
 from dcdescent.fitting._grid import Grid
 from dcdescent.fitting._spec import Spec
 from dcdescent.fitting._stopping import Capacity, Step, saturation
+from dcdescent.penalties import Penalty
 from dcdescent.solvers import (
     PathProblem,
     Paths,
@@ -78,8 +79,8 @@ class _Follower:
                 self.n_resumed += path.ending is None
                 self._keep(result)
 
-    def as_problem(self) -> PathProblem | SubsetProblem:
-        """What is left of the path."""
+    def as_problem(self, made: dict[tuple, Penalty]) -> PathProblem | SubsetProblem:
+        """What is left of the path. The folds of a candidate share the penalties that are `made`."""
         path, task, rest = self.path, self.task, self.path.grid.values[len(self.path.fits) :]
         start = dense(path.fits[-1:], np.arange(task.f.d)) if path.fits else path.start
         x0 = None if start is None else task.standardised(start)
@@ -89,8 +90,14 @@ class _Follower:
                 SubsetSearch(self.problem, path.spec.solver, *null, path.slack > 0), rest, x0
             )
         x0 = task.null_coefficients if x0 is None and len(task.sizes.free) else x0
-        penalties = (path.spec.penalty_at(alpha, task.groups) for alpha in rest.tolist())
+        penalties = (self._penalty_at(alpha, made) for alpha in rest.tolist())
         return PathProblem(self.problem, penalties, x0, path.slack)
+
+    def _penalty_at(self, alpha: float, made: dict[tuple, Penalty]) -> Penalty:
+        spec, groups = self.path.spec, self.task.groups
+        if (key := (id(spec), alpha, id(groups))) not in made:
+            made[key] = spec.penalty_at(alpha, groups)
+        return made[key]
 
     def take(self, result: Result) -> None:
         """The solver's next answer."""
@@ -104,7 +111,7 @@ class _Follower:
         fit, sizes = self.task.as_fit(result), self.task.sizes
         excess = fit.loss - self.least_loss
         unexplained = excess / self.null_deviance if self.null_deviance > 0 else 1.0 * (excess != 0)
-        counts = len(fit.support), sizes.units(fit), sizes.parameters(fit)
+        counts = len(fit.support), sizes.units(fit), path.grid.is_over_k and sizes.parameters(fit)
         path.steps.append(Step(*counts, fit.loss, unexplained, fit.separates))
         path.ending = saturation(path.steps, self.capacity)
         if path.ending != "max_features":
@@ -132,7 +139,8 @@ class PathGroup:
         if count := sum(follower.n_resumed for follower in followers):
             logger.info("Going on from %s fits that an earlier run finished.", f"{count:,}")
         self.followers += (followers := [own for own in followers if own.path.ending is None])
-        problems: Any = [follower.as_problem() for follower in followers]
+        made: dict[tuple, Penalty] = {}
+        problems: Any = [follower.as_problem(made) for follower in followers]
         if self.solving is not None:
             self.solving.add(problems)
         elif problems and (first := followers[0].path).grid.is_over_k:

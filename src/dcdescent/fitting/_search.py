@@ -14,7 +14,7 @@ from dcdescent.fitting._criteria import fold_values, information_criterion, mean
 from dcdescent.fitting._data import Data
 from dcdescent.fitting._defaults import candidates
 from dcdescent.fitting._design.folds import Fold, make_folds
-from dcdescent.fitting._design.training import Training, make_trainings
+from dcdescent.fitting._design.training import Task, Training, make_trainings
 from dcdescent.fitting._paths import ModelPath, PathGroup
 from dcdescent.fitting._spec import Spec
 
@@ -23,6 +23,7 @@ _STAGES = 4  # in which further folds go through the planned steps: each builds 
 # A round has a price, and so have the steps that a path takes beyond the end of its curve.
 _LEAD = 480  # the features of a model, times the steps by which its path may run ahead
 _MANY_ROWS = 500  # with fewer, steps are so cheap that it may run further
+_TALL = 10  # rows a column. Beyond that, least squares spends more on judging a round than on steps
 _ROWS_A_COLUMN = 1.5, 4.0  # that a full model needs to be of use; and under a likelihood
 _MOST_AHEAD = 16  # steps of the grid
 
@@ -39,7 +40,10 @@ class Search:
         self.candidates = [
             Candidate(own, self.whole, len(self.folds)) for own in candidates(spec, data)
         ]
-        self.lead = _LEAD * math.sqrt(max(_MANY_ROWS / data.X.shape[0], 1.0))
+        n, d = data.X.shape
+        self.lead = _LEAD * math.sqrt(max(_MANY_ROWS / n, 1.0))
+        if all(isinstance(task, Task) and task.f.is_quadratic for task in self.whole.tasks):
+            self.lead *= max(n / d / _TALL, 1.0)
         wholes = [
             pair
             for own in self.candidates

@@ -37,7 +37,7 @@ class Step(NamedTuple):
 
     n_features: int
     n_units: int  # penalised ones
-    n_parameters: float
+    n_parameters: float  # counted only over k
     loss: float
     unexplained: float  # its deviance, as a share of the null model's
     separates: bool = False

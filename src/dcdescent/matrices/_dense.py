@@ -17,6 +17,7 @@ from dcdescent.matrices._base import Entries, InMemory
 _FEW_VECTORS = 10
 _CACHED_ENTRIES = 2_000_000
 _WORTH_WHOLE_LINES = 8  # entries in a cache line
+_LONG_LINE = 500  # entries, which are worth a call of their own
 _BAND = 64  # rows of a row-major matrix that are transposed at a time
 
 
@@ -75,7 +76,11 @@ class Dense(InMemory):
         table, outer, inner = (
             (self.values.T, columns, rows) if self.by_column else (self.values, rows, columns)
         )
-        if _WORTH_WHOLE_LINES * len(inner) >= table.shape[1]:
+        if len(inner) >= _LONG_LINE:
+            taken = np.empty((len(outer), len(inner)), table.dtype)
+            for line, out in zip(outer.tolist(), taken, strict=True):
+                table[line].take(inner, out=out, mode="wrap")  # the default mode makes a copy
+        elif _WORTH_WHOLE_LINES * len(inner) >= table.shape[1]:
             taken = table.take(outer, axis=0)
             is_all = len(inner) == table.shape[1] and (inner[1:] > inner[:-1]).all()
             taken = taken if is_all else taken.take(inner, axis=1)
