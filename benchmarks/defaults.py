@@ -20,7 +20,7 @@ from racing.race import WORTH_REPEATING
 from dcdescent.datasets import DatasetUnavailableError
 
 LONGEST = 300.0  # seconds, after which a peer is given up
-COLUMNS = {  # each is the slowest of its forms if it is ours, and else the fastest
+COLUMNS = {  # ours has its slowest form's time, and a peer its fastest's and its least loss
     "ours": [Form(OURS, "column-major"), Form(OURS, "row-major")],
     "ours, l1": [Form(OURS, "column-major l1"), Form(OURS, "row-major l1")],
     "glmnet": [Form("glmnet"), Form("old-glmnet")],
@@ -48,7 +48,8 @@ def race(runners: Runners, holdout: holdouts.Holdout) -> np.ndarray:
         ]
         own = np.array([measure(runners, holdout, form) for form in forms])
         order = np.argsort(own[:, 0])  # NaN goes last
-        found.append(own[order[-1 if forms[0].library == OURS else 0]])
+        seconds = own[order[-1 if forms[0].library == OURS else 0], 0]
+        found.append([seconds, *own[np.argsort(own[:, 1])[0], 1:]])
     return np.array(found)
 
 

@@ -1,10 +1,12 @@
 """Keeps the tests away from the user's MLflow store, the user's cache and the network."""
 
+import gc
 import os
 
 import pytest
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # read when MLflow is imported
+gc.set_threshold(50_000)  # collections would take a tenth of the suite's time
 if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # the workers already fill the cores
 

@@ -80,7 +80,7 @@ class _Follower:
                 self._keep(result)
 
     def as_problem(self, made: dict[tuple, Penalty]) -> PathProblem | SubsetProblem:
-        """What is left of the path. The folds of a candidate share the penalties that are `made`."""
+        """What is left of the path. A candidate's folds share the penalties in `made`."""
         path, task, rest = self.path, self.task, self.path.grid.values[len(self.path.fits) :]
         start = dense(path.fits[-1:], np.arange(task.f.d)) if path.fits else path.start
         x0 = None if start is None else task.standardised(start)
