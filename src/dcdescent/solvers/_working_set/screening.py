@@ -136,7 +136,7 @@ class Screen:
             self.gradients = np.hstack([R @ f.design.take(piece) for piece in pieces])
         else:
             self.gradients = np.hstack([part[1] for part in parts])
-        self.has_suspects = self._is_past().any(axis=1)
+        self.has_suspects[:] = self._is_past().any(axis=1)
 
     def violations(self, index: int) -> tuple[float, float]:
         """The largest violation of one answer, and their sum of squares.
