@@ -72,7 +72,7 @@ def command() -> None:
     with tempfile.TemporaryDirectory() as folder:
 
         def fit(task: Task, name: str, *keys: str) -> Callable[[], object]:
-            pd.DataFrame(task.X).add_prefix("x").assign(y=task.y).to_feather(Path(folder, name))
+            pd.DataFrame(task.X).add_prefix("x").assign(y=task.y).to_parquet(Path(folder, name))
             line = [sys.executable, *COMMAND, f"dataset.path={name}", "rerun=true", *keys]
             options = {"cwd": folder, "env": environment, "capture_output": True}
             return partial(subprocess.run, line, check=True, **options)
@@ -80,7 +80,7 @@ def command() -> None:
         for n, d, loss in (3000, 3000, "squared"), (60000, 200, "logistic"):
             task = simulated(n, d, loss, 400 if d > 400 else 30, 0.4)(SEED).task
             # Its start-up is what it takes to read the file, fit the null model, draw and log.
-            calls = fit(task, "data.feather"), fit(task, "data.feather", "penalty.lam=1e6")
+            calls = fit(task, "data.parquet"), fit(task, "data.parquet", "penalty.lam=1e6")
             plain, whole, idle = in_turn([search(task), *calls])
             cells = f"{plain:.2f}", f"{whole - idle:.2f}", f"{(whole - idle) / plain:.2f}"
             print_row([f"{n} x {d}, {loss}", *cells])

@@ -45,7 +45,14 @@ def test_a_model_that_stands_still_is_waited_for():
 
 def test_a_wide_model_that_fills_with_noise_ends_at_once():
     sizes = 10 + 60 * np.maximum(STEPS - 30, 0) + STEPS
-    assert first_ending(valley(30, 0.02), sizes, OPEN._replace(is_wide=True)) == (32, "risen")
+    assert first_ending(valley(30, 0.02), sizes, OPEN._replace(n_rows=900)) == (32, "risen")
+
+
+@pytest.mark.parametrize(("gain", "ends_at_once"), [(0.001, True), (0.01, False)])
+def test_a_model_with_half_as_many_features_as_rows_must_gain_by_doubling(gain, ends_at_once):
+    values = np.interp(STEPS, [0, 20, 100], [5, 2, 2 - 80 * gain])
+    step, reason = first_ending(values, 4 * STEPS, OPEN._replace(n_rows=400))
+    assert reason == "flat" and (step == 51 if ends_at_once else step >= 100)
 
 
 @pytest.mark.parametrize(

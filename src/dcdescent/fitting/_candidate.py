@@ -47,7 +47,7 @@ class Candidate:
             self.scored.n_planned,
             sizes.n_units if grid.is_over_k else sizes.n_features,
             may_end_early=not grid.is_given and spec.grid.alpha_min_ratio is None,
-            is_wide=sizes.n_features > whole.n_observations,
+            n_rows=whole.n_observations,
             patience=1 if n_folds else 2,
             can_separate=spec.family.can_separate and n_folds > 0,
         )

@@ -71,9 +71,14 @@ class Range(NamedTuple):
     n_planned: int  # steps. More are taken only while the criterion falls
     n_features: int  # that a full model has
     may_end_early: bool = True
-    is_wide: bool = False  # more features than rows
+    n_rows: float = float("inf")
     patience: int = 1  # windows for which a model that stood still is waited for
     can_separate: bool = False  # then the criterion may creep towards zero for ever
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether there are more features than rows."""
+        return self.n_features > self.n_rows
 
     @property
     def window(self) -> int:
@@ -88,7 +93,7 @@ def curve_ending(
     within: Range,
     known_gain: float = 0.0,
 ) -> str | None:
-    """Why no step should follow these: the criterion has clearly "risen", or is "flat" at the end.
+    """Why no step should follow these: the criterion has clearly "risen", or has become "flat".
 
     Each step has a value, its standard error, and the number of features in its model. A later
     step is known to be better than all of them by `known_gain`.
@@ -105,6 +110,11 @@ def curve_ending(
         has_risen = values[last] - _RETURN * fall - values[best] > rise * errors[best]
         has_risen &= not known_gain > _RISEN * errors[best]
         reason = "risen" if has_risen and (is_noisy or last - best >= window) else None
+        if not reason and within.is_wide and 2 * sizes[last] > within.n_rows:
+            # Groups can fill a model far beyond the rows, for gains that no test would show.
+            halved = (x for x, size in zip(values, sizes, strict=True) if 2 * size <= sizes[last])
+            is_level = min(halved, default=float("inf")) - values[best] < _RISEN * errors[best]
+            reason = "flat" if is_level and sizes[last] > _EXTRA_FEATURES else None
     else:
         return None
     # Between strong features and weak ones the best model stands still. The weak ones then make the
