@@ -8,6 +8,7 @@ python benchmarks/beyond_memory.py workers   one worker process against two, on 
 import argparse
 import asyncio
 import contextlib
+import functools
 import itertools
 import logging
 import os
@@ -80,18 +81,16 @@ def search(path, options):
     X = datasets.plink(path)
     (n, d), (y, causal) = X.shape, trait(X, options.seed)
     DCRegressorCV(penalty="mcp", n_alphas=5).fit(X[:300, :500], y[:300])  # loads the kernels
-    passes, theta = Passes(), None if options.auto else 3
-    model = DCRegressorCV(penalty="mcp", theta=theta, max_features=options.max_features)
-    with private_memory() as samples:
-        wall, (cpu, _) = timed(lambda: timed(lambda: model.fit(X, y), time.process_time))
-    near = np.abs(model.support_[:, None] - causal).min(axis=0) < 20
-    print_row(["five-fold MCP", "λ fitted", "passes", "s", "CPU s", "peak private GB"], True)
-    found = f"{len(model.support_)} variants, near {near.sum()} of {len(causal)} causal"
-    figures = f"{wall:.0f}", f"{cpu:.0f}", f"{max(samples) / 1e9:.2f}"
-    print_row([found, len(model.path_), passes.count, *figures])
-
-    if options.auto:
-        return
+    print_row(["θ", "five-fold MCP", "λ fitted", "passes", "s", "CPU s", "peak private GB"], True)
+    for theta in 3, "auto":
+        model = DCRegressorCV(penalty="mcp", theta=theta, max_features=options.max_features)
+        passes, fit = Passes(), functools.partial(model.fit, X, y)
+        with private_memory() as samples:
+            wall, (cpu, _) = timed(functools.partial(timed, fit, time.process_time))
+        near = np.abs(model.support_[:, None] - causal).min(axis=0) < 20
+        found = f"{len(model.support_)} variants, near {near.sum()} of {len(causal)} causal"
+        figures = f"{wall:.0f}", f"{cpu:.0f}", f"{max(samples) / 1e9:.2f}"
+        print_row([theta, found, len(model.path_), passes.count, *figures])
 
     def read():
         with path.open("rb", buffering=0) as file:
@@ -230,7 +229,6 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=SHAPES, nargs="?", default="search")
     parser.add_argument("--shape", type=int, nargs=2, help="samples and variants")
     parser.add_argument("--max-features", type=int, help="where the search ends")
-    parser.add_argument("--auto", action="store_true", help="let the search choose θ too")
     parser.add_argument("--seed", type=int, default=101, help="the solver was tuned on 0")
     parser.add_argument("--folder", help="for the generated files, which are deleted afterwards")
     options = parser.parse_args()
