@@ -50,7 +50,7 @@ class DCRegressorCV(_Choosing, Regressor):
     It takes the parameters of `regularization_path`, and these. Unless `alphas`, `ks` or
     `alpha_min_ratio` is given, it ends once the criterion has clearly risen. Unless `alphas`, `ks`
     or a smaller `tol` is given, the folds are solved roughly, and far from the best λ only at every
-    fourth. The model and its path always meet `tol`.
+    fourth. The model and its path are solved to `tol`.
 
     Args:
         criterion: "cv" takes the best cross-validated step, and "cv_1se" the sparsest within one

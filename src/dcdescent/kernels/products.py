@@ -59,7 +59,7 @@ def cross_dense(
     """outₘⱼ += Σᵢ Vₘᵢ·(a[top + i] − centreⱼ) over `height` rows, for the column a at slotⱼ.
 
     Four columns meet three vectors. Twelve sums, the three vectors and one column at a time just
-    fill AVX2's registers: in any other order the loop takes 1.7 times as long.
+    fill AVX2's registers: with all four columns loaded first it takes 1.7 times as long.
     """
     last, n_vectors = slots.size - 1, V.shape[0]
     for j0 in range(0, last + 1, 4):
