@@ -58,11 +58,14 @@ def penalties() -> None:
 
 def classes() -> None:
     X, y = workloads.news20_classes()
-    models = DCClassifier(), DCClassifier(loss="multinomial")
-    plain, joint = in_turn([partial(model.fit, X, y) for model in models])
+    models = {
+        "each against the rest": DCClassifier(),
+        "multinomial": DCClassifier(loss="multinomial"),
+    }
+    times = in_turn([partial(model.fit, X, y) for model in models.values()])
     print_row(["news20, 20 classes", "s", "features", "converged"], header=True)
-    for name, seconds, model in ("each against the rest", plain, 0), ("multinomial", joint, 1):
-        print_row([name, f"{seconds:.2f}", len(models[model].support_), models[model].converged_])
+    for (name, model), seconds in zip(models.items(), times, strict=True):
+        print_row([name, f"{seconds:.2f}", len(model.support_), model.converged_])
 
 
 def command() -> None:

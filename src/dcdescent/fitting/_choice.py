@@ -56,18 +56,24 @@ def drop_beaten(candidates: Sequence[Candidate], search: SearchSpec, folds: Sequ
         if len(rivals) > 2 and folds and rivals[-1].ending is None:
             _keep_one_concave(rivals, folds)
         for rank, own in enumerate(rivals):
-            if own.ending is None and len(own.values) > 1 and not _stands_still(own):
-                horizon = (
-                    _LAST_HORIZON if own is rivals[-1] and own.range.can_separate else _HORIZON
-                )
-                hope = horizon * own.range.window * _gain(own)
-                ahead = {
-                    i: r for i, r in enumerate(rivals) if min(r.values) < min(own.values) - hope
-                }
-                gaps = ((i, *_gap(own, rival, folds)) for i, rival in ahead.items())
-                # The gentler of two wins unless it loses by a standard error.
-                if any(gap - hope > error * (i < rank) for i, gap, error in gaps):
-                    own.ending = "beaten"
+            if own.ending is None and _is_beaten(rank, rivals, folds):
+                own.ending = "beaten"
+
+
+def _is_beaten(rank: int, rivals: Sequence[Candidate], folds: Sequence[Fold]) -> bool:
+    """Whether another is ahead by more than this one may still gain."""
+    own = rivals[rank]
+    if len(own.values) < 2 or _stands_still(own):
+        return False
+    horizon = _LAST_HORIZON if own is rivals[-1] and own.range.can_separate else _HORIZON
+    hope = horizon * own.range.window * _gain(own)
+    for other, rival in enumerate(rivals):
+        if min(rival.values) < min(own.values) - hope:
+            gap, error = _gap(own, rival, folds)
+            # The gentler of two wins unless it loses by a standard error.
+            if gap - hope > error * (other < rank):
+                return True
+    return False
 
 
 def _keep_one_concave(rivals: Sequence[Candidate], folds: Sequence[Fold]) -> None:

@@ -111,7 +111,8 @@ class _Follower:
         fit, sizes = self.task.as_fit(result), self.task.sizes
         excess = fit.loss - self.least_loss
         unexplained = excess / self.null_deviance if self.null_deviance > 0 else 1.0 * (excess != 0)
-        counts = len(fit.support), sizes.units(fit), path.grid.is_over_k and sizes.parameters(fit)
+        n_parameters = sizes.parameters(fit) if path.grid.is_over_k else 0.0
+        counts = len(fit.support), sizes.units(fit), n_parameters
         path.steps.append(Step(*counts, fit.loss, unexplained, fit.separates))
         path.ending = saturation(path.steps, self.capacity)
         if path.ending != "max_features":

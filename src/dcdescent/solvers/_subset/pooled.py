@@ -1,4 +1,4 @@
-"""Searches over k on a stored matrix, which work on pools and share their passes.
+"""Searches over k on a stored or large matrix, which work on pools and share their passes.
 
 A batch of k is searched on a pool in memory. One pass then shows, for a few of the answers, whether
 the pool held the steepest of all other units. If not, the batch is searched again on a better pool.

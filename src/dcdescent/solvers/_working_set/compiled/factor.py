@@ -45,6 +45,14 @@ def forward(R: Floats, y: Floats) -> None:
 
 
 @subroutine
+def solve(R: Floats, y: Floats) -> None:
+    """y ← (RᵀR)⁻¹·y."""
+    forward(R, y)
+    for i in range(y.size - 1, -1, -1):
+        y[i] = (y[i] - dot(y[i + 1 :], R[i, i + 1 :])) / R[i, i]
+
+
+@subroutine
 def _add(w: Work, s: State, j: int, added: float, fallback: float) -> None:
     """Make j a member, with `added` on its diagonal, or `fallback` if that is not convex."""
     F, m, row = w.factor, s.hessian.n_members, w.hessian.gram[0, j]
@@ -114,11 +122,11 @@ def follow_support(w: Work, s: State, allowance: float) -> bool:
                 <= _SAME_CURVATURE * abs(wanted[j]) + _SAME_RIDGE * fallbacks[j]
             ):
                 wanted[j], n_kept = added[j], n_kept + 1
-    solve = costs.FACTOR_PRODUCT * size * size / 2
-    updating, starting = (size + s.hessian.n_members - 2 * n_kept) * solve, size * solve / 3
+    solving = costs.FACTOR_PRODUCT * size * size / 2
+    updating, starting = (size + s.hessian.n_members - 2 * n_kept) * solving, size * solving / 3
     if size == 0 or min(updating, starting) > allowance:
         return False
-    s.work += min(updating, starting) + 2 * solve
+    s.work += min(updating, starting) + 2 * solving
     for row in range(s.hessian.n_members - 1, -1, -1):  # deleting the last costs nothing
         if starting < updating or wanted[F.members[row]] != added[F.members[row]]:
             if row == s.hessian.n_members - 1:
@@ -148,10 +156,9 @@ def descend_in_orthant(w: Work, s: State, out: Floats) -> None:
         step = F.scratch[2, :m]
         for i in range(m):
             step[i] = remaining * slopes[members[i]]
-        forward(R, step)
+        solve(R, step)
         length, blocker = 1.0, -1
         for i in range(m - 1, -1, -1):
-            step[i] = (step[i] - dot(step[i + 1 :], R[i, i + 1 :])) / R[i, i]
             x = out[members[i]]
             is_sooner = step[i] * x > 0.0 and abs(x) < length * abs(step[i])
             if is_sooner and is_kinked(pool, s, members[i]):

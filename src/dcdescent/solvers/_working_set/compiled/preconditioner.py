@@ -13,19 +13,11 @@ from dcdescent._types import Floats
 from dcdescent.kernels.columns import add_scaled, copy, dot, fill, span, total
 from dcdescent.kernels.compiling import subroutine
 from dcdescent.solvers._working_set.compiled import costs
-from dcdescent.solvers._working_set.compiled.factor import forward
+from dcdescent.solvers._working_set.compiled.factor import forward, solve
 from dcdescent.solvers._working_set.compiled.linear import curve_rows, split
 from dcdescent.solvers._working_set.compiled.state import Pool, State, Work
 
 _LEAST_PIVOT = 1e-6  # of the diagonal: a preconditioner need not be exact
-
-
-@subroutine
-def _solve(R: Floats, y: Floats) -> None:
-    """y ← (RᵀR)⁻¹·y."""
-    forward(R, y)
-    for i in range(y.size - 1, -1, -1):
-        y[i] = (y[i] - dot(y[i + 1 :], R[i, i + 1 :])) / R[i, i]
 
 
 @subroutine
@@ -130,14 +122,14 @@ def precondition(w: Work, s: State, grouped: bool | None) -> float:
         y, members = w.factor.scratch[0, : s.hessian.n_members], w.factor.members
         for i in range(y.size):
             y[i] = centred[members[i] * K + output]
-        _solve(w.factor.R[output], y)
+        solve(w.factor.R[output], y)
         for i in range(y.size):
             descent[members[i] * K + output] = y[i]
     if grouped is not None:
         for column in range(s.hessian.n_coupled):
             y = w.factor.scratch[0, :K]
             copy(centred[column * K : (column + 1) * K], y)
-            _solve(w.factor.couplings[column], y)
+            solve(w.factor.couplings[column], y)
             add_scaled(1.0, y, descent[column * K :])
         start = K * s.hessian.n_coupled
         while start < s.k:  # along a group's own direction its norm is no ridge
