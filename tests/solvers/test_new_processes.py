@@ -47,6 +47,45 @@ from dcdescent.kernels.compiling import kernel
 def double(x):
     return 2 * x
 """
+PARTS = """
+from dcdescent.kernels.linking import linked, separate
+
+@separate
+def inner(x: "number") -> tuple[float, int]:
+    if x < 0:
+        raise ValueError("negative")
+    return {factor} * x, 1
+
+@separate
+def outer(x: "number") -> float:
+    return inner(x)[0] + inner(x)[1]
+
+@linked([outer, inner], lambda x: dict(number=x))
+def whole(x):
+    return outer(x)
+"""
+CALL_PARTS = """
+import json, sys, time
+from numba.core import event
+import joblib, parts
+
+class AwaitTheWorker(event.Listener):
+    def on_start(self, _):
+        cache, limit = parts.inner.part.compiled._cache, time.time() + 60
+        while {has_worker} and not cache._cache_file._load_index() and time.time() < limit:
+            time.sleep(0.05)
+    def on_end(self, _): pass
+
+joblib.cpu_count, sys.executable = lambda: 2, sys.executable if {has_worker} else "no such program"
+event.register("numba:compile", AwaitTheWorker())
+with event.install_recorder("numba:compile") as compiling:
+    answer = parts.whole(2.0)
+try:
+    parts.whole(-1.0)
+except ValueError as error:
+    names = {{record.data["dispatcher"].py_func.__name__ for _, record in compiling.buffer}}
+    print(json.dumps([answer, str(error), sorted(names & {{"inner", "outer", "whole"}})]))
+"""
 SOLVE_EVERYTHING = """
 import json, sys
 from numba.core import event
@@ -109,6 +148,15 @@ def test_an_edited_outside_loss_is_not_served_stale(first_answers, tmp_path):
         (tmp_path / "edited_loss.py").write_text(OUTSIDE_LOSS.format(target=f"{number} * y"))
         (tmp_path / "edited_helper.py").write_text(OUTSIDE_HELPER.format(shift=number))
         assert run_python(FIT_OUTSIDE_LOSSES, tmp_path) == pytest.approx(expected)
+
+
+def test_the_parts_of_a_kernel_are_compiled_side_by_side_and_cached_apart(tmp_path):
+    (tmp_path / "parts.py").write_text(PARTS.format(factor=3))
+    first = run_python(CALL_PARTS.format(has_worker=True), tmp_path)
+    assert first == [7.0, "negative", ["outer", "whole"]]
+    (tmp_path / "parts.py").write_text(PARTS.format(factor=5))
+    edited = run_python(CALL_PARTS.format(has_worker=False), tmp_path)
+    assert edited == [11.0, "negative", ["inner", "outer", "whole"]]
 
 
 def test_a_terminal_is_told_once_that_compiling_happens_once(tmp_path):

@@ -64,8 +64,17 @@ def kernel(function: Callable[..., Any]) -> Any:
     It cannot allocate, which spares every array view its reference counting. What it calls must
     be defined above it, for the digest to see it.
     """
+    return _on_its_own(function, nogil=True)
+
+
+def cached_subroutine(function: Callable[..., Any]) -> Any:
+    """Like `kernel`, for a function that only compiled code calls, by its address."""
+    return _on_its_own(function, no_cpython_wrapper=True)
+
+
+def _on_its_own(function: Callable[..., Any], **options: Any) -> Any:
     stamped = _stamped(function)
-    settings = {**_OPTIONS, "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+    settings = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True, **options}
     return _cached(numba.njit(**settings, pipeline_class=_Kernel)(stamped), stamped)
 
 

@@ -5,6 +5,7 @@ import math
 from dcdescent._types import Floats
 from dcdescent.kernels.columns import copy, total
 from dcdescent.kernels.compiling import subroutine
+from dcdescent.kernels.linking import separate
 from dcdescent.solvers._working_set.compiled import costs
 from dcdescent.solvers._working_set.compiled.hessian import extend, gram_cost
 from dcdescent.solvers._working_set.compiled.linear import reading_cost
@@ -98,7 +99,7 @@ def _wants_gram(w: Work, s: State, grouped: bool | None, reading: float, known: 
     )
 
 
-@subroutine
+@separate
 def prepare(w: Work, s: State, grouped: bool | None, worst: float) -> tuple[float, float, float]:
     """Choose the active coordinates, and renew or extend their Hessian.
 

@@ -9,6 +9,7 @@ import math
 from dcdescent._types import Floats
 from dcdescent.kernels.columns import add_scaled, dot, total
 from dcdescent.kernels.compiling import subroutine
+from dcdescent.kernels.linking import separate
 from dcdescent.solvers._working_set.compiled import costs
 from dcdescent.solvers._working_set.compiled.factor import NUDGE
 from dcdescent.solvers._working_set.compiled.linear import curve_rows, dots, predict
@@ -138,7 +139,7 @@ def _advance(w: Work, s: State, grouped: bool | None, out: Floats, length: float
     return last > first
 
 
-@subroutine
+@separate
 def descend_conjugately(
     w: Work, s: State, grouped: bool | None, out: Floats, tol: float, reading: float, until: float
 ) -> int:

@@ -7,6 +7,7 @@ what that costs, and Anderson's extrapolation hastens whatever is left.
 from dcdescent._types import Floats
 from dcdescent.kernels.columns import copy, fill
 from dcdescent.kernels.compiling import subroutine
+from dcdescent.kernels.linking import separate
 from dcdescent.solvers._working_set.compiled import costs
 from dcdescent.solvers._working_set.compiled.anderson import extrapolate, remember
 from dcdescent.solvers._working_set.compiled.factor import descend_in_orthant, follow_support
@@ -67,7 +68,7 @@ def _try(w: Work, s: State, grouped: bool | None, point: Floats) -> None:
         linearise(w, s, grouped, u, 0, s.k)
 
 
-@subroutine
+@separate
 def minimise(
     w: Work,
     s: State,

@@ -6,13 +6,15 @@ the true Hessian do. A line search on F itself keeps each step honest.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from dcdescent._types import Floats
 from dcdescent.kernels.columns import add_scaled, copy, fill, total
-from dcdescent.kernels.compiling import inlined, kernel, subroutine
-from dcdescent.kernels.references import refer
+from dcdescent.kernels.compiling import inlined, subroutine
+from dcdescent.kernels.linking import linked, separate
+from dcdescent.kernels.references import Reference, refer
 from dcdescent.solvers._working_set.compiled import costs, state
 from dcdescent.solvers._working_set.compiled.active import MANY_ITERATIONS, SMALL_DRIFT, prepare
 from dcdescent.solvers._working_set.compiled.anderson import extrapolate, remember
@@ -323,7 +325,7 @@ def _gives_up(s: State, worst: float, objective: float, noise: float) -> bool:
     return newton.idle >= _IDLE_STEPS or newton.steps >= MOST_STEPS or not is_finite
 
 
-@subroutine
+@separate
 def _advance(w: Work, s: State, grouped: bool | None) -> bool:
     newton, terms = s.newton, w.terms
     while s.penalty.index < s.goal.n_penalties:
@@ -358,7 +360,11 @@ def _advance(w: Work, s: State, grouped: bool | None) -> bool:
     return True
 
 
-@kernel
+def _kinds(work: Any, states: Any, grouped: Any) -> dict[Any, Any]:
+    return {Work: Reference(work, True), State: states.dtype, bool | None: grouped}
+
+
+@linked([_advance, minimise, descend_conjugately, prepare], _kinds)
 def advance(work: Work, states: np.ndarray, grouped: bool | None) -> bool:
     """Solve the batch's penalties until one falls short. False if it has only paused."""
     return _advance(refer(work), states[0], grouped)
