@@ -6,6 +6,7 @@ The count follows BLAS's, so OMP_NUM_THREADS, threadpoolctl and joblib's workers
 import contextlib
 import functools
 import itertools
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -23,6 +24,7 @@ T = TypeVar("T")
 
 class _Allowance(threading.local):
     count: int | None = None  # the threads that this one may keep busy, if not BLAS's number
+    holds = 0  # how many of `_SingleBlas`'s holders are this thread
 
 
 class _SingleBlas:
@@ -38,12 +40,21 @@ class _SingleBlas:
                 self.before = [blas.num_threads for blas in _blas_libraries()]
                 self._set([1] * len(self.before))
             self.holders += 1
+            _ALLOWED.holds += 1
 
     def __exit__(self, *_: object) -> None:
         with self.lock:
             self.holders -= 1
+            _ALLOWED.holds -= 1
             if self.holders == 0:
                 self._set(self.before)
+
+    def after_fork(self) -> None:
+        """Only the thread that forked lives on in the child, so the others' holds end."""
+        if self.holders and not _ALLOWED.holds:
+            self._set(self.before)
+        self.holders = _ALLOWED.holds
+        self.lock.release()
 
     def usual_count(self) -> int:
         with self.lock:
@@ -57,6 +68,12 @@ class _SingleBlas:
 
 
 _ALLOWED, _SINGLE_BLAS = _Allowance(), _SingleBlas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_SINGLE_BLAS.lock.acquire,
+        after_in_parent=_SINGLE_BLAS.lock.release,
+        after_in_child=_SINGLE_BLAS.after_fork,
+    )
 
 
 @functools.cache
