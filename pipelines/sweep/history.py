@@ -89,7 +89,7 @@ class History:
 
     def _checksums(self, run: StoredRun) -> dict[str, str]:
         with tempfile.TemporaryDirectory() as folder, suppress(OSError, ValueError, KeyError):
-            self._store.fetch_file(run.id, SUMMARY_FILE, Path(folder))
+            self._store.fetch_file(run, SUMMARY_FILE, Path(folder))
             return json.loads(Path(folder, SUMMARY_FILE).read_text(encoding="utf-8"))["source"]
         return {}
 

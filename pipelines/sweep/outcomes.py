@@ -58,7 +58,7 @@ def fetch_outcome(job: PlannedJob, store: Store, run: StoredRun) -> Outcome | No
     with tempfile.TemporaryDirectory() as folder:
         try:
             for name in (SUMMARY_FILE, TRACE_FILE):
-                store.fetch_file(run.id, name, Path(folder))
+                store.fetch_file(run, name, Path(folder))
             outcome = read_outcome(job, Path(folder))
         except StoreAwayError:
             raise

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from dcdescent.pipelines.main import main
 from dcdescent.pipelines.sweep import report
@@ -115,12 +116,12 @@ def dcdescent(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(root, "handlers", list(root.handlers))
     level = root.level
 
-    def run(*arguments, experiment=None):
+    def run(*arguments, experiment=None, is_named=True):
         experiment = experiment or uuid.uuid4().hex
         # Before any flag that follows the overrides: argparse wants them in one piece.
         first = next((i for i, word in enumerate(arguments) if "=" in word), len(arguments))
-        ours = f"tracking.experiment='{experiment}'"
-        argv = ["dcdescent", *arguments[:first], ours, *arguments[first:]]
+        ours = [f"tracking.experiment='{experiment}'"] * is_named
+        argv = ["dcdescent", *arguments[:first], *ours, *arguments[first:]]
         monkeypatch.setattr(sys, "argv", argv)
         capsys.readouterr()
         code = 0
@@ -138,7 +139,33 @@ def dcdescent(tmp_path, monkeypatch, capsys):
 def no_report_plots(monkeypatch):
     """They take most of a small sweep's time."""
     for name in ("plot_problem", "plot_overview", "plot_tunings"):
-        monkeypatch.setattr(report, name, lambda *arguments: arguments[-1].touch() or arguments[-1])
+        monkeypatch.setattr(report, name, touch_last)
+
+
+@pytest.fixture
+def no_plots(no_report_plots, monkeypatch):
+    """Nor those of a job, nor a fit's MLflow model."""
+    monkeypatch.setattr("dcdescent.pipelines.solve.plot.plot_convergence", touch_last)
+    monkeypatch.setattr("dcdescent.pipelines.fit.report.write_plots", lambda *_: [])
+    monkeypatch.setattr("dcdescent.tracking.log_model", lambda *_: None)
+
+
+def touch_last(*arguments):
+    arguments[-1].touch()
+    return arguments[-1]
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Write a small file whose target y follows its first feature, and return its overrides."""
+
+    def write(name="data.csv", header="y,a,b,c", scale=1.0):
+        values = np.random.default_rng(0).standard_normal((30, header.count(",") + 1))
+        values[:, 0] = scale * (values[:, 0] + values[:, 1])
+        np.savetxt(tmp_path / name, values, delimiter=",", header=header, comments="")
+        return "dataset=file", f"dataset.path={name}", "dataset.target=y"
+
+    return write
 
 
 @pytest.fixture

@@ -6,15 +6,16 @@ from types import SimpleNamespace
 
 import pytest
 from mlflow import MlflowClient
+from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 from dcdescent import solvers
 
-pytestmark = pytest.mark.usefixtures("no_report_plots")
+pytestmark = pytest.mark.usefixtures("no_plots")
 
 TUNING = ("experiment=tune_t", "dataset=diabetes", "max_passes=9", "measures.at=never")
 TUNING += ("sweep.t_values=3", "sweep.t_seeds=1", "seed=0,1")
 CALLS = ("get_experiment_by_name", "get_experiment", "get_run", "search_runs", "create_run")
-CALLS += ("log_batch", "log_artifact", "download_artifacts", "set_terminated")
+CALLS += ("log_batch", "log_artifact", "set_terminated")
 
 
 @pytest.fixture
@@ -22,7 +23,9 @@ def outage(monkeypatch):
     """The store is away for `seconds` from the nth time that `call` is made."""
     outage = SimpleNamespace(call=None, nth=0, seconds=0.0, until=0.0, solves=[])
 
-    def guard(name, original):
+    def guard(owner, name):
+        original = getattr(owner, name)
+
         def guarded(*arguments, **options):
             outage.nth -= name == outage.call
             if name == outage.call and outage.nth == 0:
@@ -31,14 +34,15 @@ def outage(monkeypatch):
                 raise ConnectionRefusedError("Connection refused")
             return original(*arguments, **options)
 
-        monkeypatch.setattr(MlflowClient, name, guarded)
+        monkeypatch.setattr(owner, name, guarded)
 
     def counted(solver, *arguments, solve=solvers.ACPDC.solve, **options):
         outage.solves.append((solver.t, solver.seed))
         return solve(solver, *arguments, **options)
 
     for name in CALLS:
-        guard(name, getattr(MlflowClient, name))
+        guard(MlflowClient, name)
+    guard(LocalArtifactRepository, "download_artifacts")
     monkeypatch.setattr(solvers.ACPDC, "solve", counted)
     return outage
 

@@ -1,16 +1,19 @@
 """Calling a store that may be away for a while."""
 
+import gc
 import logging
 import os
+import socket
 import time
+import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 from dcdescent.errors import InputError
-from dcdescent.tracking._location import Location
+from dcdescent.tracking._location import Location, causes
 from dcdescent.tracking._scope import current_scope
-from dcdescent.tracking._signals import stop_signal
+from dcdescent.tracking._signals import stop_signal, uninterrupted
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -61,6 +64,52 @@ def patiently(action: Callable[[], T], probe: Callable[[], object] | None, locat
             return result
 
 
+def repeated(action: Callable[[], T], location: Location) -> T:
+    """Give a server's usual tries to a write that MLflow sends only once, lest it be done twice.
+
+    `action` must be safe to repeat.
+    """
+    from mlflow.environment_variables import (
+        MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR,
+        MLFLOW_HTTP_REQUEST_MAX_RETRIES,
+    )
+    from mlflow.exceptions import MlflowException
+
+    for retry in range(MLFLOW_HTTP_REQUEST_MAX_RETRIES.get() if location.is_server else 0):
+        try:
+            return action()
+        except MlflowException as error:
+            was_repeated = any(isinstance(one, ConnectionRefusedError) for one in causes(error))
+            if error.get_http_status_code() < 500 or was_repeated or stop_signal():
+                raise
+        _sleep(retry * 2 * MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR.get())
+    return action()
+
+
+def is_unreachable(error: BaseException) -> bool:
+    kinds = ConnectionRefusedError, TimeoutError, socket.gaierror
+    return any(isinstance(one, kinds) for one in causes(error))
+
+
+@contextmanager
+def in_one_piece(location: Location) -> Iterator[None]:
+    """A signal waits for a database's call. One that is cut short keeps its lock on the file."""
+    try:
+        with nullcontext() if location.is_server else uninterrupted():
+            yield
+    except KeyboardInterrupt as stop:  # a second signal does not wait, so let go of its cursor
+        traceback.clear_frames(stop.__traceback__)
+        gc.collect()
+        raise
+
+
+def _sleep(seconds: float) -> None:
+    """In short steps, since a signal may be held back meanwhile."""
+    end = time.monotonic() + seconds
+    while (left := end - time.monotonic()) > 0 and not stop_signal():
+        time.sleep(min(left, 0.1))
+
+
 def _works(probe: Callable[[], object]) -> bool:
     try:
         probe()
@@ -81,7 +130,7 @@ def _wait(location: Location, error: Exception) -> bool:
     waited = time.monotonic() - _away_since[location.uri]
     if waited >= patience:
         return False
-    time.sleep(min(0.2 + waited / 4, _LONGEST_PAUSE, patience - waited))
+    _sleep(min(0.2 + waited / 4, _LONGEST_PAUSE, patience - waited))
     return True
 
 
@@ -91,7 +140,8 @@ def explained(location: Location, verb: str, advice: str = "") -> Iterator[None]
     from sqlalchemy.exc import SQLAlchemyError
 
     try:
-        yield
+        with in_one_piece(location):
+            yield
     except (MlflowException, SQLAlchemyError, OSError, ImportError, ValueError) as error:
         is_away = isinstance(error, StoreAwayError)
         reason = str(error) if is_away else location.reason(error)

@@ -12,6 +12,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from dcdescent.tracking._location import Location
+from dcdescent.tracking._moving import follow_move
 
 logger = logging.getLogger(__name__)
 
@@ -33,6 +34,8 @@ def ensure_database(path: Path) -> None:
                 aside.name,
             )
             _create(path)
+        else:
+            follow_move(path)
 
 
 def _create(path: Path) -> None:

@@ -13,6 +13,8 @@ from urllib.parse import parse_qsl, unquote
 _SQLITE = "sqlite:///"
 _DEFAULT_DATABASE = Path("mlruns", "mlflow.db")
 _PLAINLY_WORDED = (ConnectionError, TimeoutError, sqlite3.Error)
+# As SQLAlchemy quotes a database, also in a server's reply: "(psycopg2.errors.DiskFull) could not".
+_DRIVERS_WORDS = re.compile(r"\((?:psycopg|pg8000|sqlite3|pymysql|MySQLdb|pyodbc)[\w.]*\) (.+)")
 _LOCAL_UI = "http://127.0.0.1:5000"
 
 
@@ -66,13 +68,12 @@ class Location:
 
     def reason(self, error: BaseException) -> str:
         """Why the store failed, in a few words and without credentials."""
-        chain = [error]
-        while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
-            chain.append(cause)
         # Libraries bury "Connection refused" under a paragraph of their own.
-        plain = [link for link in chain if isinstance(link, _PLAINLY_WORDED)]
-        text = self.redact(str(plain[-1] if plain else error))
-        return text.strip().partition("\n")[0].rstrip(".")[:300]
+        plain = [link for link in causes(error) if isinstance(link, _PLAINLY_WORDED)]
+        text = self.redact(str(plain[-1] if plain else error)).strip()
+        if said := _DRIVERS_WORDS.search(text):
+            text = said[1]
+        return text.partition("\n")[0].rstrip(".")[:300]
 
     @property
     def is_server(self) -> bool:
@@ -90,6 +91,14 @@ class Location:
         uri = shlex.quote(self.uri) if self.database else '"$MLFLOW_TRACKING_URI"'
         environment = "MLFLOW_DISABLE_TELEMETRY=true " if os.name == "posix" else ""
         return f"{environment}{shlex.quote(_mlflow_program())} ui --backend-store-uri {uri}"
+
+
+def causes(error: BaseException) -> list[BaseException]:
+    """The error, and each one that led to it."""
+    chain = [error]
+    while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
+        chain.append(cause)
+    return chain
 
 
 def _mlflow_program() -> str:

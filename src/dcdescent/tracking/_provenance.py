@@ -1,13 +1,17 @@
 """What code, on what machine, made a run."""
 
+import getpass
 import json
+import os
 import platform
 import subprocess
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 
 from dcdescent._version import __version__
+from dcdescent.errors import InputError
 
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "hydra-core", "mlflow")
 
@@ -22,6 +26,19 @@ def provenance() -> dict[str, str]:
         **{f"version.{name}": metadata.version(name) for name in _LIBRARIES},
         **(checkout_commit(Path(__file__)) or _installed_commit()),
     }
+
+
+def tags_from_environment() -> dict[str, str]:
+    """The user, and what `mlflow run` or a platform says of the run that started this process."""
+    try:
+        tags = dict(json.loads(os.environ.get("MLFLOW_RUN_CONTEXT") or "{}"))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"MLFLOW_RUN_CONTEXT must be a JSON object of tags: {error}.") from error
+    with suppress(KeyError, OSError):  # a container's user may have no name
+        tags.setdefault("mlflow.user", getpass.getuser())
+    if outer := os.environ.get("MLFLOW_RUN_ID"):
+        tags["mlflow.parentRunId"] = outer
+    return tags
 
 
 def checkout_commit(source_file: Path) -> dict[str, str]:

@@ -7,13 +7,14 @@ import math
 import signal
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from dcdescent.tracking._contact import StoreAwayError, patiently
+from dcdescent.tracking._contact import StoreAwayError, in_one_piece, patiently, repeated
 from dcdescent.tracking._inputs import DataInput
 from dcdescent.tracking._location import Location
-from dcdescent.tracking._names import as_params, storable_key, storable_text
+from dcdescent.tracking._names import as_params, as_tags, storable_key
 from dcdescent.tracking._scope import current_scope
 from dcdescent.tracking._signals import stop_signal, uninterrupted
 
@@ -45,14 +46,16 @@ class Run:
         run_id: str,
         settings: Mapping[str, Any],
         data: Sequence[DataInput] = (),
+        texts: Mapping[str, str] = {},
     ) -> None:
         self.id = run_id
         self.outcome: Literal["FINISHED", "FAILED", "KILLED"] = "FINISHED"
         self.is_finished = False  # stored whole, as FINISHED
         self._client, self._location = client, location
         self._files: list[Path] = []
+        self._texts = dict(texts)  # more files, by their names
         self._failure: str | None = None  # why the store last failed
-        self._has_lost_work = self._is_away = False
+        self._has_lost_work = self._is_away = self._has_ended = False
         self._next_retry_time = -math.inf
         self._params = as_params(settings)
         self._data = list(data)
@@ -61,6 +64,7 @@ class Run:
         self._last_step: dict[str, int] = {}
         self._next_trace_step = 0.0
         self._next_batch_time = -math.inf
+        current_scope().endings.push(self._end_if_stopped)
 
     def log_trace_point(self, step: int, metrics: Mapping[str, float]) -> None:
         """Queue a point. The first is sent at once, the rest every few seconds."""
@@ -93,7 +97,8 @@ class Run:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, Exception):
+        # A library may turn an interruption into an error of its own.
+        if isinstance(error, Exception) and not stop_signal():
             self.outcome = "FAILED"
             self._tags["error"] = self._location.redact(f"{type(error).__name__}: {error}")[:1000]
         elif error is not None:
@@ -103,7 +108,12 @@ class Run:
         with uninterrupted():
             self._end()
 
+    def _end_if_stopped(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is not None and not self._has_ended:
+            self.__exit__(kind, error, traceback)
+
     def _end(self) -> None:
+        self._has_ended = True
         # Each part on its own, so that one which is refused costs no other.
         for send in (self._send_batch, self._send_params, self._send_files):
             self.attempt(send)
@@ -130,7 +140,8 @@ class Run:
         if time.monotonic() < self._next_retry_time:
             return False
         try:
-            action()
+            with in_one_piece(self._location):
+                action()
         except Exception as error:  # each database driver and artifact store has its own kinds
             self._is_away = isinstance(error, StoreAwayError)
             reason = str(error) if self._is_away else self._location.reason(error)
@@ -157,22 +168,31 @@ class Run:
         while self._files:
             self._client.log_artifact(self.id, str(self._files[0]))
             del self._files[0]
+        for name, text in list(self._texts.items()):
+            self._client.log_text(self.id, text, name)
+            del self._texts[name]
 
     def _send_batch(self) -> None:
         from mlflow.entities import RunTag
 
-        tags = [RunTag(storable_key(key), storable_text(text)) for key, text in self._tags.items()]
-        self._client.log_batch(self.id, metrics=self._metrics, tags=tags)
+        tags, texts = as_tags(self._tags)
+        self._texts |= texts
+        self._log_batch(metrics=self._metrics, tags=[RunTag(*item) for item in tags.items()])
         self._metrics, self._tags = [], {}
 
     def _send_params(self) -> None:
         from mlflow.entities import Param
 
         if self._params:
-            self._client.log_batch(self.id, params=[Param(*item) for item in self._params.items()])
+            self._log_batch(params=[Param(*item) for item in self._params.items()])
         self._params = {}
 
     def _send_data(self) -> None:
         if self._data:
-            self._client.log_inputs(self.id, [one.for_mlflow() for one in self._data])
+            inputs = [one.for_mlflow() for one in self._data]
+            repeated(partial(self._client.log_inputs, self.id, inputs), self._location)
         self._data = []
+
+    def _log_batch(self, **entries: Any) -> None:
+        # Under MLFLOW_ENABLE_ASYNC_LOGGING, a batch that is refused would raise nothing.
+        self._client.log_batch(self.id, **entries, synchronous=True)

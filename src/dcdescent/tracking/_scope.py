@@ -1,7 +1,7 @@
 """What the runs of one job have in common, whichever pipeline starts them."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +17,8 @@ class Scope:
     working_dir: Path | None = None  # of the command, which a job may have left
     patience_seconds: float = 0.0  # how long to wait for a store that is away
     has_finished: bool = False  # a run was stored whole, as FINISHED
+    # Ends a run if a signal comes between its making and its `with` block.
+    endings: ExitStack = field(default_factory=ExitStack)
 
 
 _current: ContextVar[Scope] = ContextVar("scope")
@@ -31,6 +33,7 @@ def within(scope: Scope) -> Iterator[Scope]:
     """Apply `scope` to every run that starts in the block."""
     token = _current.set(scope)
     try:
-        yield scope
+        with scope.endings:
+            yield scope
     finally:
         _current.reset(token)

@@ -1,15 +1,20 @@
 """Ctrl-C and SIGTERM as one KeyboardInterrupt, which waits while results are being saved."""
 
+import _thread
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 _DEFAULT_HANDLERS = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
 # One request to stop often arrives twice: sent to the process, and to its group.
 _SECONDS_OF_ECHO = 2.0
+_SECONDS_TO_LEAVE_A_CALLBACK = 0.02
 
 
 @dataclass
@@ -19,6 +24,7 @@ class _State:
     holds: int = 0
     is_pending: bool = False
     is_polled: bool = False
+    was_lost: bool = False
     listeners: list[Callable[[], None]] = field(default_factory=list)
 
 
@@ -43,6 +49,8 @@ def interruptible(first: Callable[[], None] = lambda: None, keep: bool = False) 
     taken = {number: usual for number, usual in defaults if signal.getsignal(number) == usual}
     for number in taken:
         signal.signal(number, _handle)
+    hook = sys.unraisablehook
+    sys.unraisablehook = partial(_send_again_if_lost, hook)
     _state.listeners.append(first)
     try:
         if _state.received:
@@ -50,6 +58,7 @@ def interruptible(first: Callable[[], None] = lambda: None, keep: bool = False) 
         yield
     finally:
         _state.listeners.pop()
+        sys.unraisablehook = hook
         if not keep and not _state.listeners:
             for number, usual in taken.items():
                 signal.signal(number, usual)
@@ -64,9 +73,9 @@ def uninterrupted() -> Iterator[None]:
         yield
     finally:
         _state.holds -= 1
-    if _state.is_pending and not _state.holds:
-        _state.is_pending = False
-        raise KeyboardInterrupt
+        if _state.is_pending and not _state.holds:
+            _state.is_pending = False
+            raise KeyboardInterrupt
 
 
 def stop_on(number: int, grace: float) -> None:
@@ -92,14 +101,35 @@ def _handle(number: int, frame: object) -> None:
         _state.received, _state.received_at = number, time.monotonic()
         for listener in _state.listeners:
             listener()
-        if _state.holds:
-            _state.is_pending = True
-            return
         if _state.is_polled and number in _graces:
-            signal.signal(signal.SIGALRM, signal.default_int_handler)
+            signal.signal(signal.SIGALRM, _interrupt)
             signal.setitimer(signal.ITIMER_REAL, _graces[number])
-            return
-    elif time.monotonic() - _state.received_at < _SECONDS_OF_ECHO:
-        return
-    if _state.listeners:
+        else:
+            _interrupt()
+    elif _state.was_lost:
+        _state.was_lost = False
+        _interrupt()
+    elif _state.listeners and time.monotonic() - _state.received_at >= _SECONDS_OF_ECHO:
         raise KeyboardInterrupt
+
+
+def _interrupt(*unused: object) -> None:
+    if _state.holds:
+        _state.is_pending = True
+    elif _state.listeners:
+        raise KeyboardInterrupt
+
+
+def _send_again_if_lost(usual: Callable[[Any], object], unraisable: Any) -> None:
+    """Python prints and drops what is raised in a finaliser, or in a callback from C."""
+    number, state = _state.received, _state
+    if not number or not isinstance(unraisable.exc_value, KeyboardInterrupt):
+        usual(unraisable)
+        return
+
+    def send() -> None:
+        if state.listeners:
+            state.was_lost = True
+            _thread.interrupt_main(signal.Signals(number))
+
+    threading.Timer(_SECONDS_TO_LEAVE_A_CALLBACK, send).start()

@@ -1,32 +1,25 @@
-"""Opening an MLflow store and an experiment in it, safely from several processes at once."""
+"""One experiment of an MLflow store: starting, finding and ending its runs."""
 
 from __future__ import annotations
 
-import itertools
-import logging
-import os
+import platform
+import sys
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from dcdescent.errors import InputError
-from dcdescent.tracking._contact import (
-    FIRST_CONTACT,
-    LATER_CONTACT,
-    explained,
-    patiently,
-    request_limits,
-)
-from dcdescent.tracking._database import ensure_database
+from dcdescent.tracking._contact import explained, patiently, repeated
 from dcdescent.tracking._inputs import DataInput
 from dcdescent.tracking._location import Location
-from dcdescent.tracking._names import storable_key, storable_text
+from dcdescent.tracking._names import as_tags, storable_text
 from dcdescent.tracking._process import are_alive, process_tags
-from dcdescent.tracking._provenance import provenance
+from dcdescent.tracking._provenance import provenance, tags_from_environment
 from dcdescent.tracking._run import Run
 from dcdescent.tracking._scope import current_scope
+from dcdescent.tracking._signals import uninterrupted
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -35,6 +28,7 @@ T = TypeVar("T")
 
 # The layout of a run's params, metrics, tags and files.
 _RUN_FORMAT = "1"
+_LONGEST_NAME, _PAGE = 250, 1000
 _OF_ONE_ATTEMPT = ("error", "incomplete", "slurm.job_id", "slurm.cluster")  # tags
 
 
@@ -45,6 +39,7 @@ class StoredRun:
     tags: dict[str, str]
     metrics: dict[str, float]
     params: dict[str, str] = field(default_factory=dict)
+    files_uri: str = ""
 
 
 @dataclass(frozen=True)
@@ -68,70 +63,81 @@ class Store:
         `started` is the `time.time()` of work that began before its run.
         """
         scope = current_scope()
-        all_tags = {"format_version": _RUN_FORMAT, **provenance(), **process_tags()}
-        all_tags |= {**scope.tags, **tags}
+        ours = {"format_version": _RUN_FORMAT, **provenance(), **process_tags()}
+        all_tags = {**tags_from_environment(), **ours, **scope.tags, **tags}
         if scope.parent_id:
             all_tags["mlflow.parentRunId"] = scope.parent_id
-        create = partial(
-            self.client.create_run,
-            self.experiment_id,
-            start_time=int(started * 1000) if started else None,
-            tags={storable_key(key): storable_text(value) for key, value in all_tags.items()},
-            run_name=storable_text(scope.run_name or name)[:250],
-        )
-        run_id = self._call("write to", create).info.run_id
-        scope.run_ids.append(run_id)
-        return Run(self.client, self.location, run_id, settings, data)
+        all_tags["mlflow.runName"] = storable_text(scope.run_name or name)[:_LONGEST_NAME]
+        fitting, texts = as_tags(all_tags)
+        with uninterrupted():  # or the run could exist with nobody to end it
+            run_id = self._create_once(fitting, int((started or time.time()) * 1000))
+            scope.run_ids.append(run_id)
+            return Run(self.client, self.location, run_id, settings, data, texts)
 
     def continue_run(
         self, run: StoredRun, settings: Mapping[str, Any] = {}, data: Sequence[DataInput] = ()
     ) -> Run:
         """Take up a run that an earlier process ended or left. Use it in a `with` block."""
 
-        def take_up() -> None:
+        def forget_last_attempt() -> None:
             for key in self.client.get_run(run.id).data.tags.keys() & _OF_ONE_ATTEMPT:
                 self.client.delete_tag(run.id, key)
-            for key, value in process_tags().items():
-                self.client.set_tag(run.id, key, value)
-            self.client.update_run(run.id, status="RUNNING")
 
-        self._call("write to", take_up)
-        return Run(self.client, self.location, run.id, settings, data)
+        self._call("write to", partial(repeated, forget_last_attempt, self.location))
+        self.tag_run(run.id, {**current_scope().tags, **process_tags()})
+        with uninterrupted():
+            self._call("write to", partial(self.client.update_run, run.id, status="RUNNING"))
+            return Run(self.client, self.location, run.id, settings, data)
+
+    def tag_run(self, run_id: str, tags: Mapping[str, str]) -> None:
+        from mlflow.entities import RunTag
+
+        if entries := [RunTag(*item) for item in as_tags(tags)[0].items()]:
+            send = partial(self.client.log_batch, run_id, tags=entries, synchronous=True)
+            self._call("write to", send)
 
     def end_run(self, run_id: str, status: str, cause: str) -> None:
         """End a run whose own process could not."""
-
-        def end() -> None:
-            if self.client.get_run(run_id).info.status == "RUNNING":  # it may just have finished
-                self.client.set_tag(run_id, "error", storable_text(cause))
-                self.client.set_terminated(run_id, status)
-
-        self._call("write to", end)
+        # It may just have finished.
+        if self._call("read", partial(self.client.get_run, run_id)).info.status == "RUNNING":
+            self.tag_run(run_id, {"error": cause})
+            self._call("write to", partial(self.client.set_terminated, run_id, status))
 
     def end_dead_runs(self) -> list[StoredRun]:
         """Mark as KILLED what a dead process left RUNNING. Return the runs known to be alive."""
-        running = self.find_runs("attributes.status = 'RUNNING'")
+        knowable = f"tags.host = '{platform.node()}'", "tags.slurm.job_id != ''"
+        found = (self.find_runs(f"attributes.status = 'RUNNING' and {one}") for one in knowable)
+        running = list({run.id: run for runs in found for run in runs}.values())
         known = list(zip(running, are_alive([run.tags for run in running]), strict=True))
         for run, is_alive in known:
             if is_alive is False:
                 self.end_run(run.id, "KILLED", "Its process died.")
         return [run for run, is_alive in known if is_alive]
 
-    def find_runs(self, condition: str) -> list[StoredRun]:
+    def find_runs(self, condition: str, most: int = sys.maxsize) -> list[StoredRun]:
         """The runs that meet a condition in MLflow's search syntax, newest first."""
         search = partial(self.client.search_runs, [self.experiment_id], condition)
-        page = self._call("read", search)
-        found = list(page)
-        while page.token:
-            page = self._call("read", partial(search, page_token=page.token))
+        found: list[Any] = []
+        token = None
+        while size := min(most - len(found), _PAGE):
+            page = self._call("read", partial(search, max_results=size, page_token=token))
             found += page
+            if not (token := page.token):
+                break
         return [
-            StoredRun(r.info.run_id, r.info.status, r.data.tags, r.data.metrics, r.data.params)
-            for r in found
+            StoredRun(i.run_id, i.status, data.tags, data.metrics, data.params, i.artifact_uri)
+            for i, data in ((run.info, run.data) for run in found)
         ]
 
-    def fetch_file(self, run_id: str, name: str, folder: Path) -> None:
-        self._call("read", lambda: self.client.download_artifacts(run_id, name, str(folder)))
+    def fetch_file(self, run: StoredRun, name: str, folder: Path) -> None:
+        """The client's own call would make three more requests, and hide why it failed."""
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        def fetch() -> None:
+            files = get_artifact_repository(run.files_uri, tracking_uri=self.location.uri)
+            files.download_artifacts(name, str(folder))
+
+        self._call("read", fetch)
 
     def metric_points(self, run_id: str, name: str) -> set[tuple[int, float]]:
         """The steps and values that a metric has."""
@@ -148,63 +154,24 @@ class Store:
         page = f"#/experiments/{self.experiment_id}/runs?workflowType=machine_learning"
         return f"{self.location.ui_address}/{page}"
 
+    def _create_once(self, tags: dict[str, str], start_time: int) -> str:
+        """A request that failed may still have made the run, so the next try looks for it."""
+        has_asked = False
+
+        def create() -> str:
+            nonlocal has_asked
+            if has_asked:
+                alike = f"attributes.start_time = {start_time} and attributes.status = 'RUNNING'"
+                for run in self.client.search_runs([self.experiment_id], alike):
+                    if tags.items() <= run.data.tags.items():
+                        return run.info.run_id
+            has_asked = True
+            name = tags["mlflow.runName"]
+            return self.client.create_run(self.experiment_id, start_time, tags, name).info.run_id
+
+        return self._call("write to", partial(repeated, create, self.location))
+
     def _call(self, verb: str, action: Callable[[], T]) -> T:
         with explained(self.location, verb):
             probe = partial(self.client.get_experiment, self.experiment_id)
             return patiently(action, probe, self.location)
-
-
-def open_store(experiment: str) -> Store:
-    """Open MLFLOW_TRACKING_URI, or else mlruns/mlflow.db, and create what is missing.
-
-    Runs that a dead process of this machine or Slurm cluster left RUNNING are marked KILLED.
-    """
-    from mlflow import MlflowClient
-
-    if not experiment.strip():
-        raise InputError("The name of the MLflow experiment is empty.")
-    logging.getLogger("mlflow").setLevel(logging.WARNING)
-    logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)  # it raises them too
-    logging.getLogger("urllib3").setLevel(logging.ERROR)  # its retries quote the URI's query
-    scope = current_scope()
-    location = Location.from_environment(scope.working_dir)
-    is_child = scope.parent_id is not None  # then its sweep has made first contact
-
-    def connect() -> Store:
-        if location.database:
-            ensure_database(location.database)
-        client = MlflowClient(location.uri)
-        return Store(client, location, _experiment_id(client, location, experiment))
-
-    advice = " Set MLFLOW_TRACKING_URI to use another, such as sqlite:///runs/mlflow.db."
-    with (
-        explained(location, "open", advice),
-        request_limits(LATER_CONTACT if is_child else FIRST_CONTACT),
-    ):
-        store = patiently(connect, None, location) if scope.patience_seconds else connect()
-    for name, value in LATER_CONTACT.items():
-        os.environ.setdefault(name, value)
-    if not is_child:
-        store.end_dead_runs()
-    return store
-
-
-def _experiment_id(client: MlflowClient, location: Location, name: str) -> str:
-    from mlflow.exceptions import MlflowException
-
-    artifacts = (location.database.parent / "artifacts").as_uri() if location.database else None
-    # A deleted experiment keeps its name and takes no runs: go on as name-2, name-3 and so on.
-    numbers = itertools.count(2)
-    candidate = name
-    while True:
-        experiment = client.get_experiment_by_name(candidate)
-        if experiment is None:
-            try:
-                return client.create_experiment(candidate, artifact_location=artifacts)
-            except MlflowException:  # another process may have been quicker
-                experiment = client.get_experiment_by_name(candidate)
-                if experiment is None:
-                    raise
-        if experiment.lifecycle_stage == "active":
-            return experiment.experiment_id
-        candidate = f"{name}-{next(numbers)}"
