@@ -46,8 +46,9 @@ sweep:
   patience_seconds: 600 # how long to wait for an MLflow store that goes away
 
 tracking:
-  experiment: dcdescent
+  experiment: ${mlflow_experiment:} # what MLFLOW_EXPERIMENT_NAME or _ID says, or else dcdescent
   run_name: null # null: made from the algorithm, the problem and the seed
+  tags: {} # of every run and its parent, as in tracking.tags.team=blue
 
 # Keys that every option of a group has, also an option from --config-dir.
 dataset:

@@ -19,6 +19,7 @@ from .components import find_target
 from .data import keep_data_for
 from .invocation import Invocation, Ticket, expose_user_modules
 from .messages import JobFailedError, explain, is_expected
+from .runs import own_tags
 from .scheduler import heeding_scheduler
 from .schema import Config, to_config
 
@@ -79,6 +80,7 @@ def announce_failure(label: str, error: Exception) -> str:
 def _run_pipeline(composed: DictConfig, invocation: Invocation, scope: tracking.Scope) -> Any:
     scope.working_dir = invocation.working_dir
     config, value = to_config(composed), None
+    scope.tags = {**own_tags(config.tracking.tags), **scope.tags}
     if invocation.ticket:
         scope.patience_seconds = config.sweep.patience_seconds
     is_resumable = is_solve(config) and config.checkpoint.every_seconds is not None

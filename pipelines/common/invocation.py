@@ -10,6 +10,7 @@ from urllib.parse import parse_qsl, urlencode
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
+from omegaconf import OmegaConf
 
 
 @dataclass(frozen=True)
@@ -36,19 +37,21 @@ class Invocation:
     in_sweep: bool
     ticket: Ticket | None = None
     replayed: Path | None = None  # the logged config that the command started from
+    number: int = 0  # in its sweep
 
     @classmethod
     def of_current_job(cls) -> "Invocation":
         hydra = HydraConfig.get()
-        ticket = hydra.sweeper.get("ticket")
+        ticket, runtime = hydra.sweeper.get("ticket"), _as_written(hydra.runtime)
         return cls(
-            output_dir=Path(hydra.runtime.output_dir),
-            working_dir=Path(hydra.runtime.cwd),
+            output_dir=Path(runtime["output_dir"]),
+            working_dir=Path(runtime["cwd"]),
             config_dir=_config_dir(hydra),
-            overrides=tuple(hydra.overrides.task),
+            overrides=tuple(_as_written(hydra.overrides.task)),
             in_sweep=hydra.mode == RunMode.MULTIRUN,
             ticket=Ticket(**dict(parse_qsl(ticket, keep_blank_values=True))) if ticket else None,
             replayed=Path(file) if (file := hydra.sweeper.get("replayed")) else None,
+            number=hydra.job.num if hydra.mode == RunMode.MULTIRUN else 0,
         )
 
     @property
@@ -68,11 +71,16 @@ def job_command(config_dir: Path | None, overrides: Sequence[str], replayed: Pat
 def expose_user_modules(hydra: Any) -> None:
     """Let a `_target_` name a module in the --config-dir folder or the working directory."""
     if config_dir := _config_dir(hydra):
-        for folder in (str(config_dir), hydra.runtime.cwd):
+        for folder in (str(config_dir), _as_written(hydra.runtime)["cwd"]):
             if folder not in sys.path:
                 sys.path.append(folder)  # last, so that a stray file hides no installed package
 
 
 def _config_dir(hydra: Any) -> Path | None:
-    sources = {source.provider: Path(source.path) for source in hydra.runtime.config_sources}
-    return sources.get("command-line")
+    sources = _as_written(hydra.runtime.config_sources)
+    return {source["provider"]: Path(source["path"]) for source in sources}.get("command-line")
+
+
+def _as_written(node: Any) -> Any:
+    """Hydra keeps paths and overrides in a config, where reading would resolve a `${` in them."""
+    return OmegaConf.to_container(node, resolve=False)

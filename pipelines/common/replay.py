@@ -18,6 +18,7 @@ from yaml import YAMLError
 from dcdescent.errors import InputError
 
 from .components import find_target
+from .quoting import as_text, is_a_file
 
 _GROUPS = ("algorithm", "loss", "penalty", "dataset")
 
@@ -61,13 +62,22 @@ def _register(logged: dict[str, Any], file: Path) -> None:
     if logged["penalty"].get("rho") is not None:
         logged["penalty"]["weight"] = None  # it follows from rho
     logged["algorithm"] = _without_findings(logged["algorithm"])
+    if "tags" not in logged.get("tracking", {}):
+        _keep_names_as_text(logged)
     store = ConfigStore.instance()
     for group in _GROUPS:
         store.store("logged", logged.pop(group), group)
     store.store("logged", logged, "pipeline", package="_global_")
     choices = [{f"override {group}": "logged"} for group in (*_GROUPS, "pipeline")]
-    hydra = {"sweeper": {"replayed": str(file).replace("${", "\\${")}}
+    hydra = {"sweeper": {"replayed": as_text(str(file))}}
     store.store("replay", {"defaults": ["config", "_self_", *choices], "hydra": hydra})
+
+
+def _keep_names_as_text(logged: dict[str, Any]) -> None:
+    """Releases without `tracking.tags` wrote a `${` in a file's or a column's name unescaped."""
+    for key, value in logged["dataset"].items():
+        if not key.endswith("path") or is_a_file(str(value)):
+            logged["dataset"][key] = as_text(value)
 
 
 def _without_findings(algorithm: dict[str, Any]) -> dict[str, Any]:

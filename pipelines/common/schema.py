@@ -8,14 +8,19 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
 from dcdescent.errors import InputError
+from dcdescent.tracking import default_experiment
 
 from .messages import unknown_key
+
+# On import, so that a launcher's workers have it too.
+OmegaConf.register_new_resolver("mlflow_experiment", default_experiment, replace=True)
 
 
 @dataclass
 class Tracking:
-    experiment: str
+    experiment: str | None
     run_name: str | None
+    tags: dict[str, Any]
 
 
 @dataclass

@@ -14,25 +14,32 @@ from dcdescent.errors import InputError
 from dcdescent.matrices import Source
 from dcdescent.models import Model
 
-from ..common.files import for_this_job
+from ..common.files import OutputFolder, for_this_job
 from ..common.invocation import Invocation
-from ..common.runs import data_input, labelled, ui_rows, write_config
+from ..common.messages import JobFailedError
+from ..common.runs import CONFIG_FILE, data_input, labelled, ui_rows, write_config
 from ..common.schema import Config
 from ..common.scores import in_words
 from . import report
 from .job import FitJob, prepare_fit
 from .training import checkpoint_folder, fit_and_score
 
+_TABLE = "coefficients.csv"
+_OF_A_MODEL = (_TABLE, "features.png", "path.png", "validation.png")
+
 
 def run(config: Config, invocation: Invocation) -> None:
-    folder = invocation.output_dir
-    own_copy = destination = folder / models.NAME_IN_A_FOLDER
+    with chdir(invocation.working_dir):  # throughout, since a matrix on disk is read as it goes
+        _run(config, invocation)
+
+
+def _run(config: Config, invocation: Invocation) -> None:
+    folder, destination = OutputFolder(invocation.output_dir), None
     if config.output is not None:
         destination = for_this_job(models.file_at(config.output), invocation)
         models.check_destination(destination)
-    with chdir(invocation.working_dir):
-        job = prepare_fit(config)
-        data = data_input(job.dataset, job.settings["dataset"])
+    job = prepare_fit(config)
+    data = data_input(job.dataset, job.settings["dataset"])
     started = time.time()
     with ExitStack() as stack:
 
@@ -57,17 +64,17 @@ def run(config: Config, invocation: Invocation) -> None:
             seconds = time.perf_counter() - fitting_started
             # On disk first, so that it outlives a failure of the store or of its destination.
             with tracking.uninterrupted():
-                _save(model, own_copy, destination)
+                own_copy = _save(model, job, folder, destination)
         except BaseException:
             with suppress(tracking.StoreError):  # which would hide the cause
                 start_run()
             raise
         per_sd = report.effects(model, job.dataset.X)
-        _show(job, model, per_sd, destination, invocation)
-        files = [own_copy, write_config(job.settings, folder)]
-        files += [report.write_coefficients(model, folder / "coefficients.csv")]
+        _show(job, model, per_sd, destination or own_copy, invocation)
         try:
-            files += report.write_plots(job, estimator, model, folder)
+            files = [own_copy, own_copy.with_name(CONFIG_FILE)]
+            files += folder.write(lambda path: [report.write_coefficients(model, path / _TABLE)])
+            files += folder.write(lambda path: report.write_plots(job, estimator, model, path))
         finally:
             store, tracked = start_run()
         status = "converged" if estimator.converged_ else "not converged"
@@ -75,7 +82,10 @@ def run(config: Config, invocation: Invocation) -> None:
         tracked.log_files(files)
         uri = tracking.log_model(store, tracked, own_copy)
     if not invocation.in_sweep:
-        print(labelled([("plots", folder), ("logged as", uri), *(ui_rows(store) if uri else [])]))
+        rows = [("plots", folder.path), ("logged as", uri)]
+        print(labelled([*rows, *(ui_rows(store) if uri else [])]))
+    if folder.complaint:
+        raise JobFailedError(folder.complaint)
 
 
 def _show(
@@ -91,12 +101,27 @@ def _show(
     print(*lines, sep="\n", flush=True)
 
 
-def _save(model: Model, own_copy: Path, destination: Path) -> None:
-    model.save(own_copy)
+def _save(model: Model, job: FitJob, folder: OutputFolder, destination: Path | None) -> Path:
+    """To the destination and to the job's folder, each even if the other fails."""
+
+    def write_own_copy(path: Path) -> list[Path]:
+        return [model.save(path / models.NAME_IN_A_FOLDER), write_config(job.settings, path)]
+
+    refusal = None
     try:
-        model.save(destination)
+        if destination:
+            model.save(destination)
     except InputError as error:
-        raise InputError(f"{error} The model is kept as {own_copy}.") from error
+        refusal = error
+    folder.remove_earlier(_OF_A_MODEL, known_by=CONFIG_FILE)
+    try:
+        own_copy, _ = folder.write(write_own_copy)
+    except JobFailedError as error:
+        saved = f" The model is saved as {destination}." if destination else ""
+        raise JobFailedError(f"{refusal} {error}" if refusal else f"{error}{saved}") from error
+    if refusal:
+        raise InputError(f"{refusal} The model is kept as {own_copy}.") from refusal
+    return own_copy
 
 
 def _metrics(estimator: Any, model: Model) -> dict[str, float]:

@@ -33,15 +33,19 @@ class PredictOptions:
 
 
 def run(config: Config, invocation: Invocation) -> None:
+    with chdir(invocation.working_dir):
+        _run(config, invocation)
+
+
+def _run(config: Config, invocation: Invocation) -> None:
     if config.model is None:
         raise InputError("Name the saved model, as in model=my_model.")
     target = f"{__name__}.{PredictOptions.__name__}"
     options = build("pipeline", config.pipeline | {"_target_": target, "name": "predict"})
     destination = _destination(config, invocation)
-    with chdir(invocation.working_dir):
-        model = load_model(config.model)
-        with advising_a_command(), memory_watch():
-            rows = _read(config.dataset, model, tuple(map(str, options.keep)))
+    model = load_model(config.model)
+    with advising_a_command(), memory_watch():
+        rows = _read(config.dataset, model, tuple(map(str, options.keep)))
 
     columns = _predictions(model, rows, np.ravel([] if options.times is None else options.times))
     columns |= {f"{name} (input)" if name in columns else name: v for name, v in rows.kept.items()}

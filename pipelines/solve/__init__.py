@@ -14,7 +14,7 @@ from ..common.schema import Config
 from .checkpoints import CheckpointFile
 from .job import Job, prepare_job
 from .measures import subproblem_measures
-from .outputs import TRACE_METRICS, OutputFolder
+from .outputs import TRACE_METRICS, SolveFolder
 from .recovery import recovery
 from .terminal import ProgressBar, one_line_summary, summary
 from .verification import find_fault
@@ -30,7 +30,7 @@ def run(config: Config, invocation: Invocation) -> float:
     checkpoints = CheckpointFile(
         config.checkpoint, invocation.working_dir, job.identity.settings_key, job.identity.source
     )
-    folder = OutputFolder(invocation.output_dir)
+    folder = SolveFolder(invocation.output_dir)
     tracked = store.start_run(job.run_name, job.settings, _tags(job, invocation), [job.data])
     try:
         with tracked:
@@ -113,7 +113,7 @@ def _save(job: Job, result: Result, checkpoints: CheckpointFile, tracked: tracki
 
 
 def _keep(
-    job: Job, result: Result, metrics: dict[str, float], folder: OutputFolder, tracked: tracking.Run
+    job: Job, result: Result, metrics: dict[str, float], folder: SolveFolder, tracked: tracking.Run
 ) -> None:
     tags = {"status": str(result.status), "message": result.message}
     tracked.log_final(result.passes, metrics, tags)

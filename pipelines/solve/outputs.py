@@ -2,8 +2,6 @@
 
 import csv
 import json
-import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,40 +9,23 @@ import numpy as np
 
 from dcdescent.solvers import Result, Trace
 
-from ..common.messages import JobFailedError
-from ..common.runs import write_config
+from ..common.files import OutputFolder
+from ..common.runs import CONFIG_FILE, write_config
 from .job import Job
 
 PLOT_FILE, TRACE_FILE, SUMMARY_FILE = "convergence.png", "trace.csv", "result.json"
 TRACE_METRICS = ("objective", "optimality", "subgradient_norm", "nnz", "seconds")
+_SOLUTION_FILE = "solution.npz"
 _SOLUTION_FORMAT = _SUMMARY_FORMAT = 1
 
 
-class OutputFolder:
-    """A folder to write to. If it takes no more, a temporary one takes its place."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.complaint: str | None = None  # says where the files went instead
-
+class SolveFolder(OutputFolder):
     @property
     def plot(self) -> Path:
         return self.path / PLOT_FILE
 
-    def write(self, writer: Callable[[Path], list[Path]]) -> list[Path]:
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            return writer(self.path)
-        except OSError as error:
-            failure = f"Cannot write to {self.path}: {error.strerror or error}."
-        try:
-            self.path = Path(tempfile.mkdtemp(prefix="dcdescent-"))
-            self.complaint = f"{failure} The files are in {self.path} instead."
-            return writer(self.path)
-        except OSError as error:
-            raise JobFailedError(f"{failure} The temporary folder failed too: {error}.") from error
-
     def write_config(self, settings: dict[str, Any]) -> list[Path]:
+        self.remove_earlier((SUMMARY_FILE, _SOLUTION_FILE, TRACE_FILE, PLOT_FILE), CONFIG_FILE)
         return self.write(lambda folder: [write_config(settings, folder)])
 
     def write_result(self, job: Job, result: Result) -> list[Path]:
@@ -73,7 +54,7 @@ class OutputFolder:
 def _write_result(job: Job, result: Result, folder: Path) -> list[Path]:
     from .plot import plot_convergence  # matplotlib is slow to load, and bad input never needs it
 
-    solution, trace, plot = folder / "solution.npz", folder / TRACE_FILE, folder / PLOT_FILE
+    solution, trace, plot = folder / _SOLUTION_FILE, folder / TRACE_FILE, folder / PLOT_FILE
     _write_solution(job, result, solution)
     _write_trace(result.trace, trace)
     plot_convergence(result.trace, job.run_name, job.solver.tol, plot)

@@ -11,8 +11,8 @@ import numpy as np
 from dcdescent import tracking
 from dcdescent.datasets import counted
 
+from ..common.files import OutputFolder
 from ..common.schema import Sweep
-from ..solve.outputs import OutputFolder
 from ..solve.recovery import describe_recovery
 from ..solve.terminal import labelled, ui_rows
 from .comparison import Comparison, compare, job_rows, tuning_rows, write_table
@@ -22,6 +22,7 @@ from .tuning import Tuning
 
 _MOST_PANELS = 24  # of one picture
 _OVERVIEWS = {"overview.png": "objective", "overview-gap.png": "gap"}
+_NOT_IN_EVERY_REPORT = ("[0-9]*-*.png", *_OVERVIEWS, "summary.csv", "tuning.csv", "tuning.png")
 _COLUMNS = {
     "runs": ("runs", "d"),
     "objective": ("objective", ".6g"),
@@ -56,6 +57,7 @@ def report(
     _log_tunings(tunings, store, parent)
 
     folder = OutputFolder(sweep_dir / "report")
+    folder.remove_earlier(_NOT_IN_EVERY_REPORT, known_by="jobs.csv")
     drawn = [tuning for tuning in tunings if tuning.trials]
     files = folder.write(lambda path: _write(outcomes, comparisons, drawn, path))
     parent.log_files(files)
@@ -93,8 +95,12 @@ def _write(
     if comparisons:
         rows = [row for comparison in comparisons for row in comparison.rows()]
         files.append(write_table(rows, folder / "summary.csv"))
-    for number, comparison in enumerate(comparisons, start=1):
-        name = f"{number:0{len(str(len(comparisons)))}}-{_slug(comparison.problem)}.png"
+    # A problem without a result keeps its number, so that a repeat replaces the parent's files.
+    problems = dict.fromkeys(outcome.job.problem for outcome in outcomes)
+    numbers = {problem: number for number, problem in enumerate(problems, start=1)}
+    for comparison in comparisons:
+        number = numbers[comparison.problem]
+        name = f"{number:0{len(str(len(numbers)))}}-{_slug(comparison.problem)}.png"
         files.append(plot_problem(comparison, folder / name))
     if 1 < len(comparisons) <= _MOST_PANELS:
         for name, measure in _OVERVIEWS.items():
@@ -108,10 +114,13 @@ def _write(
 
 def _log_tunings(tunings: list[Tuning], store: tracking.Store, parent: tracking.Run) -> None:
     """Only whole sets, and each point once: MLflow can neither replace nor delete one."""
+    seen: Counter[str] = Counter()
     for tuning in tunings:
+        suffix = f"/{_slug(tuning.problem)}/{_slug(tuning.method)}" if len(tunings) > 1 else ""
+        seen[suffix] += 1
+        suffix += f"-{seen[suffix]}" * (seen[suffix] > 1)  # labels may differ in what _slug drops
         if tuning.n_missing or not tuning.best_t:
             continue
-        suffix = f"/{_slug(tuning.problem)}/{_slug(tuning.method)}" if len(tunings) > 1 else ""
         means, logged = {t: float(np.mean(tuning.objectives(t))) for t in tuning.trials}, set()
         with suppress(tracking.StoreError):  # the run reports it as it ends
             logged = store.metric_points(parent.id, f"objective_by_t{suffix}")

@@ -7,21 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dcdescent import DCRegressor, tracking
-from dcdescent.models import Model, load_model
+from dcdescent import tracking
+from dcdescent.models import load_model
 
-pytestmark = pytest.mark.usefixtures("no_report_plots")
+pytestmark = pytest.mark.usefixtures("no_plots")
 
 REPLAY = ("--config-path", "first", "--config-name", "config")
 RELEASED = Path(__file__).parents[1] / "compatibility" / "release_a92f045" / "runs.json"
-
-
-@pytest.fixture
-def table(tmp_path):
-    values = np.random.default_rng(0).standard_normal((30, 4))
-    values[:, 0] += values[:, 1]
-    np.savetxt(tmp_path / "data.csv", values, delimiter=",", header="y,a,b,c", comments="")
-    return "dataset=file", "dataset.path=data.csv", "dataset.target=y"
 
 
 def results(run):
@@ -39,18 +31,15 @@ def results(run):
         ("pipeline=fit", "penalty=log_sum", "penalty.theta=1"),
     ],
 )
-def test_a_logged_config_replays_its_run(dcdescent, table, monkeypatch, job):
-    monkeypatch.setattr("dcdescent.pipelines.fit.report.write_plots", lambda *_: [])
-    first = dcdescent(*table, *job, "hydra.run.dir=first")
+def test_a_logged_config_replays_its_run(dcdescent, table, job):
+    first = dcdescent(*table(), *job, "hydra.run.dir=first")
     again = dcdescent(*REPLAY)
     assert (first.code, again.code) == (0, 0), again.err
     assert results(again.run) == results(first.run)
 
 
 @pytest.mark.parametrize("line", json.loads(RELEASED.read_text()))
-def test_a_released_run_opens_and_replays(dcdescent, tmp_path, monkeypatch, line):
-    monkeypatch.setattr("dcdescent.pipelines.fit.report.write_plots", lambda *_: [])
-    monkeypatch.setattr("dcdescent.tracking.log_model", lambda *_: None)
+def test_a_released_run_opens_and_replays(dcdescent, tmp_path, line):
     (tmp_path / "first").mkdir()
     texts = json.loads(RELEASED.read_text())[line]
     for name, text in zip(("config.yaml", "model.json"), texts, strict=True):
@@ -63,7 +52,7 @@ def test_a_released_run_opens_and_replays(dcdescent, tmp_path, monkeypatch, line
 
 
 def test_a_replay_takes_overrides_and_can_be_swept(dcdescent, table):
-    first = dcdescent(*table, "max_passes=5", "seed=1", "hydra.run.dir=first")
+    first = dcdescent(*table(), "max_passes=5", "seed=1", "hydra.run.dir=first")
     swept = dcdescent("-m", *REPLAY, "seed=1,2")
     same, other = (run.data for run in swept.jobs)
     assert (
@@ -80,18 +69,28 @@ def test_jobs_that_change_directory_share_one_store(dcdescent, table, tmp_path, 
     (tmp_path / "mlruns").mkdir()
     shutil.copy(tracking.open_store("tests").location.database, tmp_path / "mlruns" / "mlflow.db")
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri or "")
-    done = dcdescent("-m", *table, "max_passes=2", "seed=0,1", "hydra.job.chdir=true")
+    done = dcdescent("-m", *table(), "max_passes=2", "seed=0,1", "hydra.job.chdir=true")
     assert (done.code, len(done.jobs)) == (0, 2)
     assert list(tmp_path.rglob("mlruns")) == [tmp_path / "mlruns"]
     source = done.jobs[0].inputs.dataset_inputs[0].dataset.source
     assert str(tmp_path / "data.csv") in source
 
 
-def test_a_prediction_finds_its_model_and_file_from_a_jobs_folder(dcdescent, tmp_path):
-    (tmp_path / "new.csv").write_text("a,b\n1,2\n3,5\n")
-    rows = pd.DataFrame({"a": [0.0, 1, 2, 4], "b": [1.0, 0, 3, 1]})
-    Model.from_estimator(DCRegressor(penalty="none").fit(rows, 2 * rows.a)).save("m.json")
-    keys = "model=m.json", "dataset=file", "dataset.path=new.csv", f"output={tmp_path}/p.csv"
-    done = dcdescent("pipeline=predict", *keys, "hydra.job.chdir=true")
+def test_a_relative_path_starts_where_the_command_was_typed(dcdescent, table, tmp_path):
+    data, moving = table(), "hydra.job.chdir=true"
+    fitted = dcdescent("pipeline=fit", *data, "penalty=none", "output=m.json", moving)
+    done = dcdescent("pipeline=predict", "model=m.json", data[1], "output=p.csv", moving)
+    assert (fitted.code, done.code) == (0, 0), done.err
+    expected = load_model("m.json").predict(pd.read_csv("data.csv"))
+    assert list(pd.read_csv(tmp_path / "p.csv").prediction) == pytest.approx(expected)
+
+
+def test_a_matrix_on_disk_is_found_from_a_jobs_folder(dcdescent):
+    zarr = pytest.importorskip("zarr")
+    X = np.random.default_rng(0).standard_normal((30, 3))
+    zarr.save_array("X.zarr", X)
+    pd.DataFrame({"y": 2 * X[:, 1]}).to_csv("y.csv", index=False)
+    data = "dataset=file", "dataset.path=X.zarr", "dataset.target_path=y.csv", "dataset.target=y"
+    done = dcdescent("pipeline=fit", *data, "penalty.lam=0.1", "output=m", "hydra.job.chdir=true")
     assert done.code == 0, done.err
-    assert list(pd.read_csv(tmp_path / "p.csv").prediction) == pytest.approx([2, 6])
+    assert load_model("m").predict(X) == pytest.approx(2 * X[:, 1], abs=1e-4)
