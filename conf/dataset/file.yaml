@@ -14,17 +14,18 @@ offset: null # the column that is added to each row's score; in pipeline=predict
 exposure: null # the column whose logarithm is the offset
 weights: null # the column of the rows' weights
 
+columns: [] # the only columns to use as features; these lists take patterns such as call*
 ignore: [] # columns that are not features
 categorical: [] # columns to one-hot encode, whatever they hold
 numeric: [] # columns to keep as numbers, though they look like identifiers or have a unit (9.6%)
 repeated: null # for columns of one name: number, mean or first
 max_levels: 50 # a text column with more is refused, unless it is listed as categorical
-missing: null # error, drop or fill; null is error, or in pipeline=predict the model's rule
+missing: null # error, mark, fill or drop; null is error, or in pipeline=predict the model's rule
 missing_values: [] # words or numbers that mean a missing value, besides NA and its like
 not_missing: [] # words such as NA that are a level of a text column
 skip_rows: [] # lines or rows to leave out, numbered as in the messages
 
-format: null # csv, libsvm, npz, parquet, excel, arff, stata, mtx, rdata, spss or h5ad
+format: null # csv, libsvm, npz, parquet, feather, excel, arff, stata, mtx, rdata, spss or h5ad
 encoding: null
 separator: null # comma, semicolon, tab, space, pipe, or one character
 decimal: null # point or comma

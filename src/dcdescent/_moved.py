@@ -10,6 +10,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, NamedTuple
 
+_FILES, _PREPROCESSING = "dcdescent.datasets._files", "dcdescent.io.encoding.preprocessing"
 # A released module: the module that now offers its classes, and their names.
 _MOVED = {
     "dcdescent.solvers._acpdc": ("dcdescent.solvers", ["ACPDC"]),
@@ -24,6 +25,16 @@ _MOVED = {
     "dcdescent.estimators._fits": ("dcdescent.fitting", ["Fit"]),
     "dcdescent.estimators._training": ("dcdescent.fitting", ["Fit"]),
     "dcdescent.estimators._trial": ("dcdescent.fitting", ["Curve"]),
+    "dcdescent.datasets._dataset": ("dcdescent.io", ["Dataset"]),
+    _FILES: (__name__, []),
+    f"{_FILES}.preprocessing": (_PREPROCESSING, ["Column", "NewRows", "Preprocessing"]),
+    f"{_FILES}.on_disk_features": (_PREPROCESSING, ["OnDiskPreprocessing"]),
+    f"{_FILES}.table": ("dcdescent.io.tables.table", ["Layout"]),
+    f"{_FILES}.columns": ("dcdescent.io.tables.columns", ["MissingWords"]),
+    f"{_FILES}.advice": ("dcdescent.io.advice", ["Doubt", "DoubtError", "Way"]),
+    f"{_FILES}.groups": ("dcdescent.io.encoding.groups", ["FeatureGroups"]),
+    f"{_FILES}.training": ("dcdescent.io.encoding.training", ["FileDataset"]),
+    f"{_FILES}.on_disk": ("dcdescent.io.on_disk.training", ["OnDiskDataset"]),
     "dcdescent._datafit": (__name__, ["Datafit"]),
     "dcdescent.kernels.design": (__name__, ["Design"]),
     "dcdescent.penalties._regulariser": (__name__, ["Regulariser"]),
@@ -70,7 +81,9 @@ def problem_arguments(state: dict[str, Any]) -> dict[str, Any] | None:
 
 class _Finder:
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in _MOVED else None  # type: ignore[arg-type]
+        if name not in _MOVED:
+            return None
+        return ModuleSpec(name, self, is_package=name == _FILES)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None

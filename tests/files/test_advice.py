@@ -39,7 +39,7 @@ def test_every_doubt_of_a_file_is_settled_by_the_second_command(dcdescent, quick
         assert words in first.err
     second = dcdescent(*advised(first))
     assert second.code == 0, second.err
-    assert "(24 rows, 5 features)" in second.out and "lam=0.1" in second.out
+    assert "(24 rows, 6 features)" in second.out and "lam=0.1" in second.out
 
 
 def test_the_advice_of_predict_works_and_changes_no_feature(dcdescent, quick_fit, predict, saved):

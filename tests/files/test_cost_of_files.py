@@ -9,7 +9,8 @@ import psutil
 import pytest
 
 from dcdescent import InputError, _memory, datasets, fitting
-from dcdescent.datasets._files import delimited, grid
+from dcdescent.io.formats import csv as delimited
+from dcdescent.io.tables import grid
 from dcdescent.models import load_model
 
 ODD_LINES = [

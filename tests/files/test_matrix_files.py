@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
 from dcdescent import InputError, datasets
-from dcdescent.datasets._files import limits
+from dcdescent.io import limits
 
 X = np.array([[0.5, 0, 2], [0, 0, 0], [0, -4, 1e-3]])
 Y = np.array([1.0, -1, -1])

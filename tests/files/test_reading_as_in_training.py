@@ -122,10 +122,10 @@ def test_a_gap_in_an_unused_column_of_a_matrix(saved, fitted, layout):
         model.predict(layout([[np.nan, 1, 1]]))
 
 
-def test_a_model_of_format_1_is_saved_again_as_format_2(saved, tmp_path):
+def test_a_model_of_format_1_is_saved_again_as_format_3(saved, tmp_path):
     old = load_model(Path(__file__).with_name("model_format_1.json"))
     path = old.save(tmp_path / "model")
-    assert json.loads(path.read_text())["format_version"] == 2
+    assert json.loads(path.read_text())["format_version"] == 3
     for model in (old, load_model(path)):
         assert model.target == "outcome"
         assert model.decision_function(saved("site,dose\nB,2.500\n")).tolist() == [2.25]

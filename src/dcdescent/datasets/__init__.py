@@ -2,26 +2,13 @@
 
 from dcdescent._memory import memory_watch as memory_watch
 from dcdescent.datasets._bundled import diabetes, digits
-from dcdescent.datasets._dataset import Dataset
-from dcdescent.datasets._files import file
-from dcdescent.datasets._files.advice import DoubtError as DoubtError
-from dcdescent.datasets._files.groups import FeatureGroups as FeatureGroups
-from dcdescent.datasets._files.groups import feature_groups as feature_groups
-from dcdescent.datasets._files.on_disk_features import with_variants as with_variants
-from dcdescent.datasets._files.options import ROLES as ROLES
-from dcdescent.datasets._files.preprocessing import NewRows as NewRows
-from dcdescent.datasets._files.preprocessing import Preprocessing as Preprocessing
-from dcdescent.datasets._files.spelling import counted as counted
-from dcdescent.datasets._files.spelling import listing as listing
-from dcdescent.datasets._files.spelling import loosely as loosely
-from dcdescent.datasets._files.spelling import spell as spell
+from dcdescent.datasets._file import file
 from dcdescent.datasets._imitations import (
     e2006_log1p_imitation,
     e2006_tfidf_imitation,
     news20_binary_imitation,
     real_sim_imitation,
 )
-from dcdescent.datasets._plink import plink
 from dcdescent.datasets._published import (
     dexter,
     e2006_log1p,
@@ -33,6 +20,19 @@ from dcdescent.datasets._published import (
 )
 from dcdescent.datasets._raw_files import DatasetUnavailableError
 from dcdescent.datasets._synthetic import synthetic
+from dcdescent.io import ROLES as ROLES
+from dcdescent.io import Dataset
+from dcdescent.io import DoubtError as DoubtError
+from dcdescent.io import NewRows as NewRows
+from dcdescent.io import Preprocessing as Preprocessing
+from dcdescent.io import counted as counted
+from dcdescent.io import listing as listing
+from dcdescent.io import loosely as loosely
+from dcdescent.io import spell as spell
+from dcdescent.io.encoding.groups import FeatureGroups as FeatureGroups
+from dcdescent.io.encoding.groups import feature_groups as feature_groups
+from dcdescent.io.encoding.preprocessing import with_variants as with_variants
+from dcdescent.io.on_disk.plink import plink
 
 __all__ = [
     "Dataset",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcdescent.datasets._dataset import Dataset
+from dcdescent.io import Dataset
 
 
 def binary_digit_labels(digit: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from urllib.request import Request, urlopen
 from filelock import FileLock
 from tqdm import tqdm
 
-from dcdescent.datasets._readers import READ_ERRORS
+from dcdescent.io.files import READ_ERRORS
 
 logger = logging.getLogger(__name__)
 

@@ -1,19 +1,15 @@
 """Where raw files and parsed data are kept."""
 
-import os
 import tempfile
 from pathlib import Path
 
 import platformdirs
 
-
-def data_folder() -> Path | None:
-    """The user's folder of raw files, if one is named."""
-    return _from_environment("DCDESCENT_DATA")
+from dcdescent.io.files import folder_named_by
 
 
 def cache_folder() -> Path:
-    return _from_environment("DCDESCENT_CACHE") or platformdirs.user_cache_path("dcdescent")
+    return folder_named_by("DCDESCENT_CACHE") or platformdirs.user_cache_path("dcdescent")
 
 
 def make_writable(folder: Path) -> bool:
@@ -27,8 +23,3 @@ def make_writable(folder: Path) -> bool:
     except OSError:
         return False
     return True
-
-
-def _from_environment(variable: str) -> Path | None:
-    value = os.environ.get(variable)
-    return Path(value).expanduser().absolute() if value else None

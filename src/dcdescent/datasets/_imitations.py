@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from dcdescent._checks import check_count
-from dcdescent.datasets._dataset import Dataset, Task
+from dcdescent.io import Dataset, Task
 
 _ENTRIES_AT_ONCE = 1 << 20
 _TRUE_FEATURES, _COMMON_FEATURES = 100, 1000

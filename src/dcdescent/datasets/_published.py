@@ -12,9 +12,10 @@ from scipy import sparse
 
 from dcdescent.datasets import _cache
 from dcdescent.datasets._bundled import binary_digit_labels
-from dcdescent.datasets._dataset import Dataset, Task
 from dcdescent.datasets._raw_files import DatasetUnavailableError, find_or_download
-from dcdescent.datasets._readers import READ_ERRORS, Table, read_libsvm, zip_member
+from dcdescent.datasets._readers import Table, read_libsvm, zip_member
+from dcdescent.io import Dataset, Task
+from dcdescent.io.files import READ_ERRORS
 
 logger = logging.getLogger(__name__)
 

@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 from dcdescent.datasets._download import DownloadError, download
-from dcdescent.datasets._folders import cache_folder, data_folder, make_writable
+from dcdescent.datasets._folders import cache_folder, make_writable
 from dcdescent.errors import InputError
+from dcdescent.io.files import data_folder
 
 
 class DatasetUnavailableError(InputError):

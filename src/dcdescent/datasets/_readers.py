@@ -1,24 +1,11 @@
 """The file formats that the data sets are published in."""
 
 import zipfile
-import zlib
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from scipy import sparse
-
-# What the decompressors and parsers raise for a damaged file. A flipped bit in a zip header
-# reads as an unknown method or as encryption, which are RuntimeErrors.
-READ_ERRORS = (
-    OSError,
-    EOFError,
-    ValueError,
-    OverflowError,
-    RuntimeError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 
 
 class Table(NamedTuple):

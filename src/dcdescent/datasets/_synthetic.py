@@ -5,8 +5,8 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from dcdescent.datasets._dataset import Dataset
 from dcdescent.errors import InputError
+from dcdescent.io import Dataset
 
 
 def synthetic(

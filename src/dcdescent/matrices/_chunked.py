@@ -155,6 +155,7 @@ def _is_cluster_fault(error: Exception) -> bool:
 
 
 def _pick(block: Any, columns: Indices) -> NDArray:
+    block = block.tocsc() if hasattr(block, "tocsc") else block  # COO cannot be indexed
     return np.ascontiguousarray(as_dense(block[:, columns]).values.T)
 
 

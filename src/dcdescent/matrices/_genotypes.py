@@ -1,7 +1,7 @@
-"""Counts of an allele in a PLINK .bed file. bed-reader decodes the columns that are fetched."""
+"""Counts of an allele in PLINK's .bed files. bed-reader decodes the columns that are fetched."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,7 +14,7 @@ from dcdescent.kernels.compiling import kernel
 from dcdescent.kernels.threads import each
 from dcdescent.kernels.two_bits import LANES
 from dcdescent.matrices._digest import Digest, Take, Visit, digesting
-from dcdescent.matrices._packed import COUNTS, MISSING, WIDTH, Packed
+from dcdescent.matrices._packed import COUNTS, MISSING, WIDTH, Packed, by_file
 from dcdescent.matrices._source import Source, merge_moments, ranges, within
 
 _BLOCK = 2**23  # calls that are decoded at a time
@@ -30,25 +30,31 @@ class Genotypes(Source):
         samples, families: The .fam file's individual and family IDs.
         variants: The .bim file's IDs. A variant without one is called chromosome:position.
         counted_alleles, other_alleles: The .bim file's first and second alleles.
+        places: Each variant's chromosome and position, as in 1:12345.
     """
 
     dtype = np.dtype(np.int8)
     is_file = reads_single_columns = True
 
     def __init__(
-        self,
-        path: Path,
-        samples: tuple[NDArray, NDArray],
-        variants: tuple[NDArray, NDArray, NDArray],
+        self, files: dict[Path, int], samples: Sequence[NDArray], variants: Sequence[NDArray]
     ) -> None:
-        self.path, self._whole = path, (len(samples[0]), len(variants[0]))
-        self.description = f"the PLINK file {self.path.name}"
+        """`files` has each .bed file's number of variants, in their order."""
+        self._files, self._n_stored, self.path = files, len(samples[0]), next(iter(files))
+        others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+        self.description = f"the PLINK file {self.path.name}{others}"
         self.families, self.samples = samples
-        self.variants, self.counted_alleles, self.other_alleles = variants
+        self.variants, self.counted_alleles, self.other_alleles, self.places = variants
         self._rows: Indices | None = None
         self._columns: Indices | None = None
         self.shape = len(self.samples), len(self.variants)
         self._means = np.full(self.shape[1], np.nan)  # until a variant is first read
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_whole" in state:  # pickled by a release that took one file, and kept no places
+            self._n_stored, width = vars(self).pop("_whole")
+            self._files, self.places = {self.path: width}, np.full(self.shape[1], "", object)
 
     @property
     def columns(self) -> NDArray:
@@ -62,7 +68,7 @@ class Genotypes(Source):
             view.families, view.samples = self.families[rows], self.samples[rows]
         if columns is not None:
             view.variants, view.other_alleles = self.variants[columns], self.other_alleles[columns]
-            view.counted_alleles = self.counted_alleles[columns]
+            view.counted_alleles, view.places = self.counted_alleles[columns], self.places[columns]
         view.shape = len(view.samples), len(view.variants)
         view._means = np.full(view.shape[1], np.nan)
         return view
@@ -130,7 +136,7 @@ class Genotypes(Source):
         return by_code
 
     def _packed(self) -> Packed:
-        return Packed(self.path, *self._whole)
+        return Packed(self._files, self._n_stored)
 
     def _pass(self, task: Callable[[Indices], None]) -> None:
         each(lambda at: task(np.arange(*at)), ranges(self.shape[1], WIDTH))
@@ -139,14 +145,19 @@ class Genotypes(Source):
         from bed_reader import open_bed
 
         rows = slice(None) if self._rows is None else self._rows
-        index = rows, within(self._columns, columns)
-        try:
-            bed = open_bed(self.path, *self._whole, num_threads=1)
-            return bed.read(index, dtype=dtype, order="F")
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"{self.path} has changed or gone since it was opened: {error}"
-            ) from error
+        calls = np.empty((len(self), len(columns)), dtype, order="F")
+        for path, at, own in by_file(self._files, cast(Indices, within(self._columns, columns))):
+            try:
+                bed = open_bed(path, self._n_stored, self._files[path], num_threads=1)
+                part = bed.read((rows, own), dtype=dtype, order="F")
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"{path} has changed or gone since it was opened: {error}"
+                ) from error
+            if len(own) == len(columns):
+                return part
+            calls[:, at] = part
+        return calls
 
 
 @kernel

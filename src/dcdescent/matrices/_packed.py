@@ -20,14 +20,18 @@ _BAND = 56  # words of each variant that are in memory at a time
 
 
 class Packed:
-    """The file's codes for one pass. Vectors over its samples are the columns of a `V`."""
+    """The files' codes for one pass. Vectors over its samples are the columns of a `V`."""
 
-    def __init__(self, path: Path, n_samples: int, n_variants: int) -> None:
-        shape = n_variants, -(-n_samples // 4)
-        try:
-            self.codes = np.asarray(np.memmap(path, np.uint8, "r", _HEADER, shape))
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path} has changed or gone since it was opened: {error}") from error
+    def __init__(self, files: dict[Path, int], n_samples: int) -> None:
+        self.files, self.codes = files, {}
+        for path, n_variants in files.items():
+            shape = n_variants, -(-n_samples // 4)
+            try:
+                self.codes[path] = np.asarray(np.memmap(path, np.uint8, "r", _HEADER, shape))
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"{path} has changed or gone since it was opened: {error}"
+                ) from error
         self.n_samples, self.n_words = n_samples, -(-n_samples // WORD)
 
     def spread(self, R: Floats, rows: Indices | None) -> Floats:
@@ -57,10 +61,27 @@ class Packed:
         return out
 
     def _bands(self, variants: Indices) -> Iterator[tuple[slice, NDArray]]:
-        is_run = (np.diff(variants) == 1).all()
-        chosen = slice(variants[0], variants[-1] + 1) if is_run else variants
+        parts = [
+            (self.codes[path], _run(at), _run(own))
+            for path, at, own in by_file(self.files, variants)
+        ]
         for top, end in ranges(self.n_words, _BAND):
-            source = self.codes[chosen, 8 * top : 8 * end]
             band = np.empty((len(variants), 8 * (end - top)), np.uint8)
-            band[:, : source.shape[1]], band[:, source.shape[1] :] = source, 0
+            for codes, at, own in parts:
+                source = codes[own, 8 * top : 8 * end]
+                band[at, : source.shape[1]], band[at, source.shape[1] :] = source, 0
             yield slice(WORD * top, WORD * end), band.view("<u8")
+
+
+def by_file(files: dict[Path, int], variants: Indices) -> Iterator[tuple[Path, Indices, Indices]]:
+    """Each file that has some of the variants, which those are, and their positions in it."""
+    start = 0
+    for path, width in files.items():
+        if len(at := np.flatnonzero((start <= variants) & (variants < start + width))):
+            yield path, at, variants[at] - start
+        start += width
+
+
+def _run(positions: Indices) -> slice | Indices:
+    """A slice copies nothing."""
+    return slice(positions[0], positions[-1] + 1) if (np.diff(positions) == 1).all() else positions

@@ -86,17 +86,6 @@ def _positions(key: Any, length: int) -> Indices | None:
     return positions
 
 
-def read_columns(X: "Source | NDArray", columns: Indices) -> Floats:
-    """These columns in memory, for a prediction."""
-    values = np.asarray(X[:, columns], np.float64) if len(columns) else np.empty((len(X), 0))
-    if not np.isfinite(values).all():
-        i, j = np.argwhere(~np.isfinite(values))[0]
-        raise InputError(
-            f"X has NaN or infinite values: row {i}, column {columns[j]} is {values[i, j]}."
-        )
-    return values
-
-
 def within(chosen: Indices | None, further: Indices | None) -> Indices | None:
     """The positions that `further` picks out of `chosen`, where None stands for all."""
     return chosen if further is None else further if chosen is None else chosen[further]

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from dcdescent.datasets import spell
 from dcdescent.families import family_of
+from dcdescent.io import spell
 from dcdescent.losses import BaselineHazard, BaseLoss
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcdescent import families
-from dcdescent.datasets import NewRows, Preprocessing, with_variants
 from dcdescent.errors import InputError
+from dcdescent.io import NewRows, Preprocessing
+from dcdescent.io.encoding.preprocessing import with_variants
 from dcdescent.models import _storage
 from dcdescent.models._family import Family
 
@@ -125,7 +126,9 @@ class Model:
         """Prepare rows once, for several of the methods below. `keep` names columns to copy."""
         if isinstance(data, NewRows):
             return data
-        return self._preprocessing.read(data, self.support, keep, **options)
+        from dcdescent.io.loading import read_rows  # which loads pyarrow
+
+        return read_rows(self._preprocessing, self.support, data, keep, **options)
 
     def predict(self, data: Any, **options: Any) -> np.ndarray:
         """For each row a label, a number on the scale of each target, or Cox's risk score."""

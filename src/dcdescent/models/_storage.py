@@ -13,7 +13,9 @@ from typing import Any, TextIO
 from dcdescent._version import __version__
 from dcdescent.errors import InputError
 
-FORMAT_VERSION = 2  # 2 added how the training file was read, roles of columns, and families
+# 2 added how the training file was read, roles of columns, and families. 3 added marks of gaps,
+# the places of variants, and the names and packing of a Zarr array.
+FORMAT_VERSION = 3
 NAME_IN_A_FOLDER = "model.json"
 _FORMAT = "dcdescent model"
 _OPENING = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"format":\s*"dcdescent model"')

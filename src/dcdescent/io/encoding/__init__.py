@@ -1,0 +1,1 @@
+"""From a table to a matrix: `training` learns the way, and `applying` repeats it on new rows."""

@@ -1,0 +1,58 @@
+"""What the readers that use another library share."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+import pyarrow as pa
+
+from dcdescent.errors import InputError
+from dcdescent.io.files import unreadable
+from dcdescent.io.options import DataFile
+from dcdescent.io.tables.table import Field, Table, Wanted
+from dcdescent.io.tables.typed import table_of
+
+logger = logging.getLogger(__name__)
+
+
+def optional(module: str, what: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"it is {what}, which needs the library {module}. It comes with the extra '{extra}': "
+            f"pip install -e '.[{extra}]' in dcdescent's folder, or pip install {module}."
+        ) from error
+
+
+@contextmanager
+def library_errors() -> Iterator[None]:
+    """These libraries raise errors of every class for a file that they cannot read."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except (MemoryError, InputError):
+        raise
+    except Exception as error:
+        raise unreadable(error) from error
+    for warning in caught:
+        logger.debug("%s", warning.message)
+
+
+def table_of_arrow(content: pa.Table, source: DataFile, wanted: Wanted) -> Table:
+    fields = map(_arrow_field, content.columns)
+    return table_of(content.column_names, fields, len(content), wanted, source.decimal)
+
+
+def _arrow_field(column: pa.ChunkedArray) -> Field:
+    kind, types = column.type, pa.types
+    if types.is_dictionary(kind):
+        return Field(column.cast(kind.value_type).to_numpy(), "category")
+    if types.is_nested(kind):
+        return Field(None, "nested")
+    if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind):
+        return Field(column.to_numpy(), "text")
+    return Field(column.to_numpy())

@@ -1,0 +1,1 @@
+"""A file's content as a table: its text, header, cells, columns and their roles."""
