@@ -15,11 +15,13 @@ from typing import Any
 
 import numpy as np
 from common import PAPER_SHAPES, Shape, describe_machine, generate, print_row, timed
+from own_methods import FollowMoves, HeavyBall
 from threadpoolctl import threadpool_limits
 
 from dcdescent import Problem, losses, penalties, solvers
 
 SOLVERS = [solvers.RCSD, solvers.RPCD, solvers.ACPDC, solvers.ACPP, solvers.PDCA, solvers.PDCAe]
+SOLVERS += [FollowMoves, HeavyBall]
 WEAK = 1e-9
 # One column a block, so the loss is differentiated once for each entry of the matrix.
 SHAPES = PAPER_SHAPES | {"12000 x 600": Shape(12000, 600, 600, 1.0, True)}

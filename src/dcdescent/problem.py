@@ -35,6 +35,7 @@ from dcdescent.objective import (
     UserBlocks,
     UserSmooth,
     as_bounds,
+    check_gradient,
     require_lipschitz,
 )
 from dcdescent.penalties import (
@@ -42,7 +43,7 @@ from dcdescent.penalties import (
     Grouped,
     Penalty,
     SeparablePenalty,
-    check_separable_prox,
+    check_own_penalty,
 )
 
 _DEFAULT_BLOCKS = 1000
@@ -117,7 +118,8 @@ class Problem(Arguments):
         _check_penalty(penalty)
         problem = cls.__new__(cls)
         # It has all that the paper's solvers use. The others ask `is_linear_model` first.
-        problem.smooth = cast(Datafit, UserSmooth(f))
+        check_gradient(checked := UserSmooth(f))
+        problem.smooth = cast(Datafit, checked)
         problem._set_terms(penalty, n_blocks, blocks, l2, penalty_factor, positive)
         return problem
 
@@ -289,7 +291,7 @@ def _check_penalty(penalty: object) -> None:
     if not isinstance(penalty, SeparablePenalty | CoupledPenalty):
         raise InputError(f"penalty must be an object such as penalties.L1(0.1), not {penalty!r}.")
     _check_fields(penalty)
-    check_separable_prox(penalty)
+    check_own_penalty(penalty)
 
 
 def _check_fields(term: BaseLoss | Penalty) -> None:

@@ -20,6 +20,9 @@ from edited_helper import shifted
 
 @dataclass(frozen=True)
 class Shifted(losses.Squared):
+    def value(self, y, z):
+        return (z - {target}) ** 2 / 2
+
     def derivative(self, y, z):
         return z - {target}
 """
@@ -46,6 +49,15 @@ from dcdescent.kernels.compiling import kernel
 @kernel
 def double(x):
     return 2 * x
+"""
+OUTSIDE_RULE = """
+from dcdescent import Problem, losses, penalties, solvers
+
+class Plain(solvers.RPCD):
+    def update(self, block):
+        block.x[0] -= block.step * block.gradient[0]
+
+print(Plain().solve(Problem([[1.0]], [2.0], losses.Squared(), penalties.L1(0.0))).x.tolist())
 """
 PARTS = """
 from dcdescent.kernels.linking import linked, separate
@@ -148,6 +160,14 @@ def test_an_edited_outside_loss_is_not_served_stale(first_answers, tmp_path):
         (tmp_path / "edited_loss.py").write_text(OUTSIDE_LOSS.format(target=f"{number} * y"))
         (tmp_path / "edited_helper.py").write_text(OUTSIDE_HELPER.format(shift=number))
         assert run_python(FIT_OUTSIDE_LOSSES, tmp_path) == pytest.approx(expected)
+
+
+def test_the_same_rule_in_another_module_is_no_damage_to_the_cache(tmp_path):
+    for name in "first", "second":
+        (tmp_path / name).mkdir()
+        (tmp_path / name / f"{name}.py").write_text(OUTSIDE_RULE)
+        code = f"import warnings; warnings.simplefilter('error', UserWarning); import {name}"
+        assert run_python(code, tmp_path / name) == [2.0]
 
 
 def test_the_parts_of_a_kernel_are_compiled_side_by_side_and_cached_apart(tmp_path):

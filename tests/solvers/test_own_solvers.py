@@ -14,6 +14,7 @@ from dcdescent import InputError, Problem, losses, penalties, solvers
 @dataclass(frozen=True, kw_only=True)
 class Gradient(solvers.Solver):
     relaxation: float = 1.0
+    is_memoryless = True
 
     def iterate(self, problem, x):
         step = self.relaxation / problem.lipschitz
@@ -75,6 +76,50 @@ def test_a_nan_an_exception_and_ctrl_c():
         yielding(x, KeyError("mine")).solve(problem)
 
 
+class Momentum(solvers.Solver):
+    saves = True
+
+    def iterate(self, problem, x, run):
+        before = run.saved.setdefault("before", x.copy()) if self.saves else x.copy()
+        while True:
+            step = run.rng.uniform(0.5, 1) / problem.lipschitz
+            target = x - step * problem.gradient(x) + 0.8 * (x - before)
+            before[:], x = x, problem.prox(target, step)
+            run.log(step=step)
+            yield x
+
+
+class Forgetful(Momentum):
+    saves = False
+
+
+def test_a_generator_resumes_with_its_state_or_says_that_it_has_not(recwarn):
+    (problem, _), limits, saved = build("squared-l1"), {"max_passes": 8, "tol": 0}, []
+    for kind in Momentum, Forgetful:
+        result = kind(**limits).solve(problem, callback=lambda now: saved.append(now.checkpoint()))
+    assert_same_bits(Momentum(**limits).resume(problem, saved[4]), result)
+    assert not recwarn and np.ptp(result.trace.metrics["step"][1:]) > 0
+    assert "another method" in Forgetful(**limits).resume(problem, saved[4]).message
+    with pytest.warns(RuntimeWarning, match="Forgetful saves no state"):
+        resumed = Forgetful(**limits).resume(problem, saved[13])
+    assert "saves no state" in resumed.message and resumed.objective != result.objective
+
+
+@pytest.mark.parametrize("pair", ["squared-l1", "huber-scad"])
+def test_a_method_that_runs_away_is_called_diverged_before_it_overflows(pair):
+    problem, _ = build(pair)
+    result = Gradient(relaxation=300.0, max_passes=20).solve(problem)
+    assert result.status == "diverged" and "The objective went from" in result.message
+    assert Gradient(max_passes=20).solve(problem).status == "max_passes"
+
+
+def test_a_small_rise_from_a_perfect_start_is_no_divergence():
+    X = np.random.default_rng(0).normal(size=(9, 3))
+    problem = Problem(X, X.sum(axis=1), losses.Squared(), penalties.NoPenalty())
+    start = np.ones(3) + 1e-5
+    assert yielding(start + 0.01).solve(problem, start).status == "max_passes"
+
+
 class Returning(solvers.Solver):
     def iterate(self, problem, x):
         return x
@@ -87,7 +132,7 @@ class Returning(solvers.Solver):
         (yielding(None), "It gave None"),
         (yielding(-np.ones(23)), "negative entry"),
         (yielding((np.ones(23), 1.0)), "the problem has none"),
-        (Returning(), "must yield x after each pass"),
+        (Returning(), "must yield after each pass"),
         (solvers.Solver(), "has no `iterate`"),
     ],
 )

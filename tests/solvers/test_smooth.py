@@ -105,6 +105,10 @@ def test_an_exception_reaches_the_caller_and_ctrl_c_keeps_the_point(solver):
     assert result.objective < result.trace.objective[1]
 
 
+def whole_gradient(x, start, stop):
+    return Quadratic().block_gradient(x, 0, len(x))
+
+
 def nan_once_moved(x, start, stop):
     return np.full(stop - start, np.nan if x.any() else 1.0)
 
@@ -112,7 +116,7 @@ def nan_once_moved(x, start, stop):
 @pytest.mark.parametrize(
     ("members", "message"),
     [
-        ({"block_gradient": lambda x, a, b: x + 1}, r"block_gradient\(x, \d, \d\) must return 1 n"),
+        ({"block_gradient": whole_gradient}, r"block_gradient\(x, \d, \d\) must return 1 n"),
         ({"block_gradient": lambda x, a, b: x[a:b, None]}, r"not the shape \(9, 1\)"),
         ({"block_gradient": nan_once_moved}, r"block_gradient\(x, \d, \d\) returned nan"),
         ({"value": lambda x: np.nan if x.any() else 0}, r"Quadratic.value\(x\) returned nan"),

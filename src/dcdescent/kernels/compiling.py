@@ -6,12 +6,9 @@ each function is cached under a name that holds a digest of all the code it reac
 
 import contextlib
 import functools
-import gc
 import hashlib
 import pickle
 import sys
-import threading
-import time
 import types
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,7 +16,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
@@ -27,35 +23,14 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
+from dcdescent.kernels.timing import setting_up, without_collections
+
 # Every fast-math flag but those that assume NaN and infinity away.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
 }
 _LIBRARIES = ("numba", "numpy", "math", "builtins")
-
-
-class _Stopwatch(event.Listener, threading.local):
-    """The seconds that each thread has spent compiling, or loading from the cache."""
-
-    depth, seconds = 0, 0.0
-
-    def on_start(self, _: object) -> None:
-        self.seconds -= 0.0 if self.depth else time.perf_counter()
-        self.depth += 1
-
-    def on_end(self, _: object) -> None:
-        self.depth -= 1
-        self.seconds += 0.0 if self.depth else time.perf_counter()
-
-
-_COMPILING = _Stopwatch()
-event.register("numba:compiler_lock", _COMPILING)
-
-
-def clock() -> float:
-    """Seconds on a clock that stands still while this thread compiles."""
-    return time.perf_counter() - _COMPILING.seconds
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -75,7 +50,10 @@ def cached_subroutine(function: Callable[..., Any]) -> Any:
 def _on_its_own(function: Callable[..., Any], **options: Any) -> Any:
     stamped = _stamped(function)
     settings = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True, **options}
-    return _cached(numba.njit(**settings, pipeline_class=_Kernel)(stamped), stamped)
+    compiled = _cached(numba.njit(**settings, pipeline_class=_Kernel)(stamped), stamped)
+    for name in "typeof_pyval", "_compile_for_args":  # milliseconds, for each new type of argument
+        setattr(compiled, name, setting_up()(getattr(compiled, name)))
+    return compiled
 
 
 def inlined(function: Callable[..., Any], **options: Any) -> Any:
@@ -102,7 +80,7 @@ class _Kernel(Compiler):
 
     def _compile_core(self) -> Any:
         functions: Any = numba.types.BaseFunction
-        resolve, was_collecting, known = functions.get_call_type, gc.isenabled(), {}
+        resolve, known = functions.get_call_type, {}
 
         def resolve_once(function: Any, context: Any, kinds: Any, keywords: Any) -> Any:
             if (key := (function, context, *kinds, *dict(keywords).items())) not in known:
@@ -110,13 +88,11 @@ class _Kernel(Compiler):
             return known[key]
 
         functions.get_call_type = resolve_once
-        gc.disable()
         try:
-            return super()._compile_core()
+            with without_collections():
+                return super()._compile_core()
         finally:
             functions.get_call_type = resolve
-            if was_collecting:
-                gc.enable()
 
 
 class _Part(CPUDispatcher):
@@ -243,8 +219,8 @@ def _stamped(function: Any) -> types.FunctionType:
 
 def _describe(value: Any, seen: set[int]) -> Iterator[str]:
     """Yield text that changes whenever the code compiled from `value` would."""
-    if isinstance(value, _Part):  # its name ends with its own digest
-        yield value.py_func.__qualname__
+    if isinstance(value, _Part):  # its name ends with its digest. The cache will import its module
+        yield f"{value.py_func.__module__}.{value.py_func.__qualname__}"
         return
     value = getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
     if isinstance(value, types.FunctionType):

@@ -22,8 +22,8 @@ from numba.extending import (
 class Reference(types.Type):
     """The address of a named tuple. Its members read as usual."""
 
-    def __init__(self, target: Any, is_outermost: bool) -> None:
-        self.target, self.is_outermost = target, is_outermost
+    def __init__(self, target: Any, has_parts: bool) -> None:
+        self.target, self.has_parts = target, has_parts
         super().__init__(f"&{target}")
 
     @property
@@ -31,9 +31,9 @@ class Reference(types.Type):
         return f"{self.target.instance_class.__name__}Reference", ()
 
     def member(self, name: str) -> Any:
-        """A member's type. The named tuples in the outermost one are references too."""
+        """A member's type."""
         kind = self.target.types[self.target.fields.index(name)]
-        is_part = self.is_outermost and isinstance(kind, types.BaseNamedTuple)
+        is_part = self.has_parts and isinstance(kind, types.BaseNamedTuple)
         return Reference(kind, False) if is_part else kind
 
 
@@ -60,13 +60,16 @@ def _read(context: Any, builder: Any, kind: Reference, value: Any, name: str) ->
     return impl_ret_borrowed(context, builder, member, builder.load(address))
 
 
-def _refer(typing_context: Any, target: Any) -> Any:
-    """A reference to a named tuple, valid until the calling function returns."""
+def _refer(typing_context: Any, target: Any, has_parts: Any) -> Any:
+    """A reference to a named tuple, valid until the calling function returns.
+
+    If it `has_parts`, which must be a constant, the named tuples in it are references too.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return cgutils.alloca_once_value(builder, values[0])
 
-    return Reference(target, True)(target), generate
+    return Reference(target, has_parts.literal_value)(target, has_parts), generate
 
 
-refer: Any = intrinsic(_refer)
+refer: Any = intrinsic(prefer_literal=True)(_refer)

@@ -21,6 +21,7 @@ from numba.np.unsafe import ndarray as unsafe
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.kernels.compiling import c_function, inlined, kernel, with_globals
+from dcdescent.kernels.timing import setting_up
 
 
 class Routine(NamedTuple):
@@ -202,6 +203,12 @@ def numbers_of(method: Any, owners: Sequence[Any]) -> Floats:
     return np.array([[*(getattr(owner, name) for name in names), 0] for owner in owners], float)
 
 
+def numbers_read(method: Any) -> dict[str, float]:
+    """The numbers that a method reads from `self`, by name."""
+    owner = method.__self__
+    return {name: float(getattr(owner, name)) for name in _names(owner, (method.__func__,))}
+
+
 def _names(owner: Any, functions: tuple[Any, ...]) -> tuple[str, ...]:
     values = ((name, getattr(owner, name, None)) for name in _public_names(functions))
     return tuple(name for name, x in values if x is not None and isinstance(x, float | Real))
@@ -226,6 +233,7 @@ def _routine(template: Callable[..., None], *methods: Any) -> Routine:
 
 
 @functools.cache  # also keeps the machine code alive
+@setting_up()
 def _compile(template: Any, functions: tuple[Any, ...], names: tuple[str, ...]) -> Any:
     # The padding is there because numba has no empty named tuple.
     fields = collections.namedtuple("fields", [*names, "padding_"])  # type: ignore[misc]
@@ -236,6 +244,7 @@ def _compile(template: Any, functions: tuple[Any, ...], names: tuple[str, ...]) 
 
 
 @functools.cache
+@setting_up()
 def _compile_plain(function: Any) -> Any:
     return c_function(function, _signature(function))
 

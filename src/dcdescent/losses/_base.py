@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dcdescent._derivatives import is_own, refuting_slope
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.kernels.routines import (
@@ -72,6 +73,8 @@ class BoundPointwise(BoundLoss):
         if loss.is_classification:
             y = self._as_signs(y)
         self.y, self.n_outputs = np.ravel(y.T).astype(np.float64, copy=False), y.size // self.n
+        if is_own(loss.value) or is_own(loss.derivative):
+            _check_derivative(loss, self.counted_part(self.y).ravel())
 
     @property
     def target_size(self) -> float:
@@ -136,6 +139,22 @@ class BoundPointwise(BoundLoss):
         if high not in (-1, 0, 1):
             raise self._only_one_class(high)
         return np.where((y == high) == (high == 1), 1.0, -1.0)
+
+
+def _check_derivative(loss: Loss, y: Floats) -> None:
+    """On a few of the targets. A wrong ℓ″ is let be: it changes the speed, not the answer."""
+    for target in np.unique(y[:: max(len(y) // 4, 1)]).tolist():
+        value = functools.partial(loss.value, target)
+        for z in (centre + away for centre in (0.0, target) for away in (-4.3, -0.61, 0.037, 1.7)):
+            try:
+                stated = float(loss.derivative(target, z))
+            except Exception:  # out of its range, or a fault that numba will name
+                continue
+            if (slope := refuting_slope(value, z, stated, max(1.0, 1e-4 * abs(z)))) is not None:
+                raise InputError(
+                    f"{type(loss).__name__}.derivative({target:.4g}, {z:.4g}) is "
+                    f"{stated:.4g}, but differences of its value in z give {slope:.4g}."
+                )
 
 
 def _has_own_curvatures(loss: Loss) -> bool:

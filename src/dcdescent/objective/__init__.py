@@ -24,6 +24,7 @@ from dcdescent.objective._optimality import violations as violations
 from dcdescent.objective._regulariser import Regulariser as Regulariser
 from dcdescent.objective._sharing import share_null_products as share_null_products
 from dcdescent.objective._smooth import Smooth as Smooth
+from dcdescent.objective._smooth_check import check_gradient as check_gradient
 from dcdescent.objective._smooth_check import check_smooth as check_smooth
 from dcdescent.objective._user_smooth import UserBlocks as UserBlocks
 from dcdescent.objective._user_smooth import UserSmooth as UserSmooth

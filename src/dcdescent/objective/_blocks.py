@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
+from dcdescent.kernels.timing import setting_up
 from dcdescent.objective._groups import Grouping, entries
 
 KernelRunner = Callable[..., None]  # (kernel, *arguments) runs kernel(f, *arguments)
@@ -91,12 +92,14 @@ class Blocks(ABC):
     @functools.cached_property
     def lipschitz(self) -> Floats:
         """Lᵢ for each block: the Lipschitz constant of ∇ᵢf along it."""
-        return self._block_constants()
+        with setting_up():
+            return self._block_constants()
 
     @functools.cached_property
     def joint_lipschitz(self) -> Floats:
         """A diagonal above the whole Hessian. It is one number L on all the coefficients."""
-        return self._joint_constants()
+        with setting_up():
+            return self._joint_constants()
 
     @property
     @abstractmethod

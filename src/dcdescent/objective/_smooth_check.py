@@ -33,17 +33,24 @@ def check_smooth(f: Smooth, x: ArrayLike | None = None, *, seed: int = 0) -> Non
         wide = [sorted(rng.choice(d + 1, 2, replace=False).tolist()) for _ in range(5)]
         whole = checked.gradient(point)
         for start, stop in [*((j, j + 1) for j in coordinates), *wide, (0, d)]:
-            block = _Block(checked, point, start, stop)
+            block = _Block(checked, point, start, stop, checked.constant(start, stop))
             block.check_gradient(whole[start:stop], rng)
             block.check_constants(rng)
+
+
+def check_gradient(f: UserSmooth) -> None:
+    """The cheap part of `check_smooth`, for every problem: the whole gradient at one point."""
+    rng = np.random.default_rng(0)
+    block = _Block(f, rng.normal(size=f.d) / f.d, 0, f.d, float(f.lipschitz.sum()))
+    block.check_gradient(block.gradient, rng)
 
 
 class _Block:
     """f near one point, along the coordinates start:stop."""
 
-    def __init__(self, f: UserSmooth, x: Floats, start: int, stop: int) -> None:
+    def __init__(self, f: UserSmooth, x: Floats, start: int, stop: int, constant: float) -> None:
         self.f, self.x, self.start, self.stop = f, x, start, stop
-        self.gradient, self.constant = f.block_gradient(x, start, stop), f.constant(start, stop)
+        self.gradient, self.constant = f.block_gradient(x, start, stop), constant
         self.size = max(float(np.abs(x[start:stop]).max()), 1.0)
         # What rounding may leave in a gradient that is a difference of large terms.
         self.noise = _ROUNDING * (np.linalg.norm(self.gradient) + self.constant * self.size)

@@ -9,8 +9,8 @@ from dcdescent.penalties._l1_minus_l2 import L1MinusL2
 from dcdescent.penalties._log_sum import LogSum
 from dcdescent.penalties._mcp import MCP
 from dcdescent.penalties._no_penalty import NoPenalty
+from dcdescent.penalties._own_checks import check_own_penalty as check_own_penalty
 from dcdescent.penalties._scad import SCAD
-from dcdescent.penalties._separability import check_separable_prox as check_separable_prox
 from dcdescent.penalties._top_k import TopK
 
 __all__ = [

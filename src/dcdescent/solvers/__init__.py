@@ -2,8 +2,10 @@
 
 from dcdescent.solvers._base import PathProblem as PathProblem
 from dcdescent.solvers._base import Solver
+from dcdescent.solvers._iterating import RunState
 from dcdescent.solvers._paper.acpdc import ACPDC
 from dcdescent.solvers._paper.acpp import ACPP
+from dcdescent.solvers._paper.coordinate import BlockState, CoordinateSolver
 from dcdescent.solvers._paper.dca import DCA
 from dcdescent.solvers._paper.measures import dc_minimiser as dc_minimiser
 from dcdescent.solvers._paper.measures import proximal_minimiser as proximal_minimiser
@@ -29,9 +31,12 @@ __all__ = [
     "PDCA",
     "RCSD",
     "RPCD",
+    "BlockState",
+    "CoordinateSolver",
     "PDCAe",
     "Progress",
     "Result",
+    "RunState",
     "SmoothACPP",
     "Solver",
     "Status",

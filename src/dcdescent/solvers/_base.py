@@ -1,10 +1,11 @@
 """What all solvers share."""
 
 import time
+import warnings
 from abc import ABC
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +26,8 @@ from dcdescent.solvers._run import Run
 class Solver(Limits, ABC):
     """An algorithm and its settings. It keeps nothing between solves.
 
-    For a method of your own, subclass it and write `iterate`.
+    For a method of your own, subclass it and write `iterate`, or see `CoordinateSolver`. Set
+    `is_memoryless` if it needs only x, and perhaps `run.rng`, to go on from a checkpoint.
 
     Args:
         max_passes: The budget, in passes: m block updates, or one full gradient.
@@ -36,6 +38,7 @@ class Solver(Limits, ABC):
     """
 
     seed: int = 0
+    is_memoryless: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_count("max_passes", self.max_passes, at_least=0)
@@ -84,18 +87,32 @@ class Solver(Limits, ABC):
     def resume(
         self, problem: Problem, checkpoint: Checkpoint, callback: Callback | None = None
     ) -> Result:
-        """Go on from a `Progress.checkpoint()`. The budgets count what was spent before it."""
+        """Go on from a `Progress.checkpoint()`. The budgets count what was spent before it.
+
+        If the method's state cannot be restored, the result's message says so.
+        """
         started = time.perf_counter()
         run = self._start(problem, saved_iterate(checkpoint, problem))
         loop = Loop(run, self, callback)
-        restore(checkpoint, run, loop.tally, loop.trace)
-        return loop.finish(started)
+        if not restore(checkpoint, run, loop.tally, loop.trace):
+            doubt = "It resumed from x alone, as saved by another method, release or problem."
+        elif run.saved or run.is_memoryless or loop.tally.passes == 0:
+            return loop.finish(started)
+        else:
+            doubt = (
+                f"{type(self).__name__} saves no state, so whatever it had remembered started "
+                "again. Keep that in `run.saved`, or else set `is_memoryless = True`."
+            )
+            warnings.warn(doubt, RuntimeWarning, stacklevel=2)
+        result = loop.finish(started)
+        return replace(result, message=f"{result.message} {doubt}")
 
     def iterate(self, problem: Problem, x: Floats) -> Iterator[Any]:
         """Your own method, as a generator: start at x, and yield the new x after each pass.
 
         If the problem has an intercept, yield (x, intercept), or x alone for its best intercept.
         The caller measures the points and decides when to stop, so the loop may be endless.
+        A further argument named `run` gets a `RunState`, to save state and to log metrics.
         """
         raise InputError(
             f"{type(self).__name__} has no `iterate`. A solver of your own needs that generator. "
@@ -104,7 +121,7 @@ class Solver(Limits, ABC):
 
     def _start(self, problem: Problem, x: Floats) -> Run:
         """Set a run up at x."""
-        return GeneratorRun(type(self).__name__, self.iterate, problem, x, self.seed)
+        return GeneratorRun(self, problem, x)
 
 
 class PathProblem(NamedTuple):

@@ -3,6 +3,7 @@
 Format 1 has `format`, `writer` (the algorithm, the product version and the problem), `iterate`,
 `tally.*` and `trace.*`, which every release reads. `rng` and `state.*` are the algorithm's own:
 they continue a run bit for bit under the same writer. Another starts afresh at `iterate`.
+So is `saved.*`, which a user's method fills. Its metrics are among `trace.*`.
 """
 
 import hashlib
@@ -25,6 +26,7 @@ Checkpoint = Mapping[str, np.ndarray]
 def pack(run: Run, tally: Any, trace: dict[str, list]) -> dict[str, np.ndarray]:
     """Copy out all that a run needs to go on."""
     groups = {"tally": vars(tally), "trace": trace, "state": vars(run.state)}
+    groups["saved"] = {name: _storable(name, value) for name, value in run.saved.items()}
     fields = {
         "format": _FORMAT,
         "writer": _writer(run),
@@ -33,6 +35,15 @@ def pack(run: Run, tally: Any, trace: dict[str, list]) -> dict[str, np.ndarray]:
         **{f"{group}.{name}": v for group, values in groups.items() for name, v in values.items()},
     }
     return {name: np.array(value) for name, value in fields.items()}
+
+
+def _storable(name: str, value: Any) -> Any:
+    is_plain = isinstance(value, np.ndarray | np.generic | int | float)
+    if not (isinstance(name, str) and is_plain and np.asarray(value).dtype.kind in "biufc"):
+        raise InputError(
+            f"run.saved holds numeric arrays by name, but {name!r} is a {type(value).__name__}."
+        )
+    return value
 
 
 def saved_iterate(checkpoint: Checkpoint, problem: Problem) -> Floats:
@@ -50,19 +61,31 @@ def saved_iterate(checkpoint: Checkpoint, problem: Problem) -> Floats:
     return x
 
 
-def restore(checkpoint: Checkpoint, run: Run, tally: Any, trace: dict[str, list]) -> None:
-    """Fill a new run and its loop's records from a checkpoint."""
-    for name in trace:
+def restore(checkpoint: Checkpoint, run: Run, tally: Any, trace: dict[str, list]) -> bool:
+    """Fill a new run and its loop's records. False if the checkpoint's state is another's."""
+    for name in [*trace, *_names_in(checkpoint, "trace")]:
+        is_metric = name not in trace
         trace[name] = _field(checkpoint, f"trace.{name}").tolist()
+        run.metrics |= {name: trace[name][-1]} if is_metric else {}
     if str(_field(checkpoint, "writer")) != _writer(run):
         tally.passes = int(_field(checkpoint, "tally.passes"))
         tally.seconds = float(_field(checkpoint, "tally.seconds"))
-        return
+        return False
+
+    def read(name: str) -> Any:
+        value = _field(checkpoint, name)
+        return value.copy() if value.ndim else value.item()
+
     run.rng.bit_generator.state = json.loads(str(_field(checkpoint, "rng")))
     for group, target in (("tally", tally), ("state", run.state)):
         for name in vars(target):
-            value = _field(checkpoint, f"{group}.{name}")
-            setattr(target, name, value.copy() if value.ndim else value.item())
+            setattr(target, name, read(f"{group}.{name}"))
+    run.saved |= {name: read(f"saved.{name}") for name in _names_in(checkpoint, "saved")}
+    return True
+
+
+def _names_in(checkpoint: Checkpoint, group: str) -> list[str]:
+    return [key.partition(".")[2] for key in checkpoint if key.startswith(f"{group}.")]
 
 
 def _writer(run: Run) -> str:

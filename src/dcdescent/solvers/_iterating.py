@@ -1,7 +1,9 @@
-"""A solver of the user's own, whose `iterate` yields a point after each pass."""
+"""A solver of the user's own: a generator that yields after each pass, and its state."""
 
+import inspect
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,51 @@ from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.objective import split
 from dcdescent.problem import Problem
+from dcdescent.solvers._result import Result
 from dcdescent.solvers._run import Run
 
-Iterate = Callable[[Problem, Floats], Iterator[Any]]
+_TAKEN_NAMES = {field.name for field in fields(Result)}
+
+
+class RunState:
+    """What a solver of your own keeps during one solve. A checkpoint holds all of it.
+
+    Attributes:
+        rng: The random numbers, from the solver's `seed`.
+        saved: Your arrays and numbers, by name. After a `resume` they are there from the start, so
+            take each with `saved.setdefault(name, first_value)`.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self.rng, self.saved, self._metrics = run.rng, run.saved, run.metrics
+
+    def log(self, **metrics: float) -> None:
+        """Put numbers of your own into the trace. Each holds until it is logged again."""
+        for name, value in metrics.items():
+            if name in _TAKEN_NAMES or not (name.isascii() and name.isidentifier()):
+                reason = "is taken" if name in _TAKEN_NAMES else "must be a plain ASCII word"
+                raise InputError(f"Cannot log {name!r}: the name {reason}.")
+            if not isinstance(value, Real | np.bool_):
+                raise InputError(f"Cannot log {name}: it must be one number, not {value!r}.")
+            self._metrics[name] = float(value)
+
+
+class Passes:
+    """A user's generator. It starts with the first pass, once a checkpoint has been restored."""
+
+    ENDED = object()
+
+    def __init__(self, name: str, start: Callable[[], Iterator[Any]]) -> None:
+        self._name, self._start = name, start
+        self._generator: Iterator[Any] | None = None
+
+    def next(self) -> Any:
+        """What it yields next, or ENDED."""
+        if self._generator is None:
+            self._generator = self._start()
+            if not isinstance(self._generator, Iterator):
+                raise InputError(f"{self._name} must yield after each pass, not return.")
+        return next(self._generator, self.ENDED)
 
 
 @dataclass
@@ -22,26 +66,29 @@ class _State:
 
 
 class GeneratorRun(Run):
-    """Trusts nothing but the points: the loop measures them like those of any other solver.
+    """Trusts nothing but the points: the loop measures them like those of any other solver."""
 
-    A generator cannot be saved, so a checkpoint starts a new one at its point.
-    """
+    def __init__(self, solver: Any, problem: Problem, x: Floats) -> None:
+        super().__init__(problem, solver.seed)
+        self.name, self.state = f"{type(solver).__name__}.iterate", _State(x)
+        self.is_memoryless = solver.is_memoryless
+        wants_state = "run" in inspect.signature(solver.iterate).parameters
 
-    def __init__(self, name: str, iterate: Iterate, problem: Problem, x: Floats, seed: int) -> None:
-        super().__init__(problem, seed)
-        self.name, self.state, self._iterate = f"{name}.iterate", _State(x), iterate
-        self._points: Iterator[Any] | None = None
+        def start() -> Iterator[Any]:
+            further = {"run": RunState(self)} if wants_state else {}
+            return solver.iterate(problem, split(self.f, self.state.x)[0].copy(), **further)
+
+        self._passes = Passes(self.name, start)
+
+    @property
+    def algorithm(self) -> str:
+        return self.name
 
     def step(self, deadline: float) -> None:
-        if self._points is None:
-            start = split(self.f, self.state.x)[0].copy()
-            self._points = self._iterate(self.problem, start)
-            if not isinstance(self._points, Iterator):
-                raise InputError(f"{self.name} must yield x after each pass, not return it.")
-        try:
-            self.state.x = self._checked(next(self._points))
-        except StopIteration:
-            self.has_ended = True
+        point = self._passes.next()
+        self.has_ended = point is Passes.ENDED
+        if not self.has_ended:
+            self.state.x = self._checked(point)
 
     def _checked(self, point: Any) -> Floats:
         f, shape = self.f, split(self.f, self.state.x)[0].shape

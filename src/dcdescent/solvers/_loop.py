@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dcdescent.errors import InputError
-from dcdescent.kernels.compiling import clock
+from dcdescent.kernels.timing import clock, without_collections
 from dcdescent.objective import Measurement, has_no_minimiser, split
 from dcdescent.solvers._checkpoint import pack
 from dcdescent.solvers._result import Progress, Result, Status, Trace
@@ -18,6 +18,7 @@ from dcdescent.solvers._run import Run
 Callback = Callable[[Progress], object]
 _TRACED = [field.name for field in dataclasses.fields(Trace)]
 OVERFLOW_AT_START = "The objective overflows at the starting point. Rescale x0 or X."
+_ENDLESS_FALL = 1e12
 _STUCK = " Rounding allows no better: raise tol, or centre and scale the data."
 _NO_MINIMISER = (
     "and the penalty is level there, so no minimiser exists: the "
@@ -74,6 +75,7 @@ class Loop:
         compiling = max(time.perf_counter() - clock() - compiled, 0.0)
         return self._result(status, setup_seconds + compiling)
 
+    @without_collections()
     def _advance(self) -> None:
         run, tally, started = self.run, self.tally, clock()
         is_last = tally.passes + 1 >= self.limits.max_passes or self._seconds_left <= 0
@@ -99,9 +101,10 @@ class Loop:
         every = limits.trace_every
         tracing = tally.passes == 0 or (every is not None and tally.passes % every == 0)
         if point is None and (testing or tracing or status):
-            started = clock()
-            point = self._measure()
-            tally.seconds += clock() - started if testing else 0.0
+            with without_collections():
+                started = clock()
+                point = self._measure()
+                tally.seconds += clock() - started if testing else 0.0
         if point is None:
             return None
         if not point.is_finite:
@@ -148,6 +151,8 @@ class Loop:
         length = len(self.trace["passes"]) - (not is_new)
         for name in _TRACED:
             self.trace[name][length:] = [self.latest[name]]
+        for name, value in self.run.metrics.items():
+            self.trace.setdefault(name, [math.nan] * length)[length:] = [value]
         return is_new
 
     def _notify(self) -> object:
@@ -161,7 +166,19 @@ class Loop:
             return pack(self.run, self.tally, self.trace)
 
         point = {**self.latest, "x": self.latest["x"].copy()}
-        return self.callback(Progress(**point, checkpoint=checkpoint))
+        return self.callback(
+            Progress(**point, checkpoint=checkpoint, metrics=dict(self.run.metrics))
+        )
+
+    def _has_run_away(self) -> bool:
+        """Whether F has ended far above its start, or has fallen by more than any data allows."""
+        f, objectives = self.run.f, self.trace["objective"]
+        start, end = objectives[0], objectives[-1]
+        size = max(abs(start), f.gradient_scale**2)  # the latter is about what one column gains
+        if end - start > max(size, start - min(objectives)):  # a warm start may have F near 0
+            null = f.extend(np.zeros(f.d * f.n_outputs), f.null_intercept)
+            return end - start > abs(f.value(f.predict(null)))
+        return start - end > _ENDLESS_FALL * size
 
     def _result(self, status: Status, setup_seconds: float) -> Result:
         point, run = self.latest, self.run
@@ -177,7 +194,12 @@ class Loop:
             overflowed=self.overflowed,
             has_ended=run.has_ended,
         )
-        trace = Trace(**{name: np.array(values) for name, values in self.trace.items()})
+        if status in (Status.MAX_PASSES, Status.MAX_SECONDS) and self._has_run_away():
+            start, end = self.trace["objective"][0], point["objective"]
+            cause = "The steps may be too long." if end > start else "It may have no lower bound."
+            change = f"from {start:.3g} to {end:.3g} in {point['passes']} passes"
+            status, message = Status.DIVERGED, f"The objective went {change}. {cause}"
+        trace = Trace.from_columns(self.trace)
         loss = point["objective"] - run.regulariser.value(x)
         ending = {"status": status, "message": message, "setup_seconds": setup_seconds}
         return Result(**point, **ending, trace=trace, loss=loss)  # type: ignore[arg-type]

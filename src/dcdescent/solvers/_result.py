@@ -1,9 +1,10 @@
 """What a solve reports, as it goes and at its end."""
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,10 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The recorded points, from pass 0 to the last."""
+    """The recorded points, from pass 0 to the last.
+
+    `metrics` holds by name what a solver of your own has logged, with NaN before its first value.
+    """
 
     passes: Indices
     seconds: Floats
@@ -30,6 +34,24 @@ class Trace:
     optimality: Floats
     subgradient_norm: Floats
     nnz: Indices
+
+    @property
+    def metrics(self) -> dict[str, Floats]:
+        return vars(self).get("_metrics", {})
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """All of it by name, as `pandas.DataFrame` takes it."""
+        return {each.name: getattr(self, each.name) for each in fields(self)} | self.metrics
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Any]) -> "Trace":
+        """The inverse of `columns`."""
+        arrays = {name: np.array(values) for name, values in columns.items()}
+        trace = cls(*(arrays.pop(each.name) for each in fields(cls)))
+        if arrays:  # not a field: programs rely on each of those being an array
+            object.__setattr__(trace, "_metrics", arrays)
+        return trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +73,7 @@ class Progress(Point):
     """What a callback sees. During the callback, `checkpoint()` gives what `resume` needs."""
 
     checkpoint: Callable[[], dict[str, np.ndarray]] = field(repr=False)
+    metrics: dict[str, float] = field(default_factory=dict)  # the solver's own, as last logged
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,18 +13,21 @@ from dcdescent.problem import Problem
 class Run(ABC):
     """One solve in progress.
 
-    All that changes lives in `state`, a dataclass of arrays and numbers, and in `rng`: those two
-    make a checkpoint. Vectors end with the intercept, if there is one.
+    All that changes lives in `state`, a dataclass of arrays and numbers, in `rng`, and for a user's
+    method in `saved`: those make a checkpoint. Vectors end with the intercept, if there is one.
     """
 
     state: Any
     norm_exponent = 1.0  # the s of the norm that ‖g‖ is reported in
     averages = False  # whether iterates lack exact zeros, so that the run must end with `polish`
     has_ended = False  # whether the last `step` found that the method takes no more
+    is_memoryless = True  # whether it is known to need nothing in `saved`
 
     def __init__(self, problem: Problem, seed: int) -> None:
         self.problem, self.f, self.regulariser = problem, problem.smooth, problem.regulariser
         self.rng = np.random.default_rng(seed)
+        self.saved: dict[str, Any] = {}
+        self.metrics: dict[str, float] = {}  # a user's, as last logged
 
     @property
     def algorithm(self) -> str:

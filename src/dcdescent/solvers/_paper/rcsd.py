@@ -8,25 +8,21 @@ Minimises f + φ − h for a smooth f, convex or not.
         xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ)
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from dcdescent._checks import check_number
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
-from dcdescent.kernels.proximal import FIXED_SUBGRADIENT
 from dcdescent.problem import Problem
 from dcdescent.solvers._paper import sampling
-from dcdescent.solvers._paper.base import PaperSolver
 from dcdescent.solvers._paper.choices import for_each_block, freeze_numbers, refuse_blocks
-from dcdescent.solvers._paper.descent import BlockRun, PlainState
+from dcdescent.solvers._paper.coordinate import BlockState, CoordinateSolver
 from dcdescent.solvers._run import Run
 
 
 @dataclass(frozen=True, kw_only=True)
-class RCSD(PaperSolver):
+class RCSD(CoordinateSolver):
     """Draw a block i, and set xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ) with v ∈ ∂h at the current x.
 
     Args:
@@ -40,6 +36,7 @@ class RCSD(PaperSolver):
     step_scale: float = 1.0
     probabilities: Sequence[float] | None = None
     gamma: Sequence[float] | None = None
+    is_memoryless = tracks_subgradient = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,13 +47,25 @@ class RCSD(PaperSolver):
         if self.gamma is not None and self.step_scale != 1:
             raise InputError("Give RCSD's gamma or its step_scale, not both.")
 
+    def passes(self, run: BlockState) -> Iterator[None]:
+        run.set_gamma(self._gamma(run.problem))
+        weights = self._weights(run.problem)
+        while True:
+            if weights is None:
+                run.sweep(sampling.uniform_blocks(run.rng, run.n_blocks))
+            else:
+                run.sweep(sampling.weighted_blocks(run.rng, weights))
+            yield
+
     def _resolve(self, problem: Problem) -> dict[str, float]:
         self._gamma(problem)
         self._weights(problem)
         return {}
 
     def _run(self, problem: Problem, x: Floats) -> Run:
-        return _RCSDRun(self, problem, x)
+        run = super()._run(problem, x)
+        run.norm_exponent = self.s
+        return run
 
     def _gamma(self, problem: Problem) -> Floats:
         L = problem.partition.lipschitz
@@ -74,33 +83,3 @@ class RCSD(PaperSolver):
         weights = for_each_block(name, self.probabilities, problem)
         refuse_blocks(name, (weights == 0) & (L > 0), weights, "positive", L)
         return weights
-
-
-@dataclass
-class _State(PlainState):
-    memory: Floats  # what a coupled penalty keeps to follow its subgradient, such as heaps
-
-
-class _RCSDRun(BlockRun):
-    def __init__(self, solver: RCSD, problem: Problem, x: Floats) -> None:
-        super().__init__(problem, solver.seed, solver._gamma(problem))
-        self.norm_exponent, self.weights = solver.s, solver._weights(problem)
-        self.h, self.v, start = self.regulariser.concave, np.zeros(len(x)), self.start_at(x)
-        self.state = _State(start.x, start.Ax, self._start_tracking(start))
-
-    def step(self, deadline: float) -> None:
-        state = self.state
-        if self.weights is None:
-            order = sampling.uniform_blocks(self.rng, self.m)
-        else:
-            order = sampling.weighted_blocks(self.rng, self.weights)
-        if self.h is FIXED_SUBGRADIENT:  # a coupled penalty that cannot track its subgradient
-            for block in order[:, None]:
-                self.sweep(block, state.x, state.Ax, self.subgradient(state.x, state.Ax))
-            return
-        self.sweep(order, state.x, state.Ax, self.v, self.h, state.memory)
-        if self.regulariser.has_ties(state.x):  # the next pass breaks them by the gradient here
-            state.memory = self._start_tracking(state)
-
-    def _start_tracking(self, at: PlainState) -> Floats:
-        return self.regulariser.start_tracking(at.x, lambda: self.gradient(at.Ax))

@@ -8,7 +8,7 @@ Minimises f + φ − h for a smooth f, convex or not.
             xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ)
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,14 +18,12 @@ from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.problem import Problem
 from dcdescent.solvers._paper import sampling
-from dcdescent.solvers._paper.base import PaperSolver
 from dcdescent.solvers._paper.choices import for_each_block, freeze_numbers, refuse_blocks
-from dcdescent.solvers._paper.descent import BlockRun
-from dcdescent.solvers._run import Run
+from dcdescent.solvers._paper.coordinate import BlockState, CoordinateSolver
 
 
 @dataclass(frozen=True, kw_only=True)
-class RPCD(PaperSolver):
+class RPCD(CoordinateSolver):
     """Take v ∈ ∂h(x) once a pass, then set xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ) for every block in turn.
 
     Args:
@@ -40,6 +38,7 @@ class RPCD(PaperSolver):
     step_scale: float = 1.0
     order: Sequence[int] | None = None
     gamma: Sequence[float] | None = None
+    is_memoryless = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -60,13 +59,17 @@ class RPCD(PaperSolver):
     def is_deterministic(self) -> bool:
         return not self.shuffle or self.order is not None
 
+    def passes(self, run: BlockState) -> Iterator[None]:
+        run.set_gamma(self._gamma(run.problem))
+        cycle = self._cycle(run.problem)
+        while True:
+            run.sweep(sampling.permuted_blocks(run.rng, run.n_blocks) if cycle is None else cycle)
+            yield
+
     def _resolve(self, problem: Problem) -> dict[str, float]:
         self._gamma(problem)
         self._cycle(problem)
         return {}
-
-    def _run(self, problem: Problem, x: Floats) -> Run:
-        return _RPCDRun(self, problem, x)
 
     def _gamma(self, problem: Problem) -> Floats:
         L = problem.partition.lipschitz
@@ -83,14 +86,3 @@ class RPCD(PaperSolver):
         lacks_intercept = problem.fit_intercept and len(self.order) == problem.n_blocks
         order = [*self.order, problem.n_blocks] if lacks_intercept else self.order
         return for_each_block("RPCD's order", order, problem).astype(np.int64)
-
-
-class _RPCDRun(BlockRun):
-    def __init__(self, solver: RPCD, problem: Problem, x: Floats) -> None:
-        super().__init__(problem, solver.seed, solver._gamma(problem))
-        self.cycle, self.state = solver._cycle(problem), self.start_at(x)
-
-    def step(self, deadline: float) -> None:
-        x, Ax = self.state.x, self.state.Ax
-        order = sampling.permuted_blocks(self.rng, self.m) if self.cycle is None else self.cycle
-        self.sweep(order, x, Ax, self.subgradient(x, Ax))

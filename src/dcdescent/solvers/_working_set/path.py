@@ -11,8 +11,8 @@ import numpy as np
 
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
-from dcdescent.kernels.compiling import clock
 from dcdescent.kernels.threads import own_threads
+from dcdescent.kernels.timing import clock
 from dcdescent.objective import Datafit, Regulariser
 from dcdescent.penalties import Penalty
 from dcdescent.problem import Problem

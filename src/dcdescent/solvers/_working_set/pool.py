@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdescent._types import Floats, Indices
-from dcdescent.kernels.compiling import clock
 from dcdescent.kernels.records import dtype_of, for_kernels
+from dcdescent.kernels.timing import clock
 from dcdescent.matrices import ColumnStore
 from dcdescent.objective import Datafit, Regulariser
 from dcdescent.penalties import CoupledPenalty

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcdescent._types import Floats
-from dcdescent.kernels.compiling import clock
 from dcdescent.kernels.threads import own_threads
+from dcdescent.kernels.timing import clock
 from dcdescent.objective import Measurement
 from dcdescent.penalties import Penalty
 from dcdescent.problem import Problem

@@ -367,4 +367,4 @@ def _kinds(work: Any, states: Any, grouped: Any) -> dict[Any, Any]:
 @linked([_advance, minimise, descend_conjugately, prepare], _kinds)
 def advance(work: Work, states: np.ndarray, grouped: bool | None) -> bool:
     """Solve the batch's penalties until one falls short. False if it has only paused."""
-    return _advance(refer(work), states[0], grouped)
+    return _advance(refer(work, True), states[0], grouped)
