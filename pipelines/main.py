@@ -1,57 +1,63 @@
-"""The entry point: Hydra composes a config for each job, and its pipeline runs it."""
+"""The entry point. It imports nothing slow before it can be stopped quietly."""
 
 import atexit
 import gc
 import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-import hydra
-
-from dcdescent import __version__, tracking
-
-from .common.dispatch import OnlyJobError, run_job
-from .common.messages import explain, is_expected
-from .common.quoting import with_inner_quotes
-from .common.replay import with_logged_config
-from .common.schema import register_schema
-from .sweep import defer_option_keys, register_sweeper
+_DEFAULT_HANDLERS: dict[int, Any] = {
+    signal.SIGINT: signal.default_int_handler,
+    signal.SIGTERM: signal.SIG_DFL,
+}
 
 
 def main() -> None:
     if "--version" in sys.argv[1:]:  # Hydra would answer with its own
+        from dcdescent import __version__
+
         print(f"dcdescent {__version__}")
         return
     atexit.register(gc.freeze)  # or Python ends with a second's search for garbage
-    register_sweeper(sys.argv[1:])
-    sys.argv[1:] = with_inner_quotes(sys.argv[1:])
-    register_schema()
-    command = hydra.main("pkg://dcdescent.conf", "config", version_base="1.3")(run_job)
-    with tracking.interruptible(), _errors_as_messages():
-        sys.argv[1:] = defer_option_keys(with_logged_config(sys.argv[1:]))
-        command()
+    try:
+        with _stopping_at_once():
+            from .command import run_command
+        run_command(sys.argv[1:])
+    except KeyboardInterrupt:  # just before the command took the signal over, or just after
+        sys.exit(128 + signal.SIGINT)
+    finally:
+        # Unlike atexit's hooks, this runs before Python waits for threads and for workers.
+        threading._register_atexit(signal.signal, signal.SIGINT, signal.SIG_DFL)  # type: ignore[attr-defined]
+
+
+def register_schema() -> None:
+    """For a program that composes the config itself."""
+    from .common import schema
+
+    schema.register_schema()
 
 
 @contextmanager
-def _errors_as_messages() -> Iterator[None]:
-    wants_traceback = os.environ.get("HYDRA_FULL_ERROR") == "1"
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise an error instead of printing it
+def _stopping_at_once() -> Iterator[None]:
+    """There is nothing to save yet, and an import may swallow a KeyboardInterrupt."""
+
+    def stop(number: int, frame: object) -> None:
+        os.write(2, b"Interrupted.\n")
+        os._exit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [one for one, usual in _DEFAULT_HANDLERS.items() if signal.getsignal(one) == usual]
+    for number in taken * is_main:
+        signal.signal(number, stop)
     try:
         yield
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        sys.exit(128 + (tracking.stop_signal() or signal.SIGINT))  # as the shell counts
-    except (Exception, OnlyJobError) as caught:
-        error = caught.args[0] if isinstance(caught, OnlyJobError) else caught
-        if wants_traceback or not is_expected(error):
-            raise error from error.__cause__
-        print(f"Error: {explain(error)}", file=sys.stderr)
-        sys.exit(1)
     finally:
-        if not wants_traceback:
-            del os.environ["HYDRA_FULL_ERROR"]
+        for number in taken * is_main:
+            signal.signal(number, _DEFAULT_HANDLERS[number])
 
 
 if __name__ == "__main__":

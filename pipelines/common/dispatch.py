@@ -45,6 +45,8 @@ def run_job(composed: DictConfig) -> Any:
             return _run_pipeline(composed, invocation, scope_of(ticket))
     except Exception as error:
         _remove_if_empty(invocation)
+        if tracking.stop_signal() and not is_expected(error):  # what a library made of it
+            raise KeyboardInterrupt from None
         if ticket:
             return JobFailure(announce_failure(ticket.label, error))
         if invocation.in_sweep or not is_expected(error):

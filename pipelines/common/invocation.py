@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,8 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
+OWN_CONFIGS, OWN_CONFIG = "pkg://dcdescent.conf", "config"
+
 
 @dataclass(frozen=True)
 class Ticket:
@@ -20,7 +21,7 @@ class Ticket:
     sweep_id: str  # of this command, unlike the parent, which a repeated sweep shares
     parent_id: str
     job_id: str
-    name: str
+    name: str  # empty if the job names its run itself
     label: str  # for the terminal
 
     @property
@@ -32,11 +33,10 @@ class Ticket:
 class Invocation:
     output_dir: Path
     working_dir: Path
-    config_dir: Path | None  # what --config-dir named
+    flags: tuple[str, ...]  # that say where its config comes from
     overrides: tuple[str, ...]  # this job's own: in a sweep, one value for each key
     in_sweep: bool
     ticket: Ticket | None = None
-    replayed: Path | None = None  # the logged config that the command started from
     number: int = 0  # in its sweep
 
     @classmethod
@@ -46,39 +46,43 @@ class Invocation:
         return cls(
             output_dir=Path(runtime["output_dir"]),
             working_dir=Path(runtime["cwd"]),
-            config_dir=_config_dir(hydra),
+            flags=_flags(hydra),
             overrides=tuple(_as_written(hydra.overrides.task)),
             in_sweep=hydra.mode == RunMode.MULTIRUN,
             ticket=Ticket(**dict(parse_qsl(ticket, keep_blank_values=True))) if ticket else None,
-            replayed=Path(file) if (file := hydra.sweeper.get("replayed")) else None,
-            number=hydra.job.num if hydra.mode == RunMode.MULTIRUN else 0,
+            number=0 if OmegaConf.is_missing(hydra.job, "num") else hydra.job.num,
         )
 
     @property
     def command(self) -> str:
-        return job_command(self.config_dir, self.overrides, self.replayed)
-
-
-def job_command(config_dir: Path | None, overrides: Sequence[str], replayed: Path | None) -> str:
-    """The shell command that runs a job alone."""
-    flags = ["--config-dir", str(config_dir)] if config_dir else []
-    if replayed:
-        flags += ["--config-path", str(replayed.parent), "--config-name", replayed.stem]
-    has_preset = any(word.startswith("experiment=") for word in overrides)
-    return shlex.join(["dcdescent", *flags, *overrides, *["hydra.mode=RUN"] * has_preset])
+        """The shell command that runs this job alone."""
+        has_preset = any(word.startswith("experiment=") for word in self.overrides)
+        may_sweep = has_preset or (self.in_sweep and bool(self.flags))
+        return shlex.join(
+            ["dcdescent", *self.flags, *self.overrides, *["hydra.mode=RUN"] * may_sweep]
+        )
 
 
 def expose_user_modules(hydra: Any) -> None:
     """Let a `_target_` name a module in the --config-dir folder or the working directory."""
-    if config_dir := _config_dir(hydra):
-        for folder in (str(config_dir), _as_written(hydra.runtime)["cwd"]):
+    if config_dir := _sources(hydra).get("command-line"):
+        for folder in (config_dir, _as_written(hydra.runtime)["cwd"]):
             if folder not in sys.path:
                 sys.path.append(folder)  # last, so that a stray file hides no installed package
 
 
-def _config_dir(hydra: Any) -> Path | None:
-    sources = _as_written(hydra.runtime.config_sources)
-    return {source["provider"]: Path(source["path"]) for source in sources}.get("command-line")
+def _flags(hydra: Any) -> tuple[str, ...]:
+    sources, name = _sources(hydra), hydra.job.config_name
+    folder = None if OWN_CONFIGS.endswith(f"://{sources['main']}") else sources["main"]
+    if replayed := hydra.sweeper.get("replayed"):
+        folder, name = str(Path(replayed).parent), Path(replayed).stem
+    given = {"--config-dir": sources.get("command-line"), "--config-path": folder}
+    given["--config-name"] = name if folder or name != OWN_CONFIG else None
+    return tuple(word for pair in given.items() if pair[1] for word in map(str, pair))
+
+
+def _sources(hydra: Any) -> dict[str, str]:
+    return {one["provider"]: one["path"] for one in _as_written(hydra.runtime.config_sources)}
 
 
 def _as_written(node: Any) -> Any:

@@ -17,6 +17,7 @@ class JobFailedError(RuntimeError):
 
 _EXPECTED = (InputError, JobFailedError, HydraException, OmegaConfBaseException, OSError)
 _OPTION_IS_NOT_A_NAME = "Config group override must be"  # Hydra says so in a bare ValueError
+_WRONG_FLAGS = ("Only one of --run", "The --resolve flag")  # likewise
 # Under `ulimit -v` a library or a thread's stack may be the first thing that finds no room.
 _NO_ROOM = re.compile(
     "failed to map segment|can't start new thread|bad_alloc|annot allocate memory"
@@ -25,7 +26,7 @@ _NO_ROOM = re.compile(
 
 def is_expected(error: BaseException) -> bool:
     """Any other error is a fault of the program, and keeps its traceback."""
-    is_hydras = str(error).startswith(_OPTION_IS_NOT_A_NAME)
+    is_hydras = str(error).startswith((_OPTION_IS_NOT_A_NAME, *_WRONG_FLAGS))
     return isinstance(error, _EXPECTED) or is_hydras or _is_out_of_memory(error)
 
 

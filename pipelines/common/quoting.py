@@ -40,9 +40,8 @@ _MISSING = "???"  # which OmegaConf has no escape for
 _MISSING_AS_TEXT = "?${oc.select:_,?}?"
 
 
-def with_inner_quotes(arguments: list[str]) -> list[str]:
-    is_sweep = any(word in ("-m", "--multirun", "hydra.mode=MULTIRUN") for word in arguments)
-    is_sweep |= any(re.match(r"experiment=(?!null$)", word) for word in arguments)
+def with_inner_quotes(arguments: list[str], is_sweep: bool = False) -> list[str]:
+    is_sweep = is_sweep or "-m" in arguments
     return [_requoted(_adding_tags(argument), is_sweep) for argument in arguments]
 
 

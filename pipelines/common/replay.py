@@ -20,6 +20,7 @@ from dcdescent.errors import InputError
 from .components import find_target
 from .quoting import as_text, is_a_file
 
+REPLAY_CONFIG = "replay"
 _GROUPS = ("algorithm", "loss", "penalty", "dataset")
 
 
@@ -39,7 +40,7 @@ def with_logged_config(arguments: list[str]) -> list[str]:
     file = Path(named.config_path, f"{named.config_name.removesuffix('.yaml')}.yaml").absolute()
     if not (logged := _read(file)):
         return arguments
-    flags = ["--config-name", "replay"]
+    flags = ["--config-name", REPLAY_CONFIG]
     flags += ["--cfg", named.cfg] if named.cfg else []
     if named.config_dir:
         flags += ["--config-dir", named.config_dir]
@@ -70,7 +71,7 @@ def _register(logged: dict[str, Any], file: Path) -> None:
     store.store("logged", logged, "pipeline", package="_global_")
     choices = [{f"override {group}": "logged"} for group in (*_GROUPS, "pipeline")]
     hydra = {"sweeper": {"replayed": as_text(str(file))}}
-    store.store("replay", {"defaults": ["config", "_self_", *choices], "hydra": hydra})
+    store.store(REPLAY_CONFIG, {"defaults": ["config", "_self_", *choices], "hydra": hydra})
 
 
 def _keep_names_as_text(logged: dict[str, Any]) -> None:

@@ -18,10 +18,10 @@ from typing import Any
 
 from hydra.core.config_store import ConfigStore
 from hydra.core.singleton import Singleton
-from omegaconf import DictConfig
 
 from dcdescent import tracking
 from dcdescent.datasets import counted
+from dcdescent.errors import InputError
 from dcdescent.tracking import slurm
 
 from ..common.dispatch import cause_of
@@ -49,6 +49,13 @@ def executor_of(launcher: object) -> str | None:
     return _EXECUTORS.get(kind.__name__) if kind.__module__.startswith(_PLUGIN) else None
 
 
+def check_one_task(launcher: Any) -> None:
+    settings = launcher.params if executor_of(launcher) else {}
+    for key, value in {**settings, **settings.get("additional_parameters", {})}.items():
+        if re.fullmatch("nodes|n?tasks([-_]per[-_]node)?", key) and str(value) not in ("1", "None"):
+            raise InputError(f"hydra.launcher: {key}={value} would run each job several times.")
+
+
 @dataclass(frozen=True)
 class Order:
     """A job to submit."""
@@ -69,11 +76,8 @@ class Endings:
 
 
 class Cluster:
-    def __init__(
-        self, launcher: Any, master: DictConfig, store: tracking.Store, ledger_folder: Path
-    ) -> None:
-        self._launcher, self._master = launcher, master
-        self._executor = executor_of(launcher) or ""
+    def __init__(self, launcher: Any, store: tracking.Store, ledger_folder: Path) -> None:
+        self._launcher, self._executor = launcher, executor_of(launcher) or ""
         self._name = "Slurm" if self._executor == "slurm" else "submitit"
         self.ledger = Ledger(ledger_folder, self._executor, store)
         if self._executor == "slurm" and store.location.database:
@@ -83,9 +87,9 @@ class Cluster:
                 file=sys.stderr,
             )
 
-    def run(self, orders: list[Order], earlier: list[Submission]) -> Endings:
+    def run(self, orders: list[Order], earlier: list[Submission], endings: Endings) -> None:
         """Submit the orders, and wait for them and for an earlier command's jobs."""
-        live, endings = {job.id: job for job in earlier}, Endings()
+        live = {job.id: job for job in earlier}
         if earlier:
             count = counted(len(earlier), "job")
             print(f"Waiting for {count} of an earlier command: {_arrays(earlier)}.")
@@ -100,7 +104,6 @@ class Cluster:
                 )
             raise
         self.ledger.unfinished()
-        return endings
 
     def _follow(self, orders: list[Order], live: dict[str, Submission], endings: Endings) -> None:
         total, started, shown = len(orders) + len(live), time.monotonic(), ""
@@ -169,10 +172,8 @@ class Cluster:
         import submitit
 
         settings = dict(self._launcher.params)
-        folder, requeues = (
-            settings.pop("submitit_folder"),
-            settings.pop("max_num_timeout", _REQUEUES),
-        )
+        folder = settings.pop("submitit_folder")
+        requeues = settings.pop("max_num_timeout", _REQUEUES)
         plugin = sys.modules[f"{_PLUGIN}.config"]
         if self._executor == "slurm":
             settings["array_parallelism"] = max(settings["array_parallelism"] // n_arrays, 1)
@@ -186,10 +187,8 @@ class Cluster:
             if settings["signal_delay_s"] == plugin.SlurmQueueConf.signal_delay_s:
                 delay = min(settings["signal_delay_s"], settings["timeout_min"] * 15)
                 settings["signal_delay_s"] = delay
-        sweep_dir = Path(self._master.hydra.sweep.dir)
-        sweep_dir.mkdir(parents=True, exist_ok=True)
-        if "mode" in self._master.hydra.sweep:
-            sweep_dir.chmod(int(str(self._master.hydra.sweep.mode), 8))
+        if "mode" in (sweep := self._launcher.config.hydra.sweep):
+            Path(sweep.dir).chmod(int(str(sweep.mode), 8))
         shared, own = {one.name for one in fields(plugin.BaseQueueConf)}, f"{self._executor}_"
         executor = submitit.AutoExecutor(
             folder, self._executor, **{f"{own}max_num_timeout": requeues}

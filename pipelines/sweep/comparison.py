@@ -13,6 +13,8 @@ from ..solve.recovery import RECOVERY_METRICS
 from .outcomes import Outcome
 from .tuning import Tuning
 
+_FEWEST_POINTS = 1000  # that a curve is thinned to
+
 
 @dataclass(frozen=True)
 class Replications:
@@ -40,6 +42,9 @@ class Replications:
     def along(self, unit: str, metric: str) -> tuple[np.ndarray, np.ndarray]:
         """A common axis, and a row for each run. A run that has ended stays at its last value."""
         axis = np.unique(np.concatenate([run.trace[unit] for run in self.runs]))
+        if len(axis) > (most := max(_FEWEST_POINTS, *(len(run.trace[unit]) for run in self.runs))):
+            # No two runs share their seconds, so the rows would grow with the square of the runs.
+            axis = axis[np.linspace(0, len(axis) - 1, most).round().astype(int)]
         rows = [np.interp(axis, run.trace[unit], run.trace[metric]) for run in self.runs]
         return axis, np.array(rows)
 

@@ -1,142 +1,112 @@
 """From a sweep's arguments to each job's overrides and config."""
 
 import copy
-import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any, TypeAlias
 
-from hydra.core.config_loader import ConfigLoader
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString, Transformer
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.utils import env_override
 from omegaconf import DictConfig, OmegaConf, open_dict
-from omegaconf.errors import InterpolationResolutionError, OmegaConfBaseException
 
 from dcdescent.errors import InputError
+from dcdescent.tracking import as_params
 
 from ..common.schema import Config, to_config
-from .command_line import OPTION_KEY
+from .loader import OPTION_KEY, SweepLoader
 
 # A job's overrides, each key with its value as the command line would spell it.
 Choices: TypeAlias = dict[str, str]
 
 _BARE_WORD = re.compile(r"(?!(?i:true|false|null|inf|nan)$)[A-Za-z_][A-Za-z0-9_.-]*")
-_OF_THE_WHOLE_SWEEP = ("experiment", "tracking.experiment", "rerun", "sweep.")
 
 
 def as_overrides(choices: Choices) -> list[str]:
-    return [
-        key if key[0] == "~" and not value else f"{key}={value}" for key, value in choices.items()
-    ]
+    return [f"{key}={value}" for key, value in choices.items()]
 
 
-def expand(grids: Sequence[Mapping[str, Any]], arguments: Sequence[str]) -> list[Choices]:
-    """Each combination of each grid, in which the arguments take the place of the same keys."""
-    combinations: list[Choices] = []
-    for grid in grids:
-        words = [*(f"{key}={values}" for key, values in grid.items()), *arguments]
-        axes = {parse(word).get_key_element(): _values(parse(word)) for word in words}
-        for values in itertools.product(*axes.values()):
-            combinations.append(dict(zip(axes, values, strict=True)))
-    if not combinations:
-        raise InputError("The sweep has no jobs: one of its ranges is empty.")
-    return combinations
+@dataclass(frozen=True)
+class Composed:
+    config: Config
+    environment: dict[str, str]  # hydra.job.env_set
+    folder: tuple[str, str]  # hydra.sweep's dir and subdir
+    values: dict[str, str]  # all three, by their dotted keys
+    numbered: set[str]  # the keys that follow the job's number, which is only known as it starts
 
 
-def _values(override: Override) -> list[str]:
-    key = override.get_key_element()
-    if not override.is_sweep_override():
-        is_bare = override.is_delete() and override.value() is None
-        return ["" if is_bare else override.get_value_element_as_str()]
-    if key.startswith(_OF_THE_WHOLE_SWEEP):
-        raise InputError(f"{key} holds for the whole sweep, so it takes one value.")
-    if not override.is_discrete_sweep():
-        raise InputError(f"{override.input_line} has no end of values. List them, or use range().")
-    return list(dict.fromkeys(map(_spelt, override.sweep_iterator())))
-
-
-def _spelt(value: Any) -> str:
-    """choice() drops the quotes of a text, without which '007' is a number and 'é' an error."""
-    if isinstance(value, str) and not _BARE_WORD.fullmatch(value):
-        return QuotedString(value, Quote.single).with_quotes()
-    return Transformer.str(value)
-
-
-@cache
-def parse(word: str) -> Override:
-    return OverridesParser.create().parse_overrides([word])[0]
-
-
+@dataclass(frozen=True)
 class Composer:
-    """Composes once for each choice of options, since that takes Hydra a tenth of a second."""
+    loader: SweepLoader
+    master: DictConfig
 
-    def __init__(self, loader: ConfigLoader, master: DictConfig) -> None:
-        self._loader, self._master = loader, master
-        self._composed: dict[tuple[str, ...], tuple[DictConfig, DictConfig]] = {}
-        self._is_group = cache(lambda key: bool(loader.get_group_options(key)))
+    def expand(self, grids: Sequence[Mapping[str, Any]], arguments: list[str]) -> list[Choices]:
+        """Each combination of each grid, in which the arguments take the place of the same keys."""
+        jobs: list[Choices] = []
+        for grid in grids:
+            words = [*(f"{key}={values}" for key, values in grid.items()), *arguments]
+            axes = OverridesParser.create(self.loader).parse_overrides(words)
+            for axis in axes:
+                if axis.is_interval_sweep():
+                    advice = "List them, or use range()."
+                    raise InputError(f"{axis.input_line} has no end of values. {advice}")
+                if listed := getattr(axis.value(), "list", None):
+                    listed[:] = map(_quoted_again, listed)
+            (batch,) = BasicSweeper.split_arguments(axes, None)
+            jobs += [dict(word.partition("=")[::2] for word in job) for job in batch]
+        if not jobs:
+            raise InputError("The sweep has no jobs: a range is empty, or a glob matches nothing.")
+        return jobs
 
     def without_foreign_keys(self, jobs: list[Choices]) -> list[Choices]:
         """Leave a key such as algorithm.t out where the option lacks it, if another one has it."""
-        foreign = [
-            {key for key in job if OPTION_KEY.fullmatch(key) and self._lacks(job, key)}
-            for job in jobs
-        ]
+        foreign = [{key for key in job if self._lacks(job, key)} for job in jobs]
         known = {key for job, keys in zip(jobs, foreign, strict=True) for key in job.keys() - keys}
         return [
             {key: value for key, value in job.items() if key not in keys & known}
             for job, keys in zip(jobs, foreign, strict=True)
         ]
 
-    def config(self, job: Choices) -> Config | None:
-        """None if it cannot be resolved before the job runs."""
-        whole, task = self.options(as_overrides(job))
-        task = copy.deepcopy(task)
-        try:
-            self.set_values(task, as_overrides(job))
-        except OmegaConfBaseException:  # let Hydra decide, and word the error
-            whole, task = self._compose(as_overrides(job))
-        try:
-            with _as_current(whole):
-                return to_config(task)
-        except InterpolationResolutionError:
-            return None
-
-    def options(self, words: list[str]) -> tuple[DictConfig, DictConfig]:
-        """The config before `set_values`, with and without Hydra's own part. Do not change them."""
-        chosen = tuple(word for word in words if not self._is_plain(parse(word)))
-        if chosen not in self._composed:
-            self._composed[chosen] = self._compose(list(chosen))
-        return self._composed[chosen]
-
-    def set_values(self, config: DictConfig, words: list[str]) -> None:
-        for override in filter(self._is_plain, map(parse, words)):
-            OmegaConf.update(config, override.key_or_group, override.value())
+    def compose(self, job: Choices, number: int = 0) -> Composed:
+        whole = self.loader.load_sweep_config(self.master, as_overrides(job))
+        sweepers = [OmegaConf.to_container(one.hydra.sweeper) for one in (whole, self.master)]
+        if sweepers[0] != sweepers[1]:
+            raise InputError(f"{' '.join(as_overrides(job))} is a sweep of its own. Run it alone.")
+        with open_dict(copy.deepcopy(whole)) as task:
+            del task["hydra"]
+        *parts, values = _resolved(whole, task, number)
+        numbered = values.items() - _resolved(whole, task, number + 1)[-1].items()
+        return Composed(*parts, values, {key for key, _ in numbered})  # type: ignore[call-arg]
 
     def _lacks(self, job: Choices, key: str) -> bool:
+        if not OPTION_KEY.fullmatch(key):
+            return False
         group, name = key.split(".")[:2]
-        return name not in list(self.options(as_overrides(job))[1][group])
-
-    def _is_plain(self, override: Override) -> bool:
-        is_marked = override.get_key_element() != override.key_or_group
-        return not (is_marked or self._is_group(override.key_or_group))
-
-    def _compose(self, words: list[str]) -> tuple[DictConfig, DictConfig]:
-        whole = self._loader.load_sweep_config(self._master, words)
-        task = copy.deepcopy(whole)
-        with open_dict(task):
-            del task["hydra"]
-        return whole, task
+        return name not in list(self.loader.options(self.master, as_overrides(job))[group])
 
 
-@contextmanager
-def _as_current(config: DictConfig) -> Iterator[None]:
-    """What `${hydra:...}` reads."""
-    holder = HydraConfig.instance()
-    before, holder.cfg = holder.cfg, config  # type: ignore[assignment]
+def _quoted_again(value: Any) -> Any:
+    """choice() drops the quotes of a text, without which '007' is a number and 'é' an error."""
+    needs_quotes = isinstance(value, str) and not _BARE_WORD.fullmatch(value)
+    return QuotedString(value, Quote.single) if needs_quotes else value
+
+
+def _resolved(whole: DictConfig, task: Any, number: int) -> tuple[Any, ...]:
+    """As the job will see it."""
+    hydra, holder = whole.hydra, HydraConfig.instance()
+    hydra.job.num = hydra.job.id = hydra.runtime.output_dir = number
+    before, holder.cfg = holder.cfg, whole  # type: ignore[assignment]
     try:
-        yield
+        environment, folder = (
+            dict(hydra.job.env_set),
+            (str(hydra.sweep.dir), str(hydra.sweep.subdir)),
+        )
+        with env_override(environment):
+            config = to_config(task)
     finally:
         holder.cfg = before
+    hydras = {"job.env_set": environment, "sweep.dir": folder[0], "sweep.subdir": folder[1]}
+    return config, environment, folder, as_params(asdict(config) | {"hydra": hydras})

@@ -1,6 +1,7 @@
 """What the experiment holds already: the jobs that are done, and why others run again."""
 
 import json
+import re
 import tempfile
 from collections import defaultdict
 from collections.abc import Mapping
@@ -15,20 +16,41 @@ from ..solve.outputs import SUMMARY_FILE
 from .outcomes import Outcome, fetch_outcome
 from .planning import PlannedJob
 
-_MOST_NAMED = 3
+_MOST_NAMED, _SPARE_RUNS, _MOST_ATTEMPTS = 3, 20, 100
+_MOST_JOINS = 40  # a database takes about 60
+_ROUNDED = re.compile(r"-?\d*\.\d{12,}(e.*)?")
 _WAY_OUT = "sweep.any_source=true reports on the earlier runs instead."
 
 
 class History:
-    def __init__(self, store: Store, any_source: bool) -> None:
+    def __init__(self, store: Store, jobs: list[PlannedJob], any_source: bool) -> None:
+        """The newest runs may be all that there are. If not, it asks for each job's own."""
         self._store, self._any_source = store, any_source
-        self._runs: dict[object, list[StoredRun]] = defaultdict(list)  # newest first
+        self._runs: dict[object, list[StoredRun]] = defaultdict(list)
         self._changes: dict[tuple[str, str], str] = {}
-        for run in store.find_runs(""):
-            if key := run.tags.get("job_key"):
-                # By its params too, since a key changes with the version and with each new setting.
-                for name in {key, run.tags.get("settings_key", key), _signature(run.params)}:
-                    self._runs[name].append(run)
+        self._is_read_whole: dict[str, bool] = {}  # by condition
+        if self._read("", len(jobs)):
+            return
+        for job in jobs:
+            if job.identity and not self._is_done(job):
+                self._read(f"tags.settings_key = '{job.identity.settings_key}'", _MOST_ATTEMPTS)
+            if not self._is_done(job) and not self._read(alike := _condition(job), 0):
+                self._read(alike + f" and params.seed = '{job.seed}'" * (job.seed is not None), 0)
+
+    def _read(self, condition: str, expected: int) -> bool:
+        """Whether those were all the runs that meet the condition."""
+        if condition not in self._is_read_whole:
+            runs = self._store.find_runs(condition, most=expected + _SPARE_RUNS)
+            self._is_read_whole[condition] = len(runs) < expected + _SPARE_RUNS
+            for run in runs:
+                if key := run.tags.get("job_key"):
+                    # By its params too, since a key changes with the version and each new setting.
+                    for name in {key, run.tags.get("settings_key", key), _signature(run.params)}:
+                        self._runs[name].append(run)
+        return self._is_read_whole[condition]
+
+    def _is_done(self, job: PlannedJob) -> bool:
+        return any(run.status == "FINISHED" for run in self._runs[job.key])
 
     def outcome(self, job: PlannedJob) -> Outcome | None:
         """Only a FINISHED run counts as done, so one that was left RUNNING misleads nobody."""
@@ -106,6 +128,15 @@ def _signature(params: Mapping[str, str]) -> frozenset[tuple[str, str]]:
         for key, value in params.items()
         if value != "None" and (key == "dataset.name" or key.partition(".")[0] not in ignored)
     )
+
+
+def _condition(job: PlannedJob) -> str:
+    """For the runs of a job's `_signature`. A long number may differ in its last bits."""
+    params = tracking.as_params(job.settings or {})
+    keys = sorted(key for key, _ in _signature(params) if not _ROUNDED.fullmatch(params[key]))
+    plain = [key for key in keys if re.fullmatch(r"[\w.-]+", key + params[key])][:_MOST_JOINS]
+    tests = [f"params.`{key}` = '{params[key]}'" for key in plain]
+    return " and ".join(["attributes.status = 'FINISHED'", *tests])
 
 
 def _data_settings(params: Mapping[str, str]) -> dict[str, str]:

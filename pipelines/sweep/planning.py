@@ -1,25 +1,34 @@
 """Which jobs a sweep has, and what each is called."""
 
+import re
 import uuid
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from hydra.core.utils import env_override
+
+from dcdescent.errors import InputError
 from dcdescent.tracking import DataInput
 
 from ..common.dispatch import is_solve
-from ..common.schema import Config
-from ..solve.job import Identity, prepare_job
-from .composing import Choices, Composer, as_overrides
+from ..solve.job import NO_EFFECT_ON_RESULT, Identity, prepare_job
+from .composing import Choices, Composed, Composer, as_overrides
 
 _GROUPS = ("algorithm", "dataset", "loss", "penalty", "pipeline")
 _OF_THE_PROBLEM = ("dataset", "loss", "penalty", "fit_intercept")
+_NO_EFFECT = (*NO_EFFECT_ON_RESULT, "hydra", "output")
+_OF_THE_WHOLE_SWEEP = re.compile(
+    r"tracking\.experiment|rerun|sweep\..*|.*env_set\.MLFLOW_(TRACKING_URI|EXPERIMENT_ID)"
+)
 
 
 @dataclass
 class PlannedJob:
     choices: Choices
-    config: Config | None
-    varied: set[str]  # the keys in which the sweep's jobs differ
+    composed: Composed
+    shown: Choices  # the keys that tell it from the sweep's other jobs
     key: str  # equal for jobs that would do the same work
     settings: dict[str, Any] | None = None  # resolved; only a valid solve has them
     is_deterministic: bool = False
@@ -39,79 +48,92 @@ class PlannedJob:
 
     @property
     def seed(self) -> int | None:
-        return None if self.config is None or self.is_deterministic else self.config.seed
+        return None if self.is_deterministic else self.composed.config.seed
 
     @property
     def problem(self) -> str:
         """Jobs of one problem minimise the same function."""
         terms = " + ".join(filter(None, [self.option("loss"), self.option("penalty")]))
-        keys = [key for key in self._differences(of_problem=True) if key not in _GROUPS]
-        return ", ".join([self.option("dataset"), terms, *map(self._word, keys)])
+        return ", ".join([self.option("dataset"), terms, *self._words(True, but=_GROUPS)])
 
     @property
     def method(self) -> str:
         """Jobs of one problem and method differ only in their seed, and in a t that is tuned."""
-        keys = [key for key in self._differences() if key not in ("algorithm", "seed")]
-        keys = [key for key in keys if not (key == "algorithm.t" and self.is_tuning_t)]
-        return " ".join([self.algorithm, *map(self._word, keys)]).strip()
+        unsaid = ("algorithm", "seed", *["algorithm.t"] * self.is_tuning_t)
+        return " ".join([self.algorithm, *self._words(False, but=unsaid)]).strip()
 
     @property
     def name(self) -> str:
         """Only what tells this job from the others."""
-        solves = is_solve(self.config)
-        method = self.method if solves else " ".join(map(self._word, self._differences()))
+        solves = is_solve(self.composed.config)
+        method = self.method if solves else " ".join(self._words(False))
         if self.is_tuning_t:
             method += f" t={self.t}"
-        if solves and "seed" in self.varied and self.seed is not None:
+        if solves and "seed" in self.shown and self.seed is not None:
             method += f" seed={self.seed}"
-        problem = " ".join(map(self._word, self._differences(of_problem=True)))
-        return " | ".join(filter(None, [method, problem])) or " ".join(as_overrides(self.choices))
+        parts = filter(None, [method, " ".join(self._words(True))])
+        return " | ".join(parts) or " ".join(as_overrides(self.choices))
 
     def option(self, group: str) -> str:
-        if self.settings:
-            return str(self.settings[group].get("name") or "")
-        return str(getattr(self.config, group).get("name") or "") if self.config else ""
+        return str((self.settings or vars(self.composed.config))[group].get("name") or "")
 
-    def _differences(self, of_problem: bool = False) -> list[str]:
-        keys = [key for key in self.choices if key in self.varied]
-        return [key for key in keys if key.lstrip("+~").startswith(_OF_THE_PROBLEM) == of_problem]
+    def _words(self, of_problem: bool, but: Iterable[str] = ()) -> list[str]:
+        keys = [key for key in self.shown if key.startswith(_OF_THE_PROBLEM) == of_problem]
+        return [self._word(key) for key in keys if key not in but]
 
     def _word(self, key: str) -> str:
-        value = self.choices[key].strip("'")
-        if key in _GROUPS:
-            return value
-        last = key.lstrip("+").rpartition(".")[2]
-        namesakes = [other for other in self.varied if other.rpartition(".")[2] == last]
-        return f"{last if len(namesakes) < 2 and last != 'seed' else key}={value}"
+        value, last = self.shown[key].strip("'"), key.rpartition(".")[2]
+        is_clear = last != "seed" and sum(one.rpartition(".")[2] == last for one in self.shown) < 2
+        return value if key in _GROUPS else f"{last if is_clear else key}={value}"
 
 
-def plan(composer: Composer, combinations: list[Choices]) -> list[PlannedJob]:
-    """Check every job before any runs, and keep one of those that would do the same work."""
-    keys = {key for choices in combinations for key in choices}
-    varied = {key for key in keys if len({choices.get(key) for choices in combinations}) > 1}
-    combinations = composer.without_foreign_keys(combinations)
-    configs = [composer.config(choices) for choices in combinations]  # fails before data is read
+def varied_keys(tables: Iterable[Mapping[str, str]]) -> set[str]:
+    first, *others = tables
+    return {key for other in others for key, _ in first.items() ^ other.items()}
+
+
+def plan(composer: Composer, combinations: list[Choices]) -> tuple[list[PlannedJob], set[str]]:
+    """Check every job before any runs, and keep one of those that would do the same work.
+
+    Also return the keys whose resolved values are not the same for all.
+    """
+    typed, combinations = varied_keys(combinations), composer.without_foreign_keys(combinations)
+    composed = [composer.compose(choices, number) for number, choices in enumerate(combinations)]
+    varied = varied_keys(one.values for one in composed).union(*(one.numbered for one in composed))
+    for key in filter(_OF_THE_WHOLE_SWEEP.fullmatch, sorted(varied)):  # before any data is read
+        raise InputError(f"{key} holds for the whole sweep, so it takes one value for all jobs.")
     jobs: dict[str, PlannedJob] = {}
-    for choices, config in zip(combinations, configs, strict=True):
-        job = plan_job(choices, config, varied)
+    for choices, one in zip(combinations, composed, strict=True):
+        shown = {key.lstrip("+"): value for key, value in choices.items() if key in typed}
+        job = plan_job(choices, one, shown)
         jobs.setdefault(job.key, job)
-    return list(jobs.values())
+    _show_what_follows(list(jobs.values()))
+    return list(jobs.values()), varied
 
 
-def plan_job(choices: Choices, config: Config | None, varied: set[str]) -> PlannedJob:
-    if config is None or not is_solve(config):
-        return PlannedJob(choices, config, varied, " ".join(as_overrides(choices)))
+def plan_job(choices: Choices, composed: Composed, shown: Choices) -> PlannedJob:
+    job = PlannedJob(choices, composed, shown, " ".join(as_overrides(choices)))
+    is_settled = all(key.startswith(("hydra", "tracking")) for key in composed.numbered)
+    if not (is_solve(composed.config) and is_settled):
+        return job
     try:
-        job = prepare_job(config)
+        with env_override(composed.environment):
+            made = prepare_job(composed.config)
     except Exception as error:
-        return PlannedJob(choices, config, varied, " ".join(as_overrides(choices)), error=error)
-    return PlannedJob(
-        choices,
-        config,
-        varied,
-        job.identity.key,
-        job.settings,
-        job.solver.is_deterministic,
-        job.identity,
-        job.data,
-    )
+        return replace(job, error=error)
+    found = {name: getattr(made, name) for name in ("settings", "identity", "data")}
+    is_deterministic = made.solver.is_deterministic
+    return replace(job, key=made.identity.key, is_deterministic=is_deterministic, **found)
+
+
+def _show_what_follows(jobs: list[PlannedJob]) -> None:
+    """A key that is made from another, as in `path=part${seed}.csv`, tells jobs apart too."""
+    for of_problem in (True, False):
+        alike = defaultdict(list)
+        for job in jobs:
+            alike[job.problem, "" if of_problem else job.method].append(job)
+        for group in alike.values():
+            for key in sorted(varied_keys(job.composed.values for job in group)):
+                if key.startswith(_OF_THE_PROBLEM) == of_problem and not key.startswith(_NO_EFFECT):
+                    for job in group:
+                        job.shown.setdefault(key, job.composed.values.get(key, "null"))

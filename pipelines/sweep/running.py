@@ -4,13 +4,17 @@ import gc
 import multiprocessing
 import os
 import platform
+import re
 import shlex
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.plugins.launcher import Launcher
 
 from dcdescent import tracking
@@ -18,6 +22,9 @@ from dcdescent.tracking import StoredRun
 
 from ..common.dispatch import announce_failure, cause_of, scope_of
 from ..common.invocation import Ticket
+from ..common.quoting import as_text, quoted
+from ..common.runs import CONFIG_FILE, own_tags
+from ..common.schema import Config
 from .cluster import Cluster, Endings, Order
 from .composing import as_overrides
 from .history import History
@@ -44,28 +51,30 @@ def await_runs(store: tracking.Store, is_wanted: Callable[[StoredRun], bool], wh
         time.sleep(min(0.5 + (time.monotonic() - started) / 60, _LONGEST_PAUSE))
 
 
+@dataclass
 class Runner:
-    def __init__(
-        self,
-        launcher: Launcher | Cluster,
-        store: tracking.Store,
-        parent_id: str,
-        sweep_id: str,
-        folder: Path,
-        rerun: bool,
-        any_source: bool,
-    ) -> None:
-        self._launcher, self._store, self._folder = launcher, store, folder
-        self._parent_id, self._sweep_id = parent_id, sweep_id
-        self._rerun, self._any_source = rerun, any_source
-        self._parent_ids = {parent_id}  # also those of the jobs that an earlier command submitted
-        self._launched = 0
+    _launcher: Launcher | Cluster
+    _batch_size: int | None
+    _store: tracking.Store
+    _parent_id: str
+    _sweep_id: str
+    _folder: Path
+    _config: Config  # for the keys that hold for the whole sweep
+    _are_named: bool  # each job by its own tracking.run_name
+
+    def __post_init__(self) -> None:
+        self._parent_ids = {self._parent_id}  # also those of jobs that an earlier command submitted
+        self._jobs_by_folder: Counter[tuple[str, str]] = Counter()
+        self._next_number = 0
 
     def run(self, jobs: list[PlannedJob]) -> list[Outcome]:
         """Run those jobs that are not done yet, and return the outcomes of all."""
         # In this order, or a job could finish unseen between the two.
         earlier = self._still_submitted(jobs)
         outcomes = self._done_already([job for job in jobs if job.id not in earlier], len(jobs))
+        self._jobs_by_folder.update(job.composed.folder for job in jobs)
+        if outcomes or earlier:
+            self._spare_earlier_folders(len(jobs) if earlier else 0)
         for job in jobs:
             if job.error:
                 cause = announce_failure(job.name, job.error)
@@ -74,9 +83,15 @@ class Runner:
             outcomes |= {outcome.job.id: outcome for outcome in self._launch(missing, earlier)}
         return [outcomes[job.id] for job in jobs]
 
+    def _spare_earlier_folders(self, n_queued: int) -> None:
+        """In a folder that is used again, new jobs are numbered after those that it keeps."""
+        used = (str(path.relative_to(self._folder)) for path in self._folder.rglob(CONFIG_FILE))
+        last = max(map(int, re.findall(r"\d+", " ".join(used))), default=-1)
+        self._next_number = max(self._next_number, last + 1 + n_queued)
+
     def _still_submitted(self, jobs: list[PlannedJob]) -> dict[str, Submission]:
         """By job id. Each of these jobs takes the id that its earlier command gave it."""
-        if self._rerun or not isinstance(self._launcher, Cluster):
+        if self._config.rerun or not isinstance(self._launcher, Cluster):
             return {}
         by_key, found = {one.key: one for one in self._launcher.ledger.unfinished()}, {}
         for job in jobs:
@@ -88,12 +103,15 @@ class Runner:
 
     def _done_already(self, jobs: list[PlannedJob], total: int) -> dict[str, Outcome]:
         solves = [job for job in jobs if job.settings]
-        if self._rerun or not solves:
+        if self._config.rerun or not solves:
             return {}
         keys = {job.key for job in solves}
         await_runs(self._store, lambda run: run.tags.get("job_key") in keys, "Some jobs are")
-        history = History(self._store, self._any_source)
+        history = History(self._store, solves, self._config.sweep.any_source)
         outcomes = {job.id: outcome for job in solves if (outcome := history.outcome(job))}
+        for one in outcomes.values():  # a tag that it has says what it ran under, and stays
+            tags = own_tags(one.job.composed.config.tracking.tags)
+            self._store.tag_run(one.run_id, {key: tags[key] for key in tags.keys() - one.tags})
         if outcomes:
             print(f"{len(outcomes)} of {total} jobs are done already. rerun=true runs them again.")
         reasons = Counter(history.why_again(job) for job in solves if job.id not in outcomes)
@@ -107,26 +125,38 @@ class Runner:
         for index, job in enumerate(new):
             ticket = self._ticket(job, f"[{index + 1}/{len(new)}] ")
             overrides = [*as_overrides(job.choices), ticket.override]
-            orders.append(Order(job.key, ticket, overrides, self._launched + index))
-        self._launched += len(new)
+            is_numbered = "hydra.sweep.subdir" in job.composed.numbered
+            if self._jobs_by_folder[job.composed.folder] > 1 and not is_numbered:
+                own = Path(as_text(job.composed.folder[1]), "${hydra.job.num}")
+                overrides.append(f"hydra.sweep.subdir={quoted(str(own))}")
+            orders.append(Order(job.key, ticket, overrides, self._next_number + index))
+        self._next_number += len(new)
+        batches: Any = BasicSweeper.split_overrides_to_chunks(orders, self._batch_size or len(jobs))  # type: ignore[arg-type]
         gc.freeze()  # or each collection walks through all of MLflow's and numba's objects
         try:
-            if isinstance(self._launcher, Cluster):
-                return self._collect(jobs, self._launcher.run(orders, list(earlier.values())))
-            return self._launch_here(self._launcher, jobs, orders)
+            if not isinstance(self._launcher, Cluster):
+                return self._launch_here(self._launcher, jobs, batches)
+            endings = Endings()
+            for index, batch in enumerate(list(batches) or [[]]):
+                self._launcher.run(batch, [] if index else list(earlier.values()), endings)
+            return self._collect(jobs, endings)
         finally:
             gc.unfreeze()
 
     def _launch_here(
-        self, launcher: Launcher, jobs: list[PlannedJob], orders: list[Order]
+        self, launcher: Launcher, jobs: list[PlannedJob], batches: list[list[Order]]
     ) -> list[Outcome]:
+        returns: list[Any] = []
         try:
             with tracking.interruptible(first=self._let_workers_save):
-                returns = launcher.launch([one.overrides for one in orders], orders[0].number)
+                for batch in batches:
+                    returns += launcher.launch([one.overrides for one in batch], batch[0].number)
         except KeyboardInterrupt:
             self._end_workers_runs(jobs, "KILLED", "Its sweep was stopped.")
             raise
         except Exception as error:
+            if tracking.stop_signal():  # what a library made of it
+                raise
             return self._after_crash(jobs, error)
         causes = {job.id: cause_of(returned) for job, returned in zip(jobs, returns, strict=True)}
         return self._collect(jobs, Endings(causes))
@@ -188,14 +218,9 @@ class Runner:
 
     def _log_failure(self, job: PlannedJob, cause: str) -> str:
         """Make the FAILED run of a job that did not get as far as its own."""
-        tags = {
-            "error": cause[:1000],
-            "command": shlex.join(["dcdescent", *as_overrides(job.choices)]),
-        }
-        settings = {
-            group: getattr(job.config, group, {})
-            for group in ("algorithm", "dataset", "loss", "penalty")
-        }
+        config, command = job.composed.config, shlex.join(["dcdescent", *as_overrides(job.choices)])
+        tags = own_tags(config.tracking.tags) | {"error": cause[:1000], "command": command}
+        settings = {key: vars(config)[key] for key in ("algorithm", "dataset", "loss", "penalty")}
         with (
             suppress(tracking.StoreError),  # the report still names the job
             tracking.within(scope_of(self._ticket(job))),
@@ -206,7 +231,8 @@ class Runner:
         return ""
 
     def _ticket(self, job: PlannedJob, position: str = "") -> Ticket:
-        return Ticket(self._sweep_id, self._parent_id, job.id, job.name, position + job.name)
+        name = "" if self._are_named else job.name
+        return Ticket(self._sweep_id, self._parent_id, job.id, name, position + job.name)
 
     def _children(self, condition: str = "") -> dict[str, list[StoredRun]]:
         """By job id, newest first: a job that was requeued has several. Empty without a store."""

@@ -95,13 +95,8 @@ def first_round(
     seeds_seen: dict[tuple[str, str], int] = defaultdict(int)
     for job in jobs:
         solve = job.settings
-        has_t = job.config and solve and "t0" in solve["algorithm"]
-        if not (
-            settings.t_values
-            and solve
-            and has_t
-            and job.choices.get("algorithm.t", "null") == "null"
-        ):
+        is_given = job.composed.config.algorithm.get("t") is not None
+        if not (settings.t_values and solve and "t0" in solve["algorithm"]) or is_given:
             now.append(job)
             continue
         job = replace(job, is_tuning_t=True)
@@ -138,4 +133,4 @@ def find_tunings(outcomes: Iterable[Outcome], waiting: list[PlannedJob]) -> list
 
 def _with_t(composer: Composer, job: PlannedJob, t: int) -> PlannedJob:
     choices = job.choices | {"algorithm.t": str(t)}
-    return replace(plan_job(choices, composer.config(choices), job.varied), is_tuning_t=True)
+    return replace(plan_job(choices, composer.compose(choices), job.shown), is_tuning_t=True)

@@ -2,6 +2,7 @@ import csv
 import logging
 import multiprocessing
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -177,6 +178,23 @@ def gated(tmp_path):
     job = ("dataset=diabetes", "algorithm=gated", "tol=0", "max_passes=2000", "measures.at=never")
     yield SimpleNamespace(job=("--config-dir", "mine", *job), open=(tmp_path / "mine/open").touch)
     sys.modules.pop("gated", None)
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    """Making the tables takes seconds, so a new store is a copy of this one."""
+    path = tmp_path_factory.mktemp("empty") / "mlflow.db"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{path}")
+        tracking.open_store("Default")
+    return path
+
+
+@pytest.fixture
+def new_store(empty_database, tmp_path):
+    """The URI of an empty store in mlruns/."""
+    (tmp_path / "mlruns").mkdir()
+    return f"sqlite:///{shutil.copy(empty_database, tmp_path / 'mlruns')}"
 
 
 @pytest.fixture

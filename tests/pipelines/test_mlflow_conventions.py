@@ -1,8 +1,11 @@
 import shlex
+import shutil
 import uuid
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
+from mlflow import MlflowClient
 
 from dcdescent import tracking
 
@@ -45,3 +48,59 @@ def test_a_command_that_no_tag_holds_is_kept_in_a_file(dcdescent, table):
     )
     again = dcdescent(*(word for word in words[1:] if not word.startswith("tracking.")))
     assert again.run.data.tags["job_key"] == run.data.tags["job_key"]
+
+
+def test_tags_reach_a_sweeps_runs_and_those_that_all_share_its_parent(dcdescent):
+    sweep = "-m", *SOLVE, "seed=0,1", "tracking.tags.fold=${seed}"
+    first = dcdescent(*sweep, "tracking.tags.team=blue")
+    tags = "tracking.tags.team=red", "tracking.tags.paper=yes"
+    assert [run.data.tags["team"] for run in first.runs] == ["blue"] * 3
+    done = dcdescent(*sweep, *tags, experiment=first.experiment)
+    assert [[run.data.tags.get(key) for key in ("team", "paper", "fold")] for run in done.runs] == [
+        ["red", "yes", None],
+        ["blue", "yes", "0"],
+        ["blue", "yes", "1"],
+    ]
+
+
+@pytest.mark.parametrize("move", [shutil.move, shutil.copytree])
+def test_a_project_that_is_moved_keeps_its_files_beside_its_store(
+    dcdescent, empty_database, tmp_path, monkeypatch, move
+):
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    before, after = tmp_path / "before é", tmp_path / "after 100%"
+    (before / "mlruns").mkdir(parents=True)
+    shutil.copy(empty_database, before / "mlruns")
+    with chdir(before):
+        first = dcdescent("-m", *SOLVE, "seed=0")
+        client = tracking.open_store("Default").client
+        chosen = client.create_experiment("chosen", (tmp_path / "artifacts").as_uri())
+    move(before, after)
+    left = set(before.rglob("*"))
+    with chdir(after):
+        done = dcdescent("-m", *SOLVE, "seed=0,1", experiment=first.experiment)
+        assert done.out.startswith("1 of 2 jobs are done") and set(before.rglob("*")) == left
+        assert all(run.info.artifact_uri.startswith(after.as_uri()) for run in done.runs)
+        assert len(list(after.glob("mlruns/artifacts/*/artifacts/solution.npz"))) == 2
+        experiment = tracking.open_store("chosen").client.get_experiment(chosen)
+        assert experiment.artifact_location == (tmp_path / "artifacts").as_uri()
+
+
+def test_a_sweep_reads_few_of_the_experiments_other_runs(dcdescent, monkeypatch):
+    first = dcdescent("-m", *SOLVE, "seed=0,1")
+    store, read = tracking.open_store(first.experiment), []
+    for number in range(60):  # some are left RUNNING, on another machine
+        run = store.client.create_run(store.experiment_id, tags={"job_key": number, "host": "far"})
+        if number % 2:
+            store.client.set_terminated(run.info.run_id)
+
+    def counted(*arguments, search=MlflowClient.search_runs, **options):
+        read.extend(page := search(*arguments, **options))
+        return page
+
+    monkeypatch.setattr(MlflowClient, "search_runs", counted)
+    done = dcdescent("-m", *SOLVE, "seed=0,2", experiment=first.experiment)
+    assert done.out.startswith("1 of 2 jobs are done") and len(read) < 30
+    monkeypatch.setattr("dcdescent.pipelines.solve.job.__version__", "999")
+    done = dcdescent("-m", *SOLVE, "seed=0,1", "sweep.any_source=true", experiment=first.experiment)
+    assert done.out.startswith("2 of 2 jobs are done")

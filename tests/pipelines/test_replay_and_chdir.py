@@ -1,13 +1,11 @@
 import json
 import shlex
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from dcdescent import tracking
 from dcdescent.models import load_model
 
 pytestmark = pytest.mark.usefixtures("no_plots")
@@ -64,10 +62,9 @@ def test_a_replay_takes_overrides_and_can_be_swept(dcdescent, table):
     assert dcdescent(*words[1:]).run.data.tags["job_key"] == other.tags["job_key"]
 
 
+@pytest.mark.usefixtures("new_store")
 @pytest.mark.parametrize("uri", [None, "sqlite:///mlruns/mlflow.db"])
 def test_jobs_that_change_directory_share_one_store(dcdescent, table, tmp_path, monkeypatch, uri):
-    (tmp_path / "mlruns").mkdir()
-    shutil.copy(tracking.open_store("tests").location.database, tmp_path / "mlruns" / "mlflow.db")
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri or "")
     done = dcdescent("-m", *table(), "max_passes=2", "seed=0,1", "hydra.job.chdir=true")
     assert (done.code, len(done.jobs)) == (0, 2)

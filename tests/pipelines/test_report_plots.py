@@ -52,3 +52,13 @@ def test_gaps_are_on_log_axes_and_no_two_ticks_read_alike(tmp_path, monkeypatch,
         assert {
             f"{name} (log scale)" for name in ("F − F*", "final F − F*", "optimality")
         } <= labels
+
+
+def test_a_curve_over_many_seeds_has_no_point_for_each_of_their_seconds():
+    trials = [trial(10, 0.9) for _ in range(300)]
+    for seed, one in enumerate(trials):
+        one.trace["seconds"] = one.trace["passes"] * (1 + seed / 7919)
+    (method,) = compare(trials, find_tunings(trials, []), 0.01)[0].methods
+    axis, rows = method.along("seconds", "objective")
+    assert rows.shape == (300, 1000) and (axis[0], axis[-1]) == (0, trials[-1].trace["seconds"][-1])
+    assert rows[0] == pytest.approx(0.274174 + 0.25 * 0.9 ** np.minimum(axis, 100), abs=1e-3)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
 from dcdescent import solvers
 from dcdescent.models import Model, load_model
@@ -81,3 +82,35 @@ def test_a_report_holds_no_picture_of_an_earlier_sweep(dcdescent):
     dcdescent("-m", *SOLVE, "penalty=l1,mcp", "hydra.sweep.dir=sweep")
     done = dcdescent("-m", *SOLVE, "penalty=scad", "hydra.sweep.dir=sweep")
     assert names_in(done.report) == {"jobs.csv", "summary.csv", "1-diabetes_squared_scad.png"}
+
+
+def test_keys_that_follow_the_seed_tell_problems_and_methods_apart(dcdescent, table):
+    for seed, scale in enumerate([1, 10]):
+        kind, _, target = table(f"part{seed}.csv", scale=scale)
+    done = dcdescent("-m", *SOLVE, kind, target, "dataset.path=part${seed}.csv", "seed=0,1")
+    rows = done.table("summary.csv")
+    assert [row["problem"].rpartition(" ")[2] for row in rows] == [
+        "path=part0.csv",
+        "path=part1.csv",
+    ]
+    assert [float(row["objective"]) for row in rows] == [
+        run.data.metrics["objective"] for run in done.jobs
+    ]
+    rows = dcdescent("-m", *SOLVE, "max_passes=${seed}", "seed=1,2").table("summary.csv")
+    assert [row["method"] for row in rows] == ["rcsd max_passes=1", "rcsd max_passes=2"]
+
+
+def seeds_in(folder):
+    configs = (path.with_name("config.yaml") for path in Path(folder).rglob("solution.npz"))
+    return {path.parent.as_posix(): yaml.safe_load(path.read_text())["seed"] for path in configs}
+
+
+def test_jobs_that_are_given_one_folder_each_get_their_own_in_it(dcdescent):
+    dcdescent("-m", *SOLVE, "seed=5,6", "hydra.sweep.dir=s", "hydra.sweep.subdir=${algorithm.name}")
+    assert seeds_in("s") == {"s/rcsd/0": 5, "s/rcsd/1": 6}
+
+
+def test_a_sweep_that_goes_on_in_its_folder_keeps_the_jobs_that_are_done(dcdescent):
+    first = dcdescent("-m", *SOLVE, "seed=5", "hydra.sweep.dir=s")
+    dcdescent("-m", *SOLVE, "seed=4,5", "hydra.sweep.dir=s", experiment=first.experiment)
+    assert seeds_in("s") == {"s/0": 5, "s/1": 4}

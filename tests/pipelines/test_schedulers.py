@@ -105,6 +105,13 @@ def test_jobs_outlive_their_command_and_one_that_is_cancelled(
     assert not [log for log in logs.glob("*/*_log.err") if "Traceback" in log.read_text()]
 
 
+@pytest.mark.parametrize("key", ["tasks_per_node", "nodes"])
+def test_several_tasks_for_one_job_are_refused(dcdescent, key):
+    launcher = "hydra/launcher=submitit_local", f"hydra.launcher.{key}=2"
+    done = dcdescent("-m", "dataset=diabetes", *launcher)
+    assert (done.code, done.runs) == (1, []) and f"{key}=2 would run each job" in done.err
+
+
 def start_at_once(command, job):
     """Slurm holds a requeued job back for two minutes."""
     command.wait_until(lambda: ask("squeue", "-h", "-r", "-o", "%T", "-j", job) == "PENDING\n")

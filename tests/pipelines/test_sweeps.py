@@ -5,11 +5,9 @@ import sys
 import numpy as np
 import pytest
 from dcdescent.pipelines.solve import job as _job
-from dcdescent.pipelines.sweep import composing, defer_option_keys, plots, tuning
-from dcdescent.pipelines.sweep.quick_loader import QuickLoader
+from dcdescent.pipelines.sweep import plots, tuning
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
-from omegaconf import OmegaConf
 
 from dcdescent import Problem, datasets, losses, penalties, solvers
 
@@ -67,7 +65,7 @@ def test_a_sweep_has_one_parent_and_a_report_of_what_python_computes(dcdescent, 
     assert all(has_colour(path, "rcsd") and not has_colour(path, "rpcd") for path in pictures)
 
 
-@pytest.mark.usefixtures("no_report_plots")
+@pytest.mark.usefixtures("no_plots")
 def test_a_key_reaches_only_the_options_that_have_it(dcdescent):
     done = dcdescent(
         *QUICK, "algorithm=pdca,acpp", "algorithm.t=10,30", "algorithm.output=random", "seed=1"
@@ -77,36 +75,7 @@ def test_a_key_reaches_only_the_options_that_have_it(dcdescent):
     assert done.jobs[-1].data.metrics["objective"] == expected.objective
 
 
-@pytest.mark.parametrize("text", ["'é (1)/a.csv'", "'007'", "'true'", "2", "null", "[1,'a b']"])
-def test_a_value_reaches_its_job_as_it_was_typed(text):
-    typed = f"dataset.path={text}"
-    spellings = [typed] if text == "null" else [typed, f"dataset.path=choice({text})"]
-    for word in spellings:
-        (job,) = composing.expand([{}], defer_option_keys(["-m", word])[1:])
-        (override,) = map(composing.parse, composing.as_overrides(job))
-        assert override.value() == composing.parse(typed).value()
-
-
-@pytest.mark.usefixtures("no_report_plots")
-def test_a_job_gets_the_config_that_hydra_would_compose(dcdescent, monkeypatch):
-    quick, pairs = QuickLoader.load_sweep_config, []
-
-    def both(self, master, words):
-        configs = quick(self, master, words), self._loader.load_sweep_config(master, words)
-        pairs.append([OmegaConf.to_container(config) for config in configs])
-        for config in pairs[-1]:
-            del config["hydra"]["overrides"]["hydra"]  # which lacks only the ticket
-        return configs[0]
-
-    monkeypatch.setattr(QuickLoader, "load_sweep_config", both)
-    words = ("penalty=top_k", "penalty.k=2,3", "dataset.suggested={rho:3}", "++n_blocks=2")
-    done = dcdescent(*QUICK, *words, "hydra.sweep.subdir=${hydra.job.num}-${penalty.k}")
-    assert (done.code, len(pairs)) == (0, 2)
-    assert all(ours == hydras for ours, hydras in pairs)
-    assert (done.report.parent / "1-3" / "solution.npz").is_file()
-
-
-@pytest.mark.usefixtures("no_report_plots")
+@pytest.mark.usefixtures("no_plots")
 def test_data_and_block_constants_are_computed_once(dcdescent, monkeypatch):
     calls = []
 
@@ -128,7 +97,7 @@ def test_data_and_block_constants_are_computed_once(dcdescent, monkeypatch):
     assert calls == ["diabetes", "block_norms", "block_norms"]  # of the blocks, and of all of X
 
 
-@pytest.mark.usefixtures("no_report_plots")
+@pytest.mark.usefixtures("no_plots")
 def test_a_repeated_sweep_runs_only_what_is_missing(dcdescent, mlflow_client):
     first = dcdescent(*QUICK, "seed=0,1", "penalty.rho=2")
 
@@ -150,7 +119,7 @@ def test_a_repeated_sweep_runs_only_what_is_missing(dcdescent, mlflow_client):
 
 
 @pytest.mark.parametrize("change", ["data", "version"])
-@pytest.mark.usefixtures("no_report_plots")
+@pytest.mark.usefixtures("no_plots")
 def test_other_data_or_another_version_is_a_new_run(dcdescent, monkeypatch, change):
     first = dcdescent(*QUICK)
     if change == "data":
@@ -164,7 +133,7 @@ def test_other_data_or_another_version_is_a_new_run(dcdescent, monkeypatch, chan
     assert done.out.startswith("1 of 1 jobs run again") and change in done.out.splitlines()[0]
 
 
-@pytest.mark.usefixtures("no_report_plots")
+@pytest.mark.usefixtures("no_plots")
 def test_failed_jobs_are_marked_and_the_others_reported(dcdescent, monkeypatch):
     def fault(*arguments, **options):
         raise ZeroDivisionError("a fault")
