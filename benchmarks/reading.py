@@ -2,16 +2,19 @@
 
     python benchmarks/reading.py [--rows 20000] [--formats csv libsvm]
     python benchmarks/reading.py --rows 100000 --formats csv quoted.csv
+    python benchmarks/reading.py --growth columns levels
 
 Each reading runs in a new process, after a small file has loaded the libraries. The peer is the
 usual bare reader of the format, which checks and encodes nothing. Linux only, for the memory.
 """
 
 import argparse
+import functools
 import multiprocessing
 import re
 import tempfile
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -21,6 +24,7 @@ import pyarrow as pa
 from common import describe_machine, print_row
 from pyarrow import csv
 from scipy import sparse
+from scipy.io.arff import loadarff
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
 from dcdescent import datasets
@@ -33,6 +37,8 @@ PEERS = {
     "libsvm": load_svmlight_file,
     "npz": lambda path: dict(np.load(path)),
     "parquet": pd.read_parquet,
+    "arff": loadarff,
+    "dta": pd.read_stata,
     "xlsx": lambda path: pd.read_excel(path, engine="calamine"),
 }
 
@@ -53,6 +59,12 @@ def write(path: Path, kind: str, n: int) -> Path:
             options = csv.WriteOptions(quoting_style="needed" if "quoted" in kind else "none")
             with pa.output_stream(path) as file:
                 csv.write_csv(pa.Table.from_pandas(frame), file, options)
+        elif kind == "arff":
+            types = {name: "{A,B,C}" if name == "site" else "real" for name in frame}
+            top = "".join(f"@attribute {name} {own}\n" for name, own in types.items())
+            path.write_text(f"@relation r\n{top}@data\n{frame.to_csv(index=False, header=False)}")
+        elif kind == "dta":
+            frame.astype({"site": "category"}).to_stata(path, write_index=False)
         else:
             (frame.to_parquet if kind == "parquet" else frame.to_excel)(path, index=False)
     return path
@@ -76,12 +88,37 @@ def measure(kind: str, small: Path, path: Path, is_peer: bool) -> tuple[float, i
     return min(seconds), peaks[0]
 
 
+def seconds_with(what: str, size: int, path: Path) -> float:
+    """To read 100 rows of so many columns, or 100,000 rows of a text column of so many levels."""
+    rng = np.random.default_rng(0)
+    shape = (100, size) if what == "columns" else (100_000, 2)
+    frame = pd.DataFrame(rng.standard_normal(shape).round(3)).add_prefix("x")
+    if what == "levels":
+        frame["x1"] = [f"z{k}" for k in rng.permutation(len(frame)) % size]
+    frame.to_csv(path, index=False)
+    options = {"categorical": "x1"} if what == "levels" else {}
+    read = functools.partial(datasets.file, path, "x0", **options)
+    return min(timeit.repeat(read, timer=time.process_time, number=1, repeat=5))
+
+
+def print_growth(kinds: list[str]) -> None:
+    print_row(["of", "5,000: s", "50,000: s", "ratio"], header=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for what in kinds:
+            one, ten = (seconds_with(what, size, Path(folder, "a.csv")) for size in (5000, 50_000))
+            print_row([what, f"{one:.3f}", f"{ten:.3f}", f"{ten / one:.1f}"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=20_000, help="a workbook gets a tenth")
     parser.add_argument("--formats", nargs="+", choices=PEERS, default=list(PEERS))
+    parser.add_argument("--growth", nargs="+", choices=["columns", "levels"], help="and not rows")
     arguments = parser.parse_args()
     print(describe_machine())
+    if arguments.growth:
+        print_growth(arguments.growth)
+        return
     headings = ["format", "rows", "s", "MB", "10 x rows: s", "MB", "time ratio", "memory ratio"]
     print_row([*headings, "time / peer's"], header=True)
     spawn = multiprocessing.get_context("spawn")

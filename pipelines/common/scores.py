@@ -8,15 +8,20 @@ _CAPTIONS = {"r2": "R²", "d2": "D²", "rmse": "RMSE", "mae": "MAE", "auc": "AUC
 
 
 def measure(
-    model: Model, scores: np.ndarray, truth: np.ndarray, weights: np.ndarray | None
+    model: Model,
+    scores: np.ndarray,
+    truth: np.ndarray,
+    weights: np.ndarray | None,
+    offset: np.ndarray | None = None,
 ) -> dict[str, float]:
     """A measure that these rows do not define is left out."""
     weights = np.ones(len(truth)) if weights is None else weights
+    offset = None if offset is None else offset[weights > 0]
     scores, truth, weights = (values[weights > 0] for values in (scores, truth, weights))
     if not len(truth):
         return {}
     outputs = model.output_names if model.classes is None else model.classes.tolist()
-    found = family_behind(model).measures(scores, truth, weights / weights.sum(), outputs)
+    found = family_behind(model).measures(scores, truth, weights / weights.sum(), outputs, offset)
     return {name: float(value) for name, value in found.items() if np.isfinite(value)}
 
 

@@ -60,7 +60,7 @@ def write_plink():
             "allele_1": ["A"] * d,
             "allele_2": ["G"] * d,
         }
-        to_bed(path, np.asarray(calls, float), defaults | properties, num_threads=1)
+        to_bed(path, np.array(calls, float), defaults | properties, num_threads=1)
         return path
 
     return write

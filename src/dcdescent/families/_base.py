@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from dcdescent._checks import as_columns, as_input_errors
+from dcdescent._predictions import NO_PROBABILITIES
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.losses import BoundLoss, Poisson, Squared, evaluate
@@ -166,10 +167,7 @@ class Family:
 
     def probabilities(self, scores: Floats) -> Floats:
         """A column for each class."""
-        raise InputError(
-            "Probabilities need a model that was fitted with the logistic loss, or the "
-            "multinomial one."
-        )
+        raise InputError(NO_PROBABILITIES)
 
     def score(self, y: Any, predicted: np.ndarray, weights: Any) -> float:
         """An estimator's `score`, as scikit-learn computes it."""
@@ -178,12 +176,16 @@ class Family:
         return r2_score(y, predicted, sample_weight=weights)
 
     def measures(
-        self, scores: Floats, y: np.ndarray, shares: Floats, outputs: Sequence[Any]
+        self, scores: Floats, y: np.ndarray, shares: Floats, outputs: Sequence[Any], offset: Any
     ) -> dict[str, Any]:
-        """What a report shows. Several targets get their means, and each its own R² or D²."""
+        """What a report shows. Several targets get their means, and each its own R² or D².
+
+        Those are against the model without features, which has the `offset` too, if there is one.
+        """
+        known = np.zeros(y.shape).T + (0.0 if offset is None else offset.T)
         if y.ndim == 1:
-            return self._measures(scores, y, shares)
-        each = [self._measures(*pair, shares) for pair in zip(scores.T, y.T, strict=True)]
+            return self._measures(scores, y, known.ravel(), shares)
+        each = [self._measures(*own, shares) for own in zip(scores.T, y.T, known, strict=True)]
         common = [name for name in each[0] if all(name in own for own in each)]
         found = {name: np.mean([own[name] for own in each]) for name in common}
         if len(each) <= _MOST_TARGETS_SHOWN:
@@ -191,12 +193,17 @@ class Family:
                 found |= {f"{name}/{target}": own[name] for name in ("r2", "d2") if name in own}
         return found
 
-    def _measures(self, z: Floats, y: Floats, shares: Floats) -> dict[str, Any]:
+    def _measures(self, z: Floats, y: Floats, offset: Floats, shares: Floats) -> dict[str, Any]:
         errors = y - self.predict(z, None)
         with np.errstate(over="ignore"):
             squares = shares @ errors**2
         sizes = {"rmse": np.sqrt(squares), "mae": shares @ np.abs(errors)}
-        return explained("r2", squares, shares @ (y - shares @ y) ** 2, y) | sizes
+        if self.record(1).get("name") == "log_link":
+            factors = np.exp(offset - offset.max())
+            null = factors * (shares @ y) / (shares @ factors)
+        else:
+            null = offset + shares @ (y - offset)
+        return explained("r2", squares, shares @ (y - null) ** 2, y) | sizes
 
     # Saved models, which hold no code.
 
@@ -258,6 +265,7 @@ def as_rows(y: Any, n: int, may_be_several: bool) -> Any:
 
     if scipy.sparse.issparse(y):
         raise InputError("y is a sparse matrix. Give it as a dense array.")
+    y = y.compute() if hasattr(y, "compute") else y  # Dask's does not know its length
     with as_input_errors():
         shape = y.shape if hasattr(y, "shape") else np.asarray(y).shape
         if not (may_be_several and len(shape) == 2 and shape[1] > 1):
@@ -278,5 +286,5 @@ def counted_rows(dataset: Any) -> np.ndarray:
 
 
 def explained(name: str, loss: Any, null: Any, y: Floats) -> dict[str, float]:
-    """The share of the best constant's loss that a model saves, if that is defined."""
+    """The share of the null model's loss that a model saves, if that is defined."""
     return {name: 1 - loss / null} if np.ptp(y) > 0 and null > 0 else {}

@@ -58,9 +58,9 @@ class LogLink(Family):
         means = np.maximum(predicted, np.finfo(float).tiny).reshape(len(predicted), -1)
         return float(np.mean(list(map(d2, np.asarray(y).reshape(-1, means.shape[1]).T, means.T))))
 
-    def _measures(self, z: Floats, y: Floats, shares: Floats) -> dict[str, Any]:
-        bound, plain = self.loss.bind(y, shares), super()._measures(z, y, shares)
-        null = bound.deviance(np.full(len(y), np.log(shares @ y or 1.0)))
+    def _measures(self, z: Floats, y: Floats, offset: Floats, shares: Floats) -> dict[str, Any]:
+        bound, plain = self.loss.bind(y, shares), super()._measures(z, y, offset, shares)
+        null = bound.deviance(offset + bound.best_intercepts(offset)) if y.any() else 0.0
         deviance, sizes = bound.deviance(z), {name: plain[name] for name in ("rmse", "mae")}
         return explained("d2", deviance, null, y) | {"deviance": deviance} | sizes
 

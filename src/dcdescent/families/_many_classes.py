@@ -18,7 +18,7 @@ class ManyClasses(TwoClasses):
 
     named_losses: ClassVar = {"multinomial": (Multinomial,)}
     has_probabilities = True
-    _several = "in one model"
+    _several, _is_joint = "in one model", True
 
     @classmethod
     def takes(cls, loss: Any) -> bool:
@@ -65,9 +65,6 @@ class ManyClasses(TwoClasses):
     def row_losses(self, y: Floats, z: Floats, n: float) -> Floats:
         own = log_softmax(z, axis=1)[:, y.astype(int), np.arange(len(y))]
         return np.minimum(-own, math.log(n + 2))[:, None]
-
-    def _logits(self, scores: Floats) -> Floats:
-        return scores
 
     def record(self, n_outputs: int) -> dict[str, Any]:
         return {"name": "multinomial"} if n_outputs > 2 else {}  # two scores are saved as one

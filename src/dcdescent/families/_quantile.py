@@ -27,9 +27,9 @@ class Quantiles(Continuous):
 
         return d2_pinball_score(y, predicted, sample_weight=weights, alpha=self.loss.quantile)
 
-    def _measures(self, z: Floats, y: Floats, shares: Floats) -> dict[str, Any]:
+    def _measures(self, z: Floats, y: Floats, offset: Floats, shares: Floats) -> dict[str, Any]:
         level = self.loss.quantile
-        best = np.quantile(y, level, weights=shares, method="inverted_cdf")
+        best = offset + np.quantile(y - offset, level, weights=shares, method="inverted_cdf")
         loss, null = (shares @ np.maximum(level * r, (level - 1) * r) for r in (y - z, y - best))
         own = {"pinball_loss": loss, "share_below": shares @ (y <= z)}
         return explained("d2", loss, null, y) | own

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dcdescent._checks import as_real_array, as_vector, encode_labels
+from dcdescent._predictions import survival_curves
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.families._base import Family, Scores, Target, check_length, counted_rows
@@ -61,23 +62,7 @@ class Survival(Family):
         labels = [None] if target.strata is None else target.strata.tolist()
         return {labels[int(code)]: hazard for code, hazard in hazards.items()}
 
-    @staticmethod
-    def curves(
-        hazards: Mapping[Any, BaselineHazard], risks: Floats, times: Any, strata: np.ndarray
-    ) -> Floats:
-        """The probability that each row, with its key of `hazards`, outlives each of the times."""
-        times = np.atleast_1d(as_real_array("times", times))
-        if times.ndim != 1 or np.isnan(times).any():
-            raise InputError("times must be a number or a list of numbers, without NaN.")
-        curves = np.empty((len(risks), len(times)))
-        for label in dict.fromkeys(strata.tolist()):
-            if label not in hazards:
-                known = ", ".join(map(repr, list(hazards)[:10])) + ", …" * (len(hazards) > 10)
-                raise InputError(
-                    f"The stratum {label!r} was not among the training rows, which had {known}."
-                )
-            curves[strata == label] = hazards[label].survival(risks[strata == label], times)
-        return curves
+    curves = staticmethod(survival_curves)
 
     def score(self, y: Any, predicted: np.ndarray, weights: Any) -> float:
         target = self.read(y, len(predicted)).y
@@ -85,7 +70,7 @@ class Survival(Family):
         return _concordance(target, predicted, np.ones(len(target)) if weights is None else weights)
 
     def measures(
-        self, scores: Floats, y: np.ndarray, shares: Floats, outputs: Sequence[Any]
+        self, scores: Floats, y: np.ndarray, shares: Floats, outputs: Sequence[Any], offset: Any
     ) -> dict[str, Any]:
         with suppress(InputError):  # no two rows can be ordered
             return {"concordance": _concordance(y, scores, shares)}

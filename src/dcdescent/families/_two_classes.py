@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import log_expit, log_softmax, softmax
+from scipy.special import log_softmax, softmax
 
 from dcdescent._checks import as_input_errors, check_number, encode_labels
+from dcdescent._predictions import for_each_class, likeliest, logits
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.families._base import Family, Target, as_rows
@@ -23,7 +24,7 @@ class TwoClasses(Family):
     task = "classification"
     is_likelihood = can_separate = True
     outputs_share_offset = False
-    _several = "each against the rest"
+    _several, _is_joint = "each against the rest", False
 
     @classmethod
     def takes(cls, loss: Any) -> bool:
@@ -88,15 +89,12 @@ class TwoClasses(Family):
         return super().row_losses(y, y * np.maximum(y * z, -math.log(n + 1)), n)
 
     def predict(self, scores: Floats, classes: Any) -> np.ndarray:
-        return classes[_for_each_class(scores).argmax(axis=1)]
+        return likeliest(scores, classes)
 
     def probabilities(self, scores: Floats) -> Floats:
         if not self.has_probabilities:
             return super().probabilities(scores)
-        return softmax(self._logits(_for_each_class(scores)), axis=1)
-
-    def _logits(self, scores: Floats) -> Floats:
-        return log_expit(scores)
+        return softmax(logits(scores, self._is_joint), axis=1)
 
     def score(self, y: Any, predicted: np.ndarray, weights: Any) -> float:
         from sklearn.metrics import accuracy_score
@@ -104,9 +102,9 @@ class TwoClasses(Family):
         return accuracy_score(y, predicted, sample_weight=weights)
 
     def measures(
-        self, scores: Floats, y: np.ndarray, shares: Floats, outputs: Sequence[Any]
+        self, scores: Floats, y: np.ndarray, shares: Floats, outputs: Sequence[Any], offset: Any
     ) -> dict[str, Any]:
-        is_class, by_class = y[:, None] == np.asarray(outputs), _for_each_class(scores)
+        is_class, by_class = y[:, None] == np.asarray(outputs), for_each_class(scores)
         is_right = is_class[np.arange(len(scores)), by_class.argmax(axis=1)]
         recalls = [
             np.average(is_right[own], weights=shares[own]) for own in is_class.T if own.any()
@@ -118,7 +116,9 @@ class TwoClasses(Family):
             first, second = (np.bincount(ranks, shares * own) for own in is_class.T)
             found["auc"] = second @ (np.cumsum(first) - first / 2) / (second.sum() * first.sum())
         if self.has_probabilities:
-            found["log_loss"] = -shares @ log_softmax(self._logits(by_class), axis=1)[is_class]
+            found["log_loss"] = (
+                -shares @ log_softmax(logits(scores, self._is_joint), axis=1)[is_class]
+            )
         return found
 
     def record(self, n_outputs: int) -> dict[str, Any]:
@@ -156,10 +156,6 @@ class TwoClasses(Family):
                     f"loss={option} needs classes, but the target has {len(values):,} different "
                     "numbers. Use loss=squared or loss=huber."
                 )
-
-
-def _for_each_class(scores: Floats) -> Floats:
-    return np.column_stack([-scores, scores]) if scores.size == len(scores) else scores
 
 
 def _class_weights(class_weight: Any, classes: Any, totals: np.ndarray) -> Floats:

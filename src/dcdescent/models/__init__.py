@@ -2,6 +2,9 @@
 
 from dcdescent.models._model import Model, load_model
 from dcdescent.models._model import family_behind as family_behind
+from dcdescent.models._model import prediction_columns as prediction_columns
+from dcdescent.models._pyfunc import served_inputs as served_inputs
+from dcdescent.models._scores_file import SCORES_FILE as SCORES_FILE
 from dcdescent.models._storage import NAME_IN_A_FOLDER as NAME_IN_A_FOLDER
 from dcdescent.models._storage import atomically as atomically
 from dcdescent.models._storage import check_destination as check_destination

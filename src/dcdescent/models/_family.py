@@ -5,9 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from dcdescent.families import family_of
+from dcdescent._predictions import BaselineHazard, likeliest
 from dcdescent.io import spell
-from dcdescent.losses import BaselineHazard, BaseLoss
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +25,16 @@ class Family:
     @classmethod
     def of(cls, estimator: Any, strata: tuple[str, ...]) -> Self:
         """`strata` are the names behind the codes that the estimator saw, if it saw codes."""
+        from dcdescent.families import family_of  # which loads numba
+        from dcdescent.losses import BaseLoss
+
         loss, n_outputs = getattr(estimator, "loss_", None), len(np.atleast_2d(estimator.coef_))
         found = family_of(loss).record(n_outputs) if isinstance(loss, BaseLoss) else {}
+        if (
+            type(getattr(getattr(estimator, "_base_loss", None), "link", None)).__name__
+            == "LogLink"
+        ):
+            found = {"name": "log_link"}  # scikit-learn's PoissonRegressor and its like
         hazards = {
             strata[int(label)] if strata and label is not None else spell(label): hazard
             for label, hazard in getattr(estimator, "baseline_hazards_", {}).items()
@@ -39,6 +46,12 @@ class Family:
     def target_roles(self) -> list[str]:
         """The columns that belong to the target, beside its own."""
         return [] if not self.hazards else ["event"] if "" in self.hazards else ["event", "strata"]
+
+    def predict(self, scores: np.ndarray, classes: np.ndarray | None) -> np.ndarray:
+        """On the target's scale."""
+        if classes is not None:
+            return likeliest(scores, classes)
+        return np.exp(np.minimum(scores, 709.0)) if self.name == "log_link" else scores
 
     def to_json(self) -> dict[str, Any]:
         hazards = {name: [part.tolist() for part in one] for name, one in self.hazards.items()}

@@ -4,17 +4,22 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcdescent import families
+from dcdescent._predictions import NO_PROBABILITIES, logits, survival_curves
 from dcdescent.errors import InputError
-from dcdescent.io import NewRows, Preprocessing
+from dcdescent.io import NewRows, Preprocessing, spell
 from dcdescent.io.encoding.preprocessing import with_variants
 from dcdescent.models import _storage
 from dcdescent.models._family import Family
+from dcdescent.models._pipelines import linear_model_of
+from dcdescent.models._scores_file import SCORES_FILE, write_scores
+
+if TYPE_CHECKING:
+    from dcdescent import families
 
 _LINEAR = Family()
 
@@ -58,12 +63,12 @@ class Model:
     ) -> Self:
         """From a fitted linear estimator, and the `Dataset` that it was fitted to, if any.
 
-        `fitted_columns` are the rising indices of the data set's columns, if it saw only some.
+        `estimator` may also be a fitted scikit-learn search, or a pipeline whose other steps are
+        linear scalers. `fitted_columns` are the rising indices of the data set's columns, if it saw
+        only some. `details` are kept as they are given.
         """
-        if not hasattr(estimator, "coef_"):
-            raise InputError(f"This {type(estimator).__name__} has no coef_. Fit it first.")
-        coefs = np.atleast_2d(estimator.coef_)
         names = dataset.feature_names if dataset else getattr(estimator, "feature_names_in_", None)
+        estimator, coefs, intercepts = linear_model_of(estimator)
         preprocessing = getattr(dataset, "preprocessing", None)
         width = coefs.shape[1] if fitted_columns is None else dataset.X.shape[1]
         preprocessing = preprocessing or Preprocessing.of_plain_features(width, names)
@@ -78,7 +83,6 @@ class Model:
         if classes is not None and preprocessing.target_is_text and classes.dtype.kind == "f":
             classes = np.unique(dataset.labels)  # it was fitted to their codes, ±1
         family = Family.of(estimator, preprocessing.strata)
-        intercepts = np.atleast_1d(np.asarray(estimator.intercept_, dtype=float))
         if classes is not None and len(coefs) == len(classes) == 2:  # a softmax of two scores
             coefs, intercepts = np.diff(coefs, axis=0), np.diff(intercepts)
         support = np.flatnonzero(coefs.any(axis=0))
@@ -133,13 +137,18 @@ class Model:
     def predict(self, data: Any, **options: Any) -> np.ndarray:
         """For each row a label, a number on the scale of each target, or Cox's risk score."""
         scores = self.decision_function(data, **options)
-        predicted = family_behind(self).predict(scores, self.classes)
+        predicted = self.family.predict(scores, self.classes)
         dropped = np.isnan(scores.reshape(len(scores), -1)[:, 0]) & (self.classes is not None)
         return np.where(dropped, np.array(None), predicted) if dropped.any() else predicted
 
     def predict_proba(self, data: Any, **options: Any) -> np.ndarray:
         """A column for each of `classes`."""
-        return family_behind(self).probabilities(self.decision_function(data, **options))
+        from scipy.special import softmax
+
+        if self.classes is None or not self.has_probabilities:
+            raise InputError(NO_PROBABILITIES)
+        scores = self.decision_function(data, **options)
+        return softmax(logits(scores, self.family.name == "multinomial"), axis=1)
 
     def predict_survival_function(self, data: Any, times: ArrayLike, **options: Any) -> np.ndarray:
         """The probability of outliving each of the times, as (n_rows, n_times)."""
@@ -152,9 +161,7 @@ class Model:
         strata = np.full(len(risks), "") if "" in hazards else rows.roles["strata"]
         is_known = (strata != "") | ("" in hazards)
         curves = np.full((len(risks), np.size(times)), np.nan)
-        curves[is_known] = families.Survival.curves(
-            hazards, risks[is_known], times, strata[is_known]
-        )
+        curves[is_known] = survival_curves(hazards, risks[is_known], times, strata[is_known])
         return curves
 
     def decision_function(self, data: Any, **options: Any) -> np.ndarray:
@@ -186,7 +193,10 @@ class Model:
         return f", in a column that dataset.{roles[-1]} names"
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write it to a file, or to model.json in a folder. Only an earlier model is replaced."""
+        """Write it to a file, or to model.json in a folder. Only an earlier model is replaced.
+
+        In a folder, a model of genotypes also writes scores.tsv, which `plink --score` takes.
+        """
         content = {
             "details": self.details,
             "classes": None if self.classes is None else self.classes.tolist(),
@@ -197,7 +207,15 @@ class Model:
             "weights": self.weights.tolist(),
             "preprocessing": self._preprocessing.to_json(),
         }
-        _storage.write(content, destination := _storage.file_at(path))
+        destination = _storage.file_at(path)
+        scores, has_folder = (
+            destination.with_name(SCORES_FILE),
+            destination.name == _storage.NAME_IN_A_FOLDER,
+        )
+        is_earlier = has_folder and scores.exists() and _storage.is_of_genotypes(destination)
+        _storage.write(content, destination)
+        if has_folder:
+            write_scores(scores, self._preprocessing, self.weights, self.output_names, is_earlier)
         return destination
 
 
@@ -216,10 +234,33 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     )
 
 
-def family_behind(model: Model) -> families.Family:
+def family_behind(model: Model) -> "families.Family":
     """What turns the model's scores into predictions, and measures them."""
+    from dcdescent import families  # which loads numba
+
     kinds = {"classes": model.classes, "has_probabilities": model.has_probabilities}
     return families.restore_family(**vars(model.family), **kinds)
+
+
+def prediction_columns(
+    model: Model, rows: NewRows, times: Sequence[float], with_probabilities: bool
+) -> dict[str, list[Any]]:
+    """A table of predictions by its headings, with Cox's chances of outliving `times`."""
+
+    def headed(prefix: str, names: Any, values: np.ndarray) -> dict[str, list[Any]]:
+        return dict(zip((f"{prefix}_{name}" for name in names), values.T.tolist(), strict=True))
+
+    if (predicted := model.predict(rows)).ndim == 2:
+        columns = headed("prediction", model.output_names, predicted)
+    else:
+        columns = {"prediction": predicted.tolist()}
+    if with_probabilities and model.classes is not None and model.has_probabilities:
+        columns |= headed("probability", model.classes, model.predict_proba(rows))
+    if len(times):
+        columns |= headed(
+            "survival", map(spell, times), model.predict_survival_function(rows, times)
+        )
+    return columns
 
 
 def _as_labels(labels: list[Any]) -> np.ndarray:

@@ -6,7 +6,7 @@ import os
 import re
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -35,6 +35,13 @@ def check_destination(path: Path) -> None:
             f"{path} exists and is not a model, so it is left alone. Use another name."
         )
     check_writable(path)
+
+
+def is_of_genotypes(path: Path) -> bool:
+    """Whether a model of genotypes lies there."""
+    with suppress(InputError):
+        return read(path)[0]["preprocessing"].get("variants") is not None
+    return False
 
 
 def check_writable(path: Path) -> None:

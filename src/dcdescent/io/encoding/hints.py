@@ -28,7 +28,11 @@ def hints(
         features = {one.name: one for one in learnt.columns or ()}
         own = [j for j, name in enumerate(content.names) if name in features]
         numeric += [(content, j) for j in own if not features[content.names[j]].levels]
-        yield from _of_a_code(content, [j for table, j in numeric if table is content], learnt)
+        places = [j for table, j in numeric if table is content]
+        yield from _of_a_code(content, places, learnt)
+        yield from _of_counters(
+            content, [j for j in places if content.names[j] in features], source
+        )
         if not learnt.target_is_text:
             yield from _of_survival(content, own, target, source)
     yield from _of_labels(numeric, learnt.missing_words, source)
@@ -45,6 +49,19 @@ def _of_labels(numeric: list[Located], missing: MissingWords, source: DataFile) 
             f"Only some values of {listing(names, 3)} have labels, so the numbers are kept. In "
             f"'{names[0]}', {found[names[0]]}. dataset.missing_values takes a label that means a "
             "gap, and dataset.categorical makes each value a level."
+        )
+
+
+def _of_counters(table: Table, numeric: list[int], source: DataFile) -> Iterator[str]:
+    if len(table.rows) <= FEW_LEVELS:
+        return
+    likely = compress(numeric, (np.diff(table.numbers[:3, numeric], axis=0) == 1).all(axis=0))
+    names = [table.names[j] for j in likely if (np.diff(table.numbers[:, j]) == 1).all()]
+    if found := tuple(compress(names, ~matching(names, source.numeric)))[:3]:
+        yield (
+            f"Column {listing(found)} only counts the rows, but is a feature. "
+            f"{option('ignore', (*source.ignore, *found))} leaves it out; "
+            f"{option('numeric', (*source.numeric, *found))} keeps it."
         )
 
 

@@ -137,13 +137,16 @@ def _zero(kind: _Type) -> str:
 
 def _field(cells: Sequence[str], name: str, kind: _Type, lines: Iterable[int]) -> Field:
     if kind in _NUMERIC:
-        return Field(_numbers(cells, lines), "number")
+        with suppress(InputError):  # R writes TRUE and FALSE there
+            return Field(_numbers(cells, lines), "number")
     words = {cell: None if cell == "?" else _unquoted(cell) for cell in dict.fromkeys(cells)}
     known = {*kind, None} if isinstance(kind, list) else set(words.values())
     for cell in (cell for cell, word in words.items() if word not in known):
         raise _fault(list(lines)[cells.index(cell)], f"has {cell}, which is no level of '{name}'")
     values = np.array([words[cell] for cell in cells], object)
-    return Field(values, "category" if isinstance(kind, list) else "text")
+    return Field(
+        values, "category" if isinstance(kind, list) else None if kind in _NUMERIC else "text"
+    )
 
 
 def _numbers(cells: Sequence[str], lines: Iterable[int]) -> np.ndarray:

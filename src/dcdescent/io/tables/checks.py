@@ -1,17 +1,14 @@
 """Columns and rows that should not become data without a decision."""
 
-import logging
 import re
 from collections import Counter
 
 import numpy as np
 
 from dcdescent.io.advice import Way, doubt
-from dcdescent.io.spelling import counted, folded, listing, loosely, means_missing, option, spell
+from dcdescent.io.spelling import counted, folded, listing, loosely, means_missing, spell
 from dcdescent.io.tables.columns import FEW_LEVELS, MissingWords, common_unit
 from dcdescent.io.tables.table import Table
-
-logger = logging.getLogger(__name__)
 
 _ID_NAME = re.compile(
     r"[a-z](ID|Id)$|(?i:^id[\W_]|"
@@ -99,11 +96,6 @@ def check_not_identifier(table: Table, j: int, present: np.ndarray) -> None:
             Way("ignore", (name,), "leaves out the column"),
             Way("numeric", (name,), "keeps it"),
             cause="identifiers",
-        )
-    if len(present) > FEW_LEVELS and (np.diff(present) == 1).all():
-        logger.warning(
-            "Column '%s' only counts the rows, but is a feature. %s leaves it out; %s keeps it.",
-            *(name, option("ignore", (name,)), option("numeric", (name,))),
         )
 
 

@@ -134,7 +134,8 @@ def _store(values: np.ndarray, reader: CellReader, j: int) -> None:
         reader.numbers[:, j] = values
     elif len(values):
         cells = (values.astype(str) if values.dtype.kind in "SMm" else values).tolist()
-        reader.read(pa.array([spell(cell) for cell in cells], pa.large_string()), 0, np.array([j]))
+        texts = [cell if type(cell) is str else spell(cell) for cell in cells]
+        reader.read(pa.array(texts, pa.large_string()), 0, np.array([j]))
         if not reader.is_text[j]:
             _restore_numbers(cells, reader, j)
 

@@ -1,0 +1,136 @@
+"""Models from scikit-learn's searches and pipelines, and the model that MLflow serves."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn import preprocessing
+from sklearn.decomposition import PCA
+from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.tree import DecisionTreeRegressor
+
+from dcdescent import DCRegressor, DCSurvival, InputError, datasets, tracking
+from dcdescent.models import Model
+
+FRAME = pd.DataFrame(np.random.default_rng(0).normal(5, [1, 10, 0.1], (40, 3)), columns=list("abc"))
+COUNTS = np.round(np.exp(FRAME["a"] / 3)).to_numpy()
+# In a process that finds no dcdescent, as a new environment does not.
+WITHOUT_DCDESCENT = """
+import importlib.util, sys
+sys.meta_path[:] = [one for one in sys.meta_path if "editable" not in str(one)]
+if importlib.util.find_spec("dcdescent"):
+    sys.exit(3)
+sys.modules.update(dict.fromkeys(["numba", "hydra", "sklearn", "python_calamine"]))
+sys.path.insert(0, sys.argv[1] + "/code")
+import dcdescent_model, pandas
+model = dcdescent_model._load_pyfunc(sys.argv[1] + "/data/model.json")
+print(model.predict(pandas.DataFrame({"ward": ["02"], "age": [1.5]}))[0].round(3))
+"""
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [preprocessing.StandardScaler(), Ridge()],
+        [preprocessing.StandardScaler(with_mean=False), "passthrough", PoissonRegressor()],
+        [preprocessing.RobustScaler(), preprocessing.MinMaxScaler((2, 3)), Ridge()],
+        [make_pipeline(preprocessing.MaxAbsScaler()), GridSearchCV(Ridge(), {"alpha": [1, 2]})],
+    ],
+)
+def test_a_pipeline_of_linear_scalers_in_a_search(steps):
+    search = GridSearchCV(make_pipeline(*steps), {}, cv=2).fit(FRAME, COUNTS)
+    predicted = Model.from_estimator(search).predict(FRAME[list("cab")])
+    assert predicted == pytest.approx(search.predict(FRAME))
+
+
+@pytest.mark.parametrize(
+    ("steps", "words"),
+    [
+        ([PCA(2), Ridge()], "The step 'pca', a PCA, cannot"),
+        ([preprocessing.MinMaxScaler(clip=True), Ridge()], "MinMaxScaler that clips"),
+        (
+            [DecisionTreeRegressor()],
+            "DecisionTreeRegressor has no coef_. A Model can only be linear",
+        ),
+    ],
+)
+def test_a_step_that_cannot_be_taken_is_named(steps, words):
+    with pytest.raises(InputError, match=words):
+        Model.from_estimator(make_pipeline(*steps).fit(FRAME, COUNTS))
+
+
+@pytest.fixture
+def served(saved, tmp_path):
+    """Log a model of a table. Returns a function of a request, which knows the model's folder."""
+    import mlflow
+    from mlflow.pyfunc.scoring_server import invocations
+
+    def serve(estimator, table, **keys):
+        data = datasets.file(saved(table.to_csv(index=False)), **keys)
+        estimator.fit(data.X, data.y, **({} if data.offset is None else {"offset": data.offset}))
+        store = tracking.open_store("served")
+        with store.start_run("a model", {}, {}) as run:
+            uri = tracking.log_model(
+                store, run, Model.from_estimator(estimator, data).save(tmp_path)
+            )
+        folder = mlflow.artifacts.download_artifacts(uri, dst_path=str(tmp_path / "logged"))
+        model = mlflow.pyfunc.load_model(folder)
+        assert len(model.predict(model.input_example)) == 1
+
+        def ask(rows, **params):
+            body = json.dumps({"dataframe_records": rows, "params": params})
+            request = (rows, "text/csv") if isinstance(rows, str) else (body, "application/json")
+            answer = invocations(*request, model, model.metadata.get_input_schema())
+            return json.loads(answer.response)["predictions"]
+
+        ask.folder = folder
+        return ask
+
+    return serve
+
+
+def test_csv_and_json_agree_and_the_model_carries_its_code(served, tmp_path):
+    ward, age = np.resize(["01", "02", "03"], 30), np.arange(30) % 7
+    table = pd.DataFrame({"ward": ward, "age": age, "y": 3 + 5 * (ward == "02") + age})
+    ask = served(Ridge(1e-9), table, categorical="ward", missing="fill")
+    rows = [{"ward": "01", "age": 1.5}, {"ward": "02", "age": None}, {"ward": None, "age": 2}]
+    expected = pytest.approx([4.5, 11, 5 + 5 / 3])
+    assert ask("age,ward\n1.5,01\n,02\n2,\n") == expected and ask(rows) == expected
+
+    assert "dcdescent" not in (tmp_path / ask.folder / "requirements.txt").read_text()
+    command = [sys.executable, "-c", WITHOUT_DCDESCENT, ask.folder]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    if done.returncode == 3:
+        pytest.skip("needs an editable install, which can be hidden")
+    assert done.stdout == "9.5\n", done.stderr
+
+
+def test_an_offset_is_a_column_or_a_param(served):
+    years = 1 + np.arange(40) % 4
+    table = FRAME[["a"]].assign(years=years, y=years * np.exp(FRAME["a"] / 5))
+    ask = served(DCRegressor(loss="poisson", penalty="none", tol=1e-10), table, exposure="years")
+    assert ask("a,years\n5,2\n") == pytest.approx([2 * np.e])
+    assert ask([{"a": 5}], offset=0) == pytest.approx([np.e])
+
+
+def test_times_are_a_param(served):
+    table = FRAME[["a"]].assign(site=["u", "v"] * 20, y=np.abs(FRAME["b"]), dead=1)
+    ask = served(estimator := DCSurvival(penalty="none"), table, event="dead", strata="site")
+    (row,) = ask([{"a": 5, "site": "v"}], times=[2, 8.5])
+    expected = estimator.predict_survival_function([[5]], [2, 8.5], [1])[0]
+    assert [row["survival_2"], row["survival_8.5"]] == pytest.approx(expected)
+
+
+def test_a_level_that_csv_loses_is_never_taken_for_a_gap(served):
+    table = pd.DataFrame({"garage": ["None", "Open"] * 10, "y": ["cheap", "dear"] * 10})
+    ask = served(LogisticRegression(), table, missing="fill")
+    (row,) = ask([{"garage": "None"}], probabilities=True)
+    assert row["prediction"] == "cheap" and row["probability_cheap"] > 0.5
+    with pytest.raises(Exception, match="unexpected error") as caught:
+        ask("garage\nNone\n")
+    assert "may be its level 'None'" in str(caught.value.__context__)
