@@ -3,12 +3,15 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from dcdescent import losses, measures, penalties, solvers
 from dcdescent._moved import find_moved_modules as _find_moved_modules
 from dcdescent._version import __version__
 from dcdescent.errors import InputError
+from dcdescent.objective import Smooth, check_smooth
+from dcdescent.problem import Problem
 
 if TYPE_CHECKING:
-    from dcdescent import estimators, losses, measures, penalties, solvers
+    from dcdescent import estimators
     from dcdescent.estimators import (
         DCClassifier,
         DCClassifierCV,
@@ -18,8 +21,6 @@ if TYPE_CHECKING:
         DCSurvivalCV,
         regularization_path,
     )
-    from dcdescent.objective import Smooth, check_smooth
-    from dcdescent.problem import Problem
 
 __all__ = [
     "DCClassifier",
@@ -41,19 +42,15 @@ __all__ = [
     "solvers",
 ]
 
-_PACKAGES = ("estimators", "losses", "measures", "objective", "penalties", "problem", "solvers")
-_HOMES = {"Problem": "problem", "Smooth": "objective", "check_smooth": "objective"}
-
 _find_moved_modules()
 
 
 def __getattr__(name: str) -> Any:
-    """Load each part on first use: a saved model needs neither numba nor scikit-learn."""
-    if name in _PACKAGES:
-        return importlib.import_module(f"dcdescent.{name}")
+    """Load the estimators on first use: scikit-learn takes longer to import than all the rest."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(__getattr__(_HOMES.get(name, "estimators")), name)
+    module = importlib.import_module("dcdescent.estimators")
+    return module if name == "estimators" else getattr(module, name)
 
 
 def __dir__() -> list[str]:

@@ -15,7 +15,7 @@ from dcdescent.tracking._store import Store
 _ARTIFACT = "model"
 _LOADER = "dcdescent_model"
 _PACKAGE = Path(__file__).parents[1]
-_CARRIED = ("_*.py", "errors.py", "io/**/*.py", "models/*.py")
+_CARRIED = ("_[!_]*.py", "errors.py", "io/**/*.py", "models/*.py")
 _REQUIRED = ("mlflow", "numpy", "pandas", "psutil", "pyarrow", "scipy")
 
 
@@ -47,6 +47,7 @@ def _write_code(folder: Path) -> list[str]:
     loader = shutil.copyfile(_PACKAGE / "models" / "_loader.py", folder / f"{_LOADER}.py")
     archive = loader.with_suffix(".zip")
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as code:
+        code.writestr("dcdescent/__init__.py", "")  # it has no solvers to offer
         for path in sorted(path for pattern in _CARRIED for path in _PACKAGE.glob(pattern)):
             code.write(path, "dcdescent" / path.relative_to(_PACKAGE))
     return [str(loader), str(archive)]
