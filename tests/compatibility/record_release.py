@@ -3,6 +3,7 @@
 python tests/compatibility/record_release.py FOLDER
 """
 
+import contextlib
 import dataclasses
 import enum
 import importlib
@@ -18,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 import released_calls
+import released_files
 import scipy.sparse
 from hydra import compose, initialize_config_module
 from omegaconf import OmegaConf
@@ -227,4 +229,7 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The search chose its last step")
     (folder / "families.pickle").write_bytes(pickle.dumps(stored_families()))
     write_lines(folder / "runs.json", stored_runs())
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        of_files = released_files.saved_models()
+    write_lines(folder / "files.json", of_files)
     np.savez_compressed(folder / "models.npz", **fitted_models())
