@@ -225,3 +225,11 @@ def test_dasks_coo_chunks_and_series():
     X, y = da.from_array(CALLS, (30, 3)).map_blocks(sparse.coo_matrix), dd.from_array(HEIGHT, 20)
     found = DCRegressor(penalty="mcp", alpha=0.1, tol=1e-10).fit(X, y).coef_
     assert found == pytest.approx([0, -2, 0, 4, 0, 0])
+
+
+def test_a_dask_frame_keeps_its_names():
+    frame = dd.from_pandas(pd.DataFrame(CALLS, columns=list("abcdef")), npartitions=2)
+    model = DCRegressor(alpha=0.1).fit(frame, HEIGHT)
+    assert model.feature_names_in_.tolist() == list("abcdef") and model.score(frame, HEIGHT) > 0.99
+    with pytest.raises(InputError, match="same order"):
+        model.predict(frame[list("fedcba")])

@@ -98,7 +98,7 @@ class LinearModel(BaseEstimator):
     def _adopt(self, X: Any, data: Data, outcome: Outcome) -> None:
         """Become the fitted model. Until here a failed fit leaves the earlier one whole."""
         spec, fits = outcome.spec, outcome.model
-        validate_data(self, X, skip_check_array=True)
+        validate_data(self, _with_names(X), skip_check_array=True)
         self.n_features_in_ = data.X.shape[1]
         self._set_model(spec.family, data, fits)
         self.support_ = used_features(fits)
@@ -161,7 +161,7 @@ class LinearModel(BaseEstimator):
             return selected_columns(self, source)
         with as_input_errors():
             if hasattr(X, "columns"):  # a wrong name says more than the NaN that it leads to
-                validate_data(self, X, reset=False, skip_check_array=True)
+                validate_data(self, _with_names(X), reset=False, skip_check_array=True)
             matrix = read_matrix(X, check_values=True)
             if not hasattr(X, "columns"):
                 validate_data(self, matrix, reset=False, skip_check_array=True)
@@ -232,3 +232,8 @@ class Classifier(ClassifierMixin, LinearModel):
         """The logarithm of `predict_proba`."""
         with np.errstate(divide="ignore"):
             return np.log(self.predict_proba(X, offset))
+
+
+def _with_names(X: Any) -> Any:
+    """scikit-learn sees no names in a Dask frame, but does in the empty one that describes it."""
+    return getattr(X, "_meta", X) if hasattr(X, "columns") else X
