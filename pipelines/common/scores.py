@@ -12,7 +12,7 @@ def measure(
     scores: np.ndarray,
     truth: np.ndarray,
     weights: np.ndarray | None,
-    offset: np.ndarray | None = None,
+    offset: np.ndarray | None,
 ) -> dict[str, float]:
     """A measure that these rows do not define is left out."""
     weights = np.ones(len(truth)) if weights is None else weights

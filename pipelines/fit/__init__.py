@@ -73,6 +73,7 @@ def _run(config: Config, invocation: Invocation) -> None:
         _show(job, model, per_sd, destination or own_copy, invocation)
         try:
             files = [own_copy, own_copy.with_name(CONFIG_FILE)]
+            files += [own_copy.with_name(models.SCORES_FILE)] * hasattr(estimator, "variants_")
             files += folder.write(lambda path: [report.write_coefficients(model, path / _TABLE)])
             files += folder.write(lambda path: report.write_plots(job, estimator, model, path))
         finally:
@@ -139,7 +140,10 @@ def _choice(model: Model) -> str:
         del shown["weight"]
     if model.details["l2"]:
         shown["l2"] = model.details["l2"]
-    return ", ".join(f"{name}={value:.4g}" for name, value in shown.items()) or "no penalty"
+    words = {name: f"{name}={value:.4g}" for name, value in shown.items()}
+    if model.details["is_lasso"]:
+        words["theta"] = "as the lasso (penalty=l1)"
+    return ", ".join(words.values()) or "no penalty"
 
 
 def _about(job: FitJob, model: Model) -> dict[str, Any]:

@@ -16,10 +16,11 @@ from dcdescent.datasets import NewRows, listing, memory_watch
 from dcdescent.estimators import as_estimator
 from dcdescent.matrices import Source
 from dcdescent.models import Model
-from dcdescent.penalties import Grouped
+from dcdescent.penalties import MCP, SCAD, CappedL1, Grouped
 
 from ..common.schema import Config
 from ..common.scores import measure
+from .doubts import warn_once
 from .job import FitJob
 from .progress import progress_bar
 
@@ -45,6 +46,7 @@ def checkpoint_folder(job: FitJob, config: Config, working_dir: Path) -> Path | 
 def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
     dataset, labels, options, spec = job.dataset, job.labels, job.options, job.spec
     X, columns = without_empty_columns(dataset.X)
+    names, doubts = _feature_names(dataset, columns), list[Warning]()
     if job.groups:
         groups = Grouped(spec.penalty, job.groups.codes[columns], None, spec.l1_ratio)
         spec = replace(spec, groups=groups)
@@ -53,6 +55,7 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
         logger.info("Fitting %s (%s x %s).", which, f"{X.shape[0]:,}", f"{X.shape[1]:,}")
         given = labels[rows], _on(rows, dataset.weights), _on(rows, dataset.offset)
         data = fitting.read_data(spec.family, X, *given, options.class_weight, None, job.on_cluster)
+        data = replace(data, feature_names=names)
         own = replace(
             spec, search=spec.search and replace(spec.search, cv=min(options.folds, X.shape[0]))
         )
@@ -61,8 +64,7 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
                 outcome = fitting.fit(own, data, progress, checkpoint)
             else:
                 outcome = fitting.fit_choice(chosen, data, checkpoint)
-        for doubt in outcome.doubts:
-            logger.warning("Warning: %s", doubt)
+        doubts.extend(outcome.doubts)
         return as_estimator(own, data, outcome, options.class_weight), outcome
 
     share = options.holdout if len(labels) >= _FEWEST_ROWS_TO_SPLIT else 0.0
@@ -80,6 +82,10 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
         estimator, _ = fit(
             X, slice(None), "the choice to all rows" if chosen else "all rows", chosen
         )
+    warn_once(doubts)
+    if repeated := [one.name for one in getattr(estimator, "variants_", ()) if one.has_namesake]:
+        note = "%s is also the ID of another variant, so plink --score cannot tell which is meant."
+        logger.warning(note, listing(repeated, 3))
     if checkpoint is not None:
         shutil.rmtree(checkpoint, ignore_errors=True)
     details = {
@@ -89,6 +95,7 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
         "k": estimator.k_,
         "lam": estimator.alpha_ if hasattr(spec.penalty, "lam") else None,
         "theta": estimator.theta_,
+        "is_lasso": _is_lasso(spec, estimator.theta_),
         "l2": estimator.l2_,
         "weight": spec.weight,
         "chosen_by": spec.search and options.criterion,
@@ -100,6 +107,20 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
     if job.groups:
         details["groups"] = job.groups.names_of(columns[estimator.support_])
     return estimator, Model.from_estimator(estimator, dataset, fitted_columns=columns, **details)
+
+
+def _feature_names(dataset: Any, columns: np.ndarray) -> np.ndarray:
+    """Or else their indices as the file counts them, since millions of names would take long."""
+    if dataset.feature_names:
+        return np.array(dataset.feature_names, object)[columns]
+    learnt = getattr(dataset, "preprocessing", None)
+    return columns + ((learnt and learnt.layout.index_base) or 0)
+
+
+def _is_lasso(spec: fitting.Spec, theta: float | None) -> bool:
+    """Whether θ stands for infinity. Capped L1's is in the target's units, as `spec.theta` is."""
+    infinities = fitting.LASSO_THETA, fitting.LASSO_THETA * (spec.theta or 1)
+    return isinstance(spec.penalty, SCAD | MCP | CappedL1) and theta in infinities
 
 
 def without_empty_columns(X: Any) -> tuple[Any, np.ndarray]:
@@ -119,8 +140,9 @@ def selected_columns(model: Model, X: Any) -> Any:
 def _score(job: FitJob, model: Model, held_out: np.ndarray) -> dict[str, float]:
     dataset, truth = job.dataset, job.labels[held_out]
     rows = NewRows(selected_columns(model, dataset.X)[held_out], np.ones(len(truth), bool))
-    predicted = model.decision_function(replace(rows, offset=_on(held_out, dataset.offset)))
-    if not (scores := measure(model, predicted, truth, _on(held_out, dataset.weights))):
+    weights, offset = _on(held_out, dataset.weights), _on(held_out, dataset.offset)
+    predicted = model.decision_function(replace(rows, offset=offset))
+    if not (scores := measure(model, predicted, truth, weights, offset)):
         logger.warning("No score is defined on the held-out rows, so the model is not scored.")
     if model.classes is not None and (absent := np.setdiff1d(job.labels, truth)).size:
         names = listing(str(label).removesuffix(".0") for label in absent)

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Iterable
 from contextlib import chdir
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dcdescent import models
-from dcdescent.datasets import NewRows, file, memory_watch, spell
+from dcdescent.datasets import NewRows, file, memory_watch
 from dcdescent.errors import InputError
 from dcdescent.models import Model, load_model
 
@@ -47,7 +46,8 @@ def _run(config: Config, invocation: Invocation) -> None:
     with advising_a_command(), memory_watch():
         rows = _read(config.dataset, model, tuple(map(str, options.keep)))
 
-    columns = _predictions(model, rows, np.ravel([] if options.times is None else options.times))
+    times = np.ravel([] if options.times is None else options.times).tolist()
+    columns = models.prediction_columns(model, rows, times, with_probabilities=True)
     columns |= {f"{name} (input)" if name in columns else name: v for name, v in rows.kept.items()}
     write_csv(destination, columns)
 
@@ -57,24 +57,6 @@ def _run(config: Config, invocation: Invocation) -> None:
     for label, text in scores_of_new_rows(model, rows).items():
         print(f"{label:<11} {text}")
     print(f"written to  {destination}")
-
-
-def _predictions(model: Model, rows: NewRows, times: np.ndarray) -> dict[str, Any]:
-    predicted = model.predict(rows)
-    if predicted.ndim == 2:
-        columns = _headed("prediction", model.output_names, predicted)
-    else:
-        columns = {"prediction": predicted.tolist()}
-    if model.classes is not None and model.has_probabilities:
-        columns |= _headed("probability", model.classes, model.predict_proba(rows))
-    if times.size:
-        curves = model.predict_survival_function(rows, times)
-        columns |= _headed("survival", map(spell, times.tolist()), curves)
-    return columns
-
-
-def _headed(prefix: str, names: Iterable[Any], values: np.ndarray) -> dict[str, Any]:
-    return dict(zip((f"{prefix}_{name}" for name in names), values.T.tolist(), strict=True))
 
 
 def _destination(config: Config, invocation: Invocation) -> Path:

@@ -45,7 +45,8 @@ def scores_of_new_rows(model: Model, rows: NewRows) -> dict[str, str]:
     if is_scored.any():
         truth = parts[0] if len(parts) == 1 else np.column_stack(parts)
         scores, own = model.decision_function(rows), None if weights is None else weights[is_scored]
-        found = in_words(measure(model, scores[is_scored], truth[is_scored], own))
+        offset = None if rows.offset is None else rows.offset[is_scored]
+        found = in_words(measure(model, scores[is_scored], truth[is_scored], own, offset))
         count_text = counted(int(is_scored.sum()), "row" if weights is None else "weighted row")
         lines["scores"] = f"{found or 'none is defined'} (on {count_text})"
     return lines | ({"not scored": "; ".join(reasons)} if reasons else {})

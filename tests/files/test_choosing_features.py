@@ -92,7 +92,7 @@ def test_a_model_remembers_which_columns_are_samples(table, fitted, keys):
     path, options = arrays(table, "a.csv", range(6)), {"transpose": True, "target_path": labels}
     lines = refusal(path, ignore="*.p", **options)
     assert len(lines) == 3 and "6 of its 12 columns hold no numbers" in lines[0]
-    assert lines[-1].strip() == "'dataset.ignore=[*.p,call*]'"
+    assert lines[-1].strip() == "'dataset.ignore=[*.p,call*]'" and lines[-1].strip() in lines[0]
     rows = fitted(path, **options, **keys).read(arrays(table, "new.csv", [7, 8]))
     assert rows.kept["row_name"].tolist() == ["s7", "s8"] and rows.usable.all()
 

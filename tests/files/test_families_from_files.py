@@ -61,8 +61,9 @@ def test_counts_with_an_exposure(quick_fit, predict, file_of, frame):
     rates = peer.predict(frame[FEATURES])
     counts, done = rates * frame["years"].to_numpy(), predict("train.csv")
     assert written(done)["prediction"].tolist() == pytest.approx(counts, rel=1e-5)
-    assert f"D² {metrics.d2_tweedie_score(frame['visits'], counts, power=1):.4g}" in done.out
-    assert f"deviance {metrics.mean_poisson_deviance(frame['visits'], counts):.4g}" in done.out
+    by_exposure = frame["years"] * frame["visits"].sum() / frame["years"].sum()
+    own, null = (metrics.mean_poisson_deviance(frame["visits"], m) for m in (counts, by_exposure))
+    assert f"D² {1 - own / null:.4g}, deviance {own:.4g}" in done.out
 
     new = file_of(name="new.csv")
     assert "the column 'log_years'" in predict(new).err
@@ -87,6 +88,24 @@ def test_an_exposure_that_is_given_as_the_offset(quick_fit, file_of, frame, colu
     keys = ("loss=poisson", "dataset.target=visits", f"dataset.offset={column}")
     done = quick_fit(path, *keys, "penalty.lam=100", "pipeline.holdout=0")
     assert ("name it with dataset.exposure" in done.err) == is_doubted
+
+
+@pytest.mark.parametrize(
+    ("loss", "score"), [("poisson", "d2"), ("squared", "r2"), ("quantile", "d2")]
+)
+def test_an_offset_earns_a_model_nothing(quick_fit, file_of, frame, loss, score):
+    known = 3 * frame["log_years"]
+    y = np.random.default_rng(0).poisson(np.exp(known)) if loss == "poisson" else known + frame["c"]
+    keys = (f"loss={loss}", "dataset.offset=known", "penalty=l1", "penalty.lam=1000")
+    found = quick_fit(file_of("y", "known", y=y, known=known), *keys).run.data.metrics
+    assert found["nnz"] == 0 and -0.2 < found[f"held_out_{score}"] <= 0
+
+
+def test_a_doubt_is_shown_once_with_names_and_keys(quick_fit, file_of, frame):
+    path = file_of("visits", "came", came=1 * (frame["visits"] > 0))
+    done = quick_fit(path, "dataset.target=visits", "loss=poisson", "penalty.lam=0.05")
+    (line,) = (line for line in (done.out + done.err).splitlines() if "single out" in line)
+    assert "features 'came'" in line and "pipeline.l2=0.01" in line and "penalty=l1" in line
 
 
 def test_the_only_counts_above_zero_are_not_held_out(quick_fit, file_of):

@@ -67,6 +67,21 @@ def test_a_choice_needs_a_search(table, dcdescent, choice):
     assert f"give one {choice.split('=')[0]}" in done.err
 
 
+@pytest.mark.parametrize("penalty", ["scad", "capped_l1"])
+def test_the_lasso_is_called_so(table, quick_fit, penalty):
+    X, y = table
+    keys = ("data.csv", "pipeline.holdout=0", f"penalty={penalty}")
+    assert "the lasso" not in quick_fit(*keys, "penalty.theta=50").out
+    X.assign(y=np.roll(y, 7)).to_csv("data.csv", index=False)  # no θ gains on noise
+    assert f"{penalty}, as the lasso (penalty=l1), lam=" in quick_fit(*keys).out
+
+
+def test_a_range_is_widened_with_the_commands_key(table, quick_fit):
+    done = quick_fit("data.csv", "penalty=top_k", "pipeline.max_features=1")
+    (line,) = (line for line in (done.out + done.err).splitlines() if "its last step" in line)
+    assert "Raise pipeline.max_features to" in line
+
+
 def test_only_a_terminal_gets_a_progress_bar(table, quick_fit, monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):

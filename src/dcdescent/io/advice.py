@@ -125,6 +125,7 @@ def _with_patterns(chosen: tuple[str, ...], names: Sequence[str]) -> tuple[str, 
             if count >= _FEWEST_FOR_A_PATTERN:
                 covered = set(compress(names, matching(names, [pattern])))
                 if len(covered) > 1 and covered <= set(chosen):
+                    covered.add(pattern)  # which the advice may hold already
                     chosen = (*(name for name in chosen if name not in covered), pattern)
     return chosen
 

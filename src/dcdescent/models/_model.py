@@ -244,7 +244,7 @@ def family_behind(model: Model) -> "families.Family":
 
 def prediction_columns(
     model: Model, rows: NewRows, times: Sequence[float], with_probabilities: bool
-) -> dict[str, list[Any]]:
+) -> dict[str, Any]:
     """A table of predictions by its headings, with Cox's chances of outliving `times`."""
 
     def headed(prefix: str, names: Any, values: np.ndarray) -> dict[str, list[Any]]:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from dcdescent.io import listing
 from dcdescent.io.encoding.preprocessing import OnDiskPreprocessing, Preprocessing
 from dcdescent.models._storage import atomically
 
@@ -34,6 +33,3 @@ def write_scores(
         print("ID", "A1", *headings, sep="\t", file=file)
         for variant, betas in zip(variants, own, strict=True):
             print(variant.name, variant.counted_allele, *betas, sep="\t", file=file)
-    if repeated := [variant.name for variant in variants if variant.has_namesake]:
-        note = "In %s, %s is also the ID of another variant, so PLINK cannot tell which is meant."
-        logger.warning(note, path, listing(repeated, 3))
