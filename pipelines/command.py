@@ -21,11 +21,12 @@ from dcdescent.errors import InputError
 
 from .common.dispatch import OnlyJobError, run_job
 from .common.invocation import OWN_CONFIG, OWN_CONFIGS
+from .common.loader import QuickLoader
 from .common.messages import explain, is_expected
 from .common.quoting import with_inner_quotes
 from .common.replay import REPLAY_CONFIG, with_logged_config
 from .common.schema import register_schema
-from .sweep import SweepLoader, register_sweeper
+from .sweep import register_sweeper
 
 _RUNS_NO_NEW_JOB = ("help", "hydra_help", "cfg", "info", "shell_completion", "experimental_rerun")
 _CHOOSES_FILES = re.compile(r"[+~]*([^.=]+|hydra\.(mode|searchpath))(=|$)")
@@ -54,7 +55,7 @@ def _run(options: Namespace) -> None:
         if not (extra := Path(options.config_dir).resolve()).is_dir():
             raise InputError(f"Additional config directory '{extra}' not found.")
         places.prepend("command-line", f"file://{extra}", SearchPathQuery(provider="schema"))
-    GlobalHydra.instance().initialize(app := Hydra("dcdescent", SweepLoader(places)))
+    GlobalHydra.instance().initialize(app := Hydra("dcdescent", QuickLoader(places)))
     try:
         is_sweep = options.multirun or _is_set_to_sweep(app, name, options.overrides)
         mode, start = (RunMode.MULTIRUN, app.multirun) if is_sweep else (RunMode.RUN, app.run)

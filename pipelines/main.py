@@ -1,7 +1,5 @@
 """The entry point. It imports nothing slow before it can be stopped quietly."""
 
-import atexit
-import gc
 import os
 import signal
 import sys
@@ -9,6 +7,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from .common.garbage import rare_collections
 
 _DEFAULT_HANDLERS: dict[int, Any] = {
     signal.SIGINT: signal.default_int_handler,
@@ -22,11 +22,11 @@ def main() -> None:
 
         print(f"dcdescent {__version__}")
         return
-    atexit.register(gc.freeze)  # or Python ends with a second's search for garbage
     try:
-        with _stopping_at_once():
-            from .command import run_command
-        run_command(sys.argv[1:])
+        with rare_collections():
+            with _stopping_at_once():
+                from .command import run_command
+            run_command(sys.argv[1:])
     except KeyboardInterrupt:  # just before the command took the signal over, or just after
         sys.exit(128 + signal.SIGINT)
     finally:

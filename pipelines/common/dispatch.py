@@ -1,10 +1,8 @@
 """Running one job, in the command's own process or in a launcher's worker."""
 
-import gc
 import sys
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +15,7 @@ from dcdescent import tracking
 from .cluster import on_cluster
 from .components import find_target
 from .data import keep_data_for
+from .garbage import rare_collections
 from .invocation import Invocation, Ticket, expose_user_modules
 from .messages import JobFailedError, explain, is_expected
 from .runs import own_tags
@@ -41,7 +40,7 @@ def run_job(composed: DictConfig) -> Any:
     ticket = invocation.ticket
     keep_data_for(ticket.sweep_id if ticket else None)
     try:
-        with nullcontext() if invocation.in_sweep else _rare_collections():
+        with rare_collections():
             return _run_pipeline(composed, invocation, scope_of(ticket))
     except Exception as error:
         _remove_if_empty(invocation)
@@ -98,17 +97,6 @@ def _run_pipeline(composed: DictConfig, invocation: Invocation, scope: tracking.
         where = f"The job's files are in {invocation.output_dir}"
         raise JobFailedError(f"{scope.store_failures[0]} {where}")
     return value
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Importing makes a million objects that stay, and the collector would keep searching them."""
-    usual = gc.get_threshold()
-    gc.set_threshold(100_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def _remove_if_empty(invocation: Invocation) -> None:

@@ -1,6 +1,5 @@
 """The methods' results on each problem, side by side."""
 
-import csv
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.files import write_csv
 from ..solve.recovery import RECOVERY_METRICS
 from .outcomes import Outcome
 from .tuning import Tuning
@@ -151,8 +151,5 @@ def tuning_rows(tunings: list[Tuning]) -> list[dict[str, Any]]:
 
 
 def write_table(rows: list[dict[str, Any]], path: Path) -> Path:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
-        writer.writeheader()
-        writer.writerows(rows)
-    return path
+    names = dict.fromkeys(key for row in rows for key in row)
+    return write_csv(path, {name: [row.get(name) for row in rows] for name in names})

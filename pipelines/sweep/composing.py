@@ -16,8 +16,8 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from dcdescent.errors import InputError
 from dcdescent.tracking import as_params
 
+from ..common.loader import OPTION_KEY, QuickLoader
 from ..common.schema import Config, to_config
-from .loader import OPTION_KEY, SweepLoader
 
 # A job's overrides, each key with its value as the command line would spell it.
 Choices: TypeAlias = dict[str, str]
@@ -40,7 +40,7 @@ class Composed:
 
 @dataclass(frozen=True)
 class Composer:
-    loader: SweepLoader
+    loader: QuickLoader
     master: DictConfig
 
     def expand(self, grids: Sequence[Mapping[str, Any]], arguments: list[str]) -> list[Choices]:
@@ -75,8 +75,11 @@ class Composer:
         sweepers = [OmegaConf.to_container(one.hydra.sweeper) for one in (whole, self.master)]
         if sweepers[0] != sweepers[1]:
             raise InputError(f"{' '.join(as_overrides(job))} is a sweep of its own. Run it alone.")
-        with open_dict(copy.deepcopy(whole)) as task:
+        task: Any = copy.deepcopy(whole)
+        with open_dict(task):
             del task["hydra"]
+        for config in (whole, task):  # ${now:...} is one moment for the whole sweep
+            OmegaConf.get_cache(config)["now"] = OmegaConf.get_cache(self.master)["now"]
         *parts, values = _resolved(whole, task, number)
         numbered = values.items() - _resolved(whole, task, number + 1)[-1].items()
         return Composed(*parts, values, {key for key, _ in numbered})  # type: ignore[call-arg]

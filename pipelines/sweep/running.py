@@ -1,6 +1,5 @@
 """Giving jobs to Hydra's launcher, and finding out what became of them."""
 
-import gc
 import multiprocessing
 import os
 import platform
@@ -132,16 +131,12 @@ class Runner:
             orders.append(Order(job.key, ticket, overrides, self._next_number + index))
         self._next_number += len(new)
         batches: Any = BasicSweeper.split_overrides_to_chunks(orders, self._batch_size or len(jobs))  # type: ignore[arg-type]
-        gc.freeze()  # or each collection walks through all of MLflow's and numba's objects
-        try:
-            if not isinstance(self._launcher, Cluster):
-                return self._launch_here(self._launcher, jobs, batches)
-            endings = Endings()
-            for index, batch in enumerate(list(batches) or [[]]):
-                self._launcher.run(batch, [] if index else list(earlier.values()), endings)
-            return self._collect(jobs, endings)
-        finally:
-            gc.unfreeze()
+        if not isinstance(self._launcher, Cluster):
+            return self._launch_here(self._launcher, jobs, batches)
+        endings = Endings()
+        for index, batch in enumerate(list(batches) or [[]]):
+            self._launcher.run(batch, [] if index else list(earlier.values()), endings)
+        return self._collect(jobs, endings)
 
     def _launch_here(
         self, launcher: Launcher, jobs: list[PlannedJob], batches: list[list[Order]]

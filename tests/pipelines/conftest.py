@@ -4,11 +4,8 @@ import multiprocessing
 import os
 import shutil
 import signal
-import socket
-import subprocess
 import sys
 import time
-import urllib.request
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass
@@ -137,22 +134,23 @@ def dcdescent(tmp_path, monkeypatch, capsys):
 
 
 @pytest.fixture
-def no_report_plots(monkeypatch):
-    """They take most of a small sweep's time."""
-    for name in ("plot_problem", "plot_overview", "plot_tunings"):
-        monkeypatch.setattr(report, name, touch_last)
+def with_plots():
+    """For a test that looks at pictures or at a fit's MLflow model. No other makes them."""
 
 
-@pytest.fixture
-def no_plots(no_report_plots, monkeypatch):
-    """Nor those of a job, nor a fit's MLflow model."""
-    monkeypatch.setattr("dcdescent.pipelines.solve.plot.plot_convergence", touch_last)
-    monkeypatch.setattr("dcdescent.pipelines.fit.report.write_plots", lambda *_: [])
-    monkeypatch.setattr("dcdescent.tracking.log_model", lambda *_: None)
+@pytest.fixture(autouse=True)
+def no_plots(request, monkeypatch):
+    """They take most of a small job's time."""
+    if "with_plots" not in request.fixturenames:
+        for name in ("plot_problem", "plot_overview", "plot_tunings"):
+            monkeypatch.setattr(report, name, touch_last)
+        monkeypatch.setattr("dcdescent.pipelines.solve.plot.plot_convergence", touch_last)
+        monkeypatch.setattr("dcdescent.pipelines.fit.report.write_plots", lambda *_: [])
+        monkeypatch.setattr("dcdescent.tracking.log_model", lambda *_: None)
 
 
 def touch_last(*arguments):
-    arguments[-1].touch()
+    arguments[-1].write_text("no picture")
     return arguments[-1]
 
 
@@ -269,39 +267,3 @@ def start(tmp_path):
     yield start
     for command in started:
         command.kill()
-
-
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    """A real `mlflow server` on loopback, as the tracking store."""
-    if os.name != "posix":
-        pytest.skip("needs process groups")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    folder = tmp_path / "server"
-    folder.mkdir()
-    options = f"--host 127.0.0.1 --port {port} --workers 1 --backend-store-uri sqlite:///mlflow.db"
-    process = subprocess.Popen(
-        [sys.executable, "-m", "mlflow", "server", *options.split()],
-        cwd=folder,
-        env={**os.environ, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
-    try:
-        deadline = time.monotonic() + PATIENCE
-        while not answers(f"http://127.0.0.1:{port}/health"):
-            assert process.poll() is None and time.monotonic() < deadline
-            time.sleep(0.2)
-        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:s3cret@127.0.0.1:{port}")
-        yield SimpleNamespace(folder=folder, kill=lambda: kill_group(process))
-    finally:
-        kill_group(process)
-        process.wait()
-
-
-def answers(url):
-    with suppress(OSError), urllib.request.urlopen(url, timeout=5):
-        return True
-    return False

@@ -13,8 +13,6 @@ from dcdescent.pipelines.solve import terminal as _terminal
 
 from dcdescent import solvers, tracking
 
-pytestmark = pytest.mark.usefixtures("no_report_plots")
-
 QUICK = ("dataset=diabetes", "max_passes=3")
 OUTSIDE = {
     "algorithm/mine.yaml": "_target_: my_solver.make",

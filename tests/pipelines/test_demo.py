@@ -1,6 +1,9 @@
 """What `make demo` shows."""
 
+import pytest
 
+
+@pytest.mark.usefixtures("with_plots")
 def test_every_method_converges_to_the_true_features(dcdescent):
     done = dcdescent("-m", "experiment=demo", "trace_every=50", "measures.at=never")
     assert [row["status"] for row in done.table("jobs.csv")] == ["converged"] * 4

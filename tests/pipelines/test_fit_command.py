@@ -1,3 +1,4 @@
+import pytest
 from dcdescent.pipelines.fit import report
 
 from dcdescent import datasets, tracking
@@ -6,6 +7,7 @@ from dcdescent.models import load_model
 FIT = ("pipeline=fit", "dataset=diabetes", "penalty.lam=0.1", "output=model")
 
 
+@pytest.mark.usefixtures("with_plots")
 def test_the_model_is_shown_before_it_is_drawn_and_logged(dcdescent, monkeypatch):
     def note(module, name, original):
         def noted(*arguments):

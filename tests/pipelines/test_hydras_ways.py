@@ -4,11 +4,9 @@ import shlex
 from pathlib import Path
 
 import pytest
-from dcdescent.pipelines.sweep import SweepLoader
+from dcdescent.pipelines.common.loader import QuickLoader
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from omegaconf import OmegaConf
-
-pytestmark = pytest.mark.usefixtures("no_plots")
 
 SOLVE = ("dataset=diabetes", "algorithm=rcsd", "max_passes=3", "measures.at=never")
 NOTING = "pipeline._target_=dcdescent.pipelines.noting"
@@ -72,7 +70,7 @@ def jobs_of(dcdescent, monkeypatch):
 )
 def test_the_jobs_are_those_of_hydras_own_sweeper(jobs_of, monkeypatch, line, count):
     ours = jobs_of(line)
-    monkeypatch.setattr("dcdescent.pipelines.command.SweepLoader", ConfigLoaderImpl)
+    monkeypatch.setattr("dcdescent.pipelines.command.QuickLoader", ConfigLoaderImpl)
     hydras = jobs_of(f"{line} hydra/sweeper=basic")
     assert (len(ours), ours) == (count, hydras)
 
@@ -93,7 +91,7 @@ def test_a_key_of_an_option_makes_no_more_jobs_in_any_mode(jobs_of):
 def test_a_job_gets_the_config_that_hydra_would_compose(jobs_of, monkeypatch):
     pairs = []
 
-    def both(self, master, words, quick=SweepLoader.load_sweep_config):
+    def both(self, master, words, quick=QuickLoader.load_sweep_config):
         configs = (
             quick(self, master, words),
             ConfigLoaderImpl.load_sweep_config(self, master, words),
@@ -103,7 +101,7 @@ def test_a_job_gets_the_config_that_hydra_would_compose(jobs_of, monkeypatch):
             del config["hydra"]["overrides"]["hydra"]  # which lacks only the ticket
         return configs[0]
 
-    monkeypatch.setattr(SweepLoader, "load_sweep_config", both)
+    monkeypatch.setattr(QuickLoader, "load_sweep_config", both)
     assert jobs_of("-m penalty=top_k penalty.k=2 dataset.suggested={rho:3} ++n_blocks=2")
     assert all(ours == hydras for ours, hydras in pairs)
 
@@ -120,6 +118,12 @@ def test_names_are_made_from_other_keys(dcdescent, tmp_path):
     assert done.report == tmp_path / "diabetes" / "0.1" / "report"
     saved = OmegaConf.load(done.report.with_name("multirun.yaml"))
     assert "seed=0,1" in OmegaConf.to_container(saved.hydra.overrides.task)
+
+
+def test_all_jobs_share_one_now(dcdescent):
+    done = dcdescent("-m", *SOLVE, "seed=0,1", "tracking.tags.at=${now:%s%f}")
+    assert len(list(done.report.parent.glob("[01]/result.json"))) == 2
+    assert len({run.data.tags["at"] for run in done.runs}) == 1
 
 
 def test_the_command_of_a_job_from_a_config_of_ones_own_repeats_it(dcdescent, jobs_of):

@@ -1,10 +1,15 @@
 import os
 import signal
 
-import pytest
-
-SWEEP = ("-m", "dataset=diabetes", "algorithm=pdca,acpdc", "max_passes=20")
-ENDLESS = ("dataset=diabetes", "tol=0", "max_passes=1000000000", "trace_every=100")
+# Data that a new worker can make without importing scikit-learn.
+SMALL = (
+    "dataset.n_samples=30",
+    "dataset.n_features=40",
+    "dataset.n_nonzero=3",
+    "measures.at=never",
+)
+SWEEP = ("-m", *SMALL, "algorithm=pdca,acpdc", "max_passes=20", "seed=range(4)")
+ENDLESS = (*SMALL, "tol=0", "max_passes=1000000000", "trace_every=100")
 JOBLIB = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
 
 
@@ -16,34 +21,12 @@ def objectives(done):
     return sorted((run.info.run_name, run.data.metrics["objective"]) for run in done.jobs)
 
 
-def test_four_joblib_workers_on_a_new_store_lose_no_run(dcdescent, start, tmp_path, monkeypatch):
-    expected = objectives(dcdescent(*SWEEP, "seed=range(5)"))
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/new/mlflow.db")
-    done = start(*SWEEP, "seed=range(5)", JOBLIB[0], "hydra.launcher.n_jobs=4").finish()
-    assert len(expected) == 6
+def test_joblib_workers_that_share_a_store_lose_no_run(dcdescent, start):
+    expected = objectives(dcdescent(*SWEEP))
+    done = start(*SWEEP, *JOBLIB).finish()
+    assert len(expected) == 5
     assert objectives(done) == expected
     assert len({run.data.tags["pid"] for run in done.jobs}) > 1
-
-
-def test_submitit_logs_to_a_server_that_later_goes_away(dcdescent, start, request, tmp_path):
-    """One test, because a server takes long to start."""
-    pytest.importorskip("submitit")
-    expected = objectives(dcdescent(*SWEEP))
-    server = request.getfixturevalue("server")
-    done = start(*SWEEP, "hydra/launcher=submitit_local").finish()
-    assert objectives(done) == expected
-    assert dcdescent(*SWEEP, experiment=done.experiment).out.startswith("2 of 2 jobs are done")
-
-    command = start(*ENDLESS, "max_seconds=2", "hydra.run.dir=kept")
-    command.wait_until_solving()
-    server.kill()
-    done = command.finish()
-    assert done.code == 1
-    assert done.err.splitlines()[-1].endswith(f"The job's files are in {tmp_path / 'kept'}")
-    assert "Traceback" not in done.err and "max_seconds" in done.out
-    assert (tmp_path / "kept" / "solution.npz").is_file()
-    # Neither the store, the terminal nor any file has seen the URI's password.
-    assert not [p for p in tmp_path.rglob("*") if p.is_file() and b"s3cret" in p.read_bytes()]
 
 
 def test_a_sweep_outlives_a_worker_and_a_signal_lets_the_next_ones_save(start, mlflow_client):

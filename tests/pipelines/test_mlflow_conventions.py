@@ -9,8 +9,6 @@ from mlflow import MlflowClient
 
 from dcdescent import tracking
 
-pytestmark = pytest.mark.usefixtures("no_plots")
-
 SOLVE = ("dataset=diabetes", "algorithm=rcsd", "max_passes=3", "measures.at=never")
 
 

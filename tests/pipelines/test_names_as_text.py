@@ -6,8 +6,6 @@ from pathlib import Path
 import pytest
 import yaml
 
-pytestmark = pytest.mark.usefixtures("no_plots")
-
 SOLVE = ("algorithm=pdca", "max_passes=3", "measures.at=never")
 REPLAY = ("--config-path", "first", "--config-name", "config")
 NAME = "${oc.env:PRIVATE}"

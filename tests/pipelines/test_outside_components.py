@@ -75,8 +75,10 @@ def test_an_outside_option_is_typed_by_its_annotations(dcdescent):
     assert "loss.n_assets=many" in dcdescent(*SMOOTH, "loss.n_assets=many").err
 
 
+@pytest.mark.usefixtures("with_plots")
 def test_a_diverged_run_fails_the_command(dcdescent, mine):
-    edit(mine / "expectile.py", "return (self.tau if", "return 1e9 * (self.tau if")
+    edit(mine / "expectile.py", "max(self.tau, 1 - self.tau)", "min(self.tau, 1 - self.tau) / 9")
+    edit(mine / "expectile.py", "return min(self.tau, 1 - self.tau),", "return 0.0,")
     done = dcdescent(*TERMS)
     assert (done.code, done.run.info.status) == (1, "FAILED")
     assert "diverged" in done.err

@@ -8,8 +8,6 @@ import pytest
 
 from dcdescent.models import load_model
 
-pytestmark = pytest.mark.usefixtures("no_plots")
-
 REPLAY = ("--config-path", "first", "--config-name", "config")
 RELEASED = Path(__file__).parents[1] / "compatibility" / "release_a92f045" / "runs.json"
 

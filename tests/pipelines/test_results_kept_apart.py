@@ -10,8 +10,6 @@ import yaml
 from dcdescent import solvers
 from dcdescent.models import Model, load_model
 
-pytestmark = pytest.mark.usefixtures("no_plots")
-
 SOLVE = ("dataset=diabetes", "algorithm=rcsd", "max_passes=3", "measures.at=never")
 FIT = ("pipeline=fit", "dataset=diabetes", "penalty.lam=0.1")
 

@@ -20,6 +20,7 @@ def small_problem(loss=None, penalty=None, **options):
     return Problem(data.X, data.y, loss or losses.Huber(delta=0.01), penalty, **options)
 
 
+@pytest.mark.usefixtures("with_plots")
 def test_a_run_logs_what_the_python_interface_computes(dcdescent, mlflow_client, tmp_path):
     done = dcdescent(*SMALL, "seed=3", "n_blocks=10", "fit_intercept=true", "algorithm.t=20")
     problem = small_problem(n_blocks=10, fit_intercept=True)

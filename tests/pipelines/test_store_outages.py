@@ -10,8 +10,6 @@ from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 from dcdescent import solvers
 
-pytestmark = pytest.mark.usefixtures("no_plots")
-
 TUNING = ("experiment=tune_t", "dataset=diabetes", "max_passes=9", "measures.at=never")
 TUNING += ("sweep.t_values=3", "sweep.t_seeds=1", "seed=0,1")
 CALLS = ("get_experiment_by_name", "get_experiment", "get_run", "search_runs", "create_run")

@@ -25,6 +25,7 @@ def has_colour(path, algorithm):
     return (distances < 0.01).sum() > 50
 
 
+@pytest.mark.usefixtures("with_plots")
 def test_a_sweep_has_one_parent_and_a_report_of_what_python_computes(dcdescent, mlflow_client):
     done = dcdescent(*QUICK, "algorithm=pdca,rcsd", "penalty.rho=1,10", "seed=range(3)")
     (parent,) = done.parents
@@ -65,7 +66,6 @@ def test_a_sweep_has_one_parent_and_a_report_of_what_python_computes(dcdescent, 
     assert all(has_colour(path, "rcsd") and not has_colour(path, "rpcd") for path in pictures)
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_a_key_reaches_only_the_options_that_have_it(dcdescent):
     done = dcdescent(
         *QUICK, "algorithm=pdca,acpp", "algorithm.t=10,30", "algorithm.output=random", "seed=1"
@@ -75,7 +75,6 @@ def test_a_key_reaches_only_the_options_that_have_it(dcdescent):
     assert done.jobs[-1].data.metrics["objective"] == expected.objective
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_data_and_block_constants_are_computed_once(dcdescent, monkeypatch):
     calls = []
 
@@ -97,7 +96,6 @@ def test_data_and_block_constants_are_computed_once(dcdescent, monkeypatch):
     assert calls == ["diabetes", "block_norms", "block_norms"]  # of the blocks, and of all of X
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_a_repeated_sweep_runs_only_what_is_missing(dcdescent, mlflow_client):
     first = dcdescent(*QUICK, "seed=0,1", "penalty.rho=2")
 
@@ -119,7 +117,6 @@ def test_a_repeated_sweep_runs_only_what_is_missing(dcdescent, mlflow_client):
 
 
 @pytest.mark.parametrize("change", ["data", "version"])
-@pytest.mark.usefixtures("no_plots")
 def test_other_data_or_another_version_is_a_new_run(dcdescent, monkeypatch, change):
     first = dcdescent(*QUICK)
     if change == "data":
@@ -133,7 +130,6 @@ def test_other_data_or_another_version_is_a_new_run(dcdescent, monkeypatch, chan
     assert done.out.startswith("1 of 1 jobs run again") and change in done.out.splitlines()[0]
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_failed_jobs_are_marked_and_the_others_reported(dcdescent, monkeypatch):
     def fault(*arguments, **options):
         raise ZeroDivisionError("a fault")
@@ -160,6 +156,7 @@ def test_a_sweep_of_fits_gets_a_parent_and_a_table_of_scores(dcdescent):
     ]
 
 
+@pytest.mark.usefixtures("with_plots")
 def test_tuning_tries_t_from_m_to_t0_and_logs_the_best(dcdescent, mlflow_client):
     done = dcdescent(*QUICK[1:], "experiment=tune_t", "sweep.t_values=3")
     t0 = int(np.ceil(np.log(4) * 10 / np.sqrt(0.01 / 1.01)))

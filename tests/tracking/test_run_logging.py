@@ -112,6 +112,29 @@ def test_no_key_or_text_costs_a_run_anything(store):
     assert sorted(stored.metrics.values()) == [2.0, 3.0] and "this" in stored.tags.values()
 
 
+def test_what_is_too_long_is_cut_and_kept_apart(store, monkeypatch, tmp_path):
+    monkeypatch.setenv("MLFLOW_TRUNCATE_LONG_VALUES", "false")
+    long = "é" * 9000
+    with store.start_run(long, {"a": long + "1", "b": long + "2"}, {"first": long}) as run:
+        run.log_final(0, {}, {"last": long})
+    (stored,) = store.find_runs("")
+    assert stored.status == "FINISHED" and stored.params["a"] != stored.params["b"]
+    for name in ("first", "last"):
+        store.fetch_file(stored, f"{name}.txt", tmp_path)
+        assert len(stored.tags[name]) == 8000
+        assert (tmp_path / f"{name}.txt").read_text(encoding="utf-8") == long
+
+
+def test_a_run_takes_what_mlflows_variables_say_of_it(store, monkeypatch):
+    monkeypatch.setenv("MLFLOW_RUN_CONTEXT", '{"pod": 7, "host": "not this"}')
+    monkeypatch.setenv("MLFLOW_RUN_ID", "0" * 32)
+    monkeypatch.setenv("LOGNAME", "me")
+    with store.start_run("inner", {}, {}) as run:
+        stored = store.client.get_run(run.id)
+    assert (stored.data.tags["pod"], stored.data.tags["mlflow.parentRunId"]) == ("7", "0" * 32)
+    assert stored.info.user_id == "me" and stored.data.tags["host"] != "not this"
+
+
 def test_params_that_are_refused_cost_no_metrics(store):
     run = store.start_run("refused", {"a": 1}, {})
     store.client.log_param(run.id, "a", "another value")

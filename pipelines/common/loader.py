@@ -7,6 +7,8 @@ from functools import cache
 from typing import Any
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
+from hydra._internal.config_repository import ConfigRepository
+from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import ConfigCompositionException
@@ -14,6 +16,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 OPTION_KEY = re.compile(r"(algorithm|dataset|loss|penalty)\.[\w.]+")
+_packaged: dict[tuple[str, str, str], Any] = {}
 
 
 @cache
@@ -21,9 +24,22 @@ def parse(word: str) -> Override:
     return OverridesParser.create().parse_overrides([word])[0]
 
 
-class SweepLoader(ConfigLoaderImpl):
+class _Repository(ConfigRepository):
+    """Parses a package's file once. The user's own may change, so those are read each time."""
+
+    def load_config(self, config_path: str) -> Any:
+        source = self._find_object_source(config_path, ObjectType.CONFIG)
+        if source is None or source.scheme() != "pkg":
+            return super().load_config(config_path)
+        if (key := (source.path, source.provider, config_path)) not in _packaged:
+            _packaged[key] = super().load_config(config_path)
+        return copy.deepcopy(_packaged[key])  # composing changes it
+
+
+class QuickLoader(ConfigLoaderImpl):
     def __init__(self, search_path: Any) -> None:
         super().__init__(search_path)
+        self.repository = _Repository(search_path)
         self._composed: dict[tuple[str, ...], DictConfig] = {}
         self._is_group: dict[str, bool] = {}
 
