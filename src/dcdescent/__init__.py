@@ -1,17 +1,15 @@
 """Sparse models with nonconvex penalties, fitted by coordinate descent."""
 
 import importlib
+from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING, Any
 
-from dcdescent import losses, measures, penalties, solvers
 from dcdescent._moved import find_moved_modules as _find_moved_modules
 from dcdescent._version import __version__
-from dcdescent.errors import InputError
-from dcdescent.objective import Smooth, check_smooth
-from dcdescent.problem import Problem
 
 if TYPE_CHECKING:
-    from dcdescent import estimators
+    from dcdescent import estimators, losses, measures, penalties, solvers
+    from dcdescent.errors import InputError
     from dcdescent.estimators import (
         DCClassifier,
         DCClassifierCV,
@@ -21,6 +19,8 @@ if TYPE_CHECKING:
         DCSurvivalCV,
         regularization_path,
     )
+    from dcdescent.objective import Smooth, check_smooth
+    from dcdescent.problem import Problem
 
 __all__ = [
     "DCClassifier",
@@ -42,15 +42,24 @@ __all__ = [
     "solvers",
 ]
 
+# Any other public name is a module's, or is in `estimators`.
+_HOMES = {
+    "InputError": "errors",
+    "Problem": "problem",
+    "Smooth": "objective",
+    "check_smooth": "objective",
+}
+
 _find_moved_modules()
 
 
 def __getattr__(name: str) -> Any:
-    """Load the estimators on first use: scikit-learn takes longer to import than all the rest."""
+    """Load each part on first use. The command can take Ctrl-C only once this file has run."""
+    if name.isidentifier() and _find_spec(f"{__name__}.{name}"):
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = importlib.import_module("dcdescent.estimators")
-    return module if name == "estimators" else getattr(module, name)
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'estimators')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -71,10 +71,12 @@ def test_everything_imported_is_declared_once():
 def test_slow_libraries_load_only_when_they_are_needed():
     script = """
 import sys
-import dcdescent
-print(sorted({"hydra", "mlflow", "matplotlib"} & set(sys.modules)))
-import dcdescent.pipelines.main, dcdescent.pipelines.solve
+import dcdescent.pipelines.main  # until the command has begun, Ctrl-C would print a traceback
+print(sorted({"numpy"} & set(sys.modules)))
+dcdescent.Problem, dcdescent.solvers.RCSD, dcdescent.errors.InputError
+print(sorted({"hydra", "mlflow", "matplotlib", "sklearn"} & set(sys.modules)))
+import dcdescent.pipelines.command, dcdescent.pipelines.solve
 print(sorted({"mlflow", "matplotlib"} & set(sys.modules)))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stdout.splitlines() == ["[]", "[]"], done.stderr
+    assert done.stdout.splitlines() == ["[]"] * 3, done.stderr
