@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn import preprocessing
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
@@ -71,7 +72,8 @@ def served(saved, tmp_path):
     from mlflow.pyfunc.scoring_server import invocations
 
     def serve(estimator, table, **keys):
-        data = datasets.file(saved(table.to_csv(index=False)), **keys)
+        text = table if isinstance(table, str) else table.to_csv(index=False)
+        data = datasets.file(saved(text), **keys)
         estimator.fit(data.X, data.y, **({} if data.offset is None else {"offset": data.offset}))
         store = tracking.open_store("served")
         with store.start_run("a model", {}, {}) as run:
@@ -88,7 +90,7 @@ def served(saved, tmp_path):
             answer = invocations(*request, model, model.metadata.get_input_schema())
             return json.loads(answer.response)["predictions"]
 
-        ask.folder = folder
+        ask.folder, ask.model = folder, model
         return ask
 
     return serve
@@ -108,6 +110,26 @@ def test_csv_and_json_agree_and_the_model_carries_its_code(served, tmp_path):
     if done.returncode == 3:
         pytest.skip("needs an editable install, which can be hidden")
     assert done.stdout == "9.5\n", done.stderr
+
+
+def test_python_may_give_integers_or_an_array(served):
+    import mlflow
+
+    model = served(Ridge(1e-9), FRAME.assign(y=FRAME["a"] + 2 * FRAME["b"])).model
+    rows = pd.DataFrame({"a": [3, 4], "b": [10, 20], "c": [5, 6]})
+    for given in (rows, rows.to_numpy(), rows.to_dict("records"), rows.rename(columns=str.upper)):
+        assert model.predict(given) == pytest.approx([23, 44])
+    with pytest.raises(InputError, match="lacks 1 column that the model needs: 'b'"):
+        model.predict(rows[["a", "c"]])
+    model.metadata.flavors["python_function"]["loader_module"] = "another"
+    with pytest.raises(mlflow.MlflowException, match="convert int64"):  # others are still checked
+        model.predict(rows)
+
+
+def test_a_matrix_without_names_may_come_as_csv(served):
+    ask = served(Ridge(1e-9), "0\n1 1:1\n10 2:1\n")
+    assert ask("p,q\n2,3\n") == pytest.approx([32])
+    assert ask.model.predict(sparse.csr_matrix([[2.0, 3.0]])) == pytest.approx([32])
 
 
 def test_an_offset_is_a_column_or_a_param(served):

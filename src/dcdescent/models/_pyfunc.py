@@ -25,6 +25,8 @@ class _ForMlflow:
         params = params or {}
         if isinstance(model_input, dict):  # columns by name, as a served model gets them
             model_input = pd.DataFrame({key: np.atleast_1d(v) for key, v in model_input.items()})
+        elif isinstance(model_input, list) and model_input and isinstance(model_input[0], dict):
+            model_input = pd.DataFrame(model_input)
         options = {} if params.get("offset") is None else {"offset": params["offset"]}
         rows = self._model.read(self._checked(model_input), **options)
         times, with_probabilities = params.get("times", []), params.get("probabilities", False)
@@ -39,11 +41,14 @@ class _ForMlflow:
         return model_input
 
 
-class _WithSignature(_ForMlflow):
+class WithSignature(_ForMlflow):
+    """What a model is loaded as that was logged with a signature."""
+
     def _checked(self, model_input: Any) -> Any:
         for column in _columns_in_use(self._model) or ():
             lost = _LOST_IN_CSV.intersection(column.levels or ())
-            if lost and model_input[column.name].isna().any():
+            is_there = lost and column.name in getattr(model_input, "columns", ())
+            if is_there and model_input[column.name].isna().any():
                 raise InputError(
                     f"A gap in '{column.name}' may be its level '{min(lost)}', which MLflow reads "
                     'from CSV as a gap. Send these rows as JSON, with "" for a true gap.'
@@ -87,5 +92,6 @@ def _columns_in_use(model: Model) -> list[Column] | None:
     return named and [column for column, _ in named[0].columns_behind(named[1])]
 
 
-def _load_pyfunc(path: str, has_signature: bool = False) -> _ForMlflow:
-    return (_WithSignature if has_signature else _ForMlflow)(load_model(path))
+def _load_pyfunc(path: str) -> _ForMlflow:
+    """For the models that earlier releases logged, which have no signature."""
+    return _ForMlflow(load_model(path))

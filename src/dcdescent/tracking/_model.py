@@ -69,6 +69,8 @@ def _signature(model_file: Path) -> tuple[Any, Any]:
         inputs: list[Any] = [
             ColSpec(kind, name, name not in optional) for name, kind in kinds.items()
         ]
+    elif isinstance(example, np.ndarray):  # as a tensor, the server would take no CSV
+        inputs = [ColSpec("double")] * example.shape[1]
     else:
         inputs = [TensorSpec(example.dtype, (-1, example.shape[1]))]
     labels, n_outputs = model.classes, len(model.weights)
