@@ -112,5 +112,6 @@ def test_the_papers_losses_match_their_formulas_to_rounding(loss):
 @pytest.mark.parametrize(("cls", "name"), PARAMETERS)
 @pytest.mark.parametrize("value", [0, -1, np.nan, np.inf, "wide", None])
 def test_a_bad_parameter_is_named(cls, name, value):
+    value = -1e-9 if (name, value) == ("dispersion", 0) else value  # 0 is Poisson's
     with pytest.raises(InputError, match=name):
         cls(**{name: value})

@@ -54,7 +54,7 @@ class Arguments:
     @property
     def positive(self) -> bool:
         """Whether x must be non-negative."""
-        return self.regulariser.bounds.lower == 0
+        return self.regulariser.bounds.is_positive
 
     @property
     def loss(self) -> Any:

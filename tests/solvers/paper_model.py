@@ -182,4 +182,6 @@ class Model:
         return sizes[0].max() / sizes[1].max()
 
     def optimality(self, x):
-        return self.relative_size(self.composite_subgradient(x, self.column_constants))
+        L = self.column_constants
+        stiffness = np.maximum(self.ridge / np.where(L > 0, 100 * L, np.inf), 1)
+        return self.relative_size(stiffness * self.composite_subgradient(x, L))

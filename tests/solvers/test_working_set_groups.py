@@ -81,7 +81,7 @@ def test_a_prox_of_ones_own_on_groups_is_refused():
     class Own(penalties.L1):
         def prox(self, block, steps):
             for j in range(block.size):
-                block[j] /= 1 + steps[j]
+                block[j] -= min(max(block[j], -self.lam * steps[j]), self.lam * steps[j])
 
     problem = Problem(
         np.eye(4), np.ones(4), losses.Squared(), penalties.Grouped(Own(), [0, 0, 1, 1])

@@ -32,7 +32,7 @@ class PathFile:
     ) -> None:
         f, terms = problem.smooth, problem.regulariser
         kind = _FORMAT_VERSION, __version__, solver, f.loss, f.fit_intercept
-        digest = hashlib.sha256(repr((kind, steps, terms.l2, terms.bounds.can_bind)).encode())
+        digest = hashlib.sha256(repr((kind, steps, terms.l2, terms.bounds.fingerprint)).encode())
         groups = () if terms.groups is None else (terms.groups.labels, terms.groups.weights)
         for part in (f.null_products, f.null_slopes, f.squares, f.weights, terms.factors, *groups):
             digest.update(np.ascontiguousarray(part).tobytes())

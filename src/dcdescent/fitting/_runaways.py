@@ -57,7 +57,8 @@ def _runaway(training: Training, task: Task, terms: Regulariser, fit: Fit) -> st
     def is_free(output: int, direction: Floats) -> bool:
         further = x.copy()
         further[:, output] += 10 * direction
-        return terms.value(further.ravel()) <= level
+        is_stopped = terms.bounds.stop_growth((further - x).ravel())
+        return terms.value(further.ravel()) <= level and not is_stopped
 
     scores = z if f.offset is None else z - f.offset
     for own, other in family.lone_outputs(f.bound, scores, f.fit_intercept):

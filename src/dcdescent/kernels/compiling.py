@@ -30,6 +30,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
 }
+INLINED_OVERLOAD: Any = {"jit_options": {"forceinline": True, "_nrt": False}}
 _LIBRARIES = ("numba", "numpy", "math", "builtins")
 
 

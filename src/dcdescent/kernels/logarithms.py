@@ -43,3 +43,11 @@ def _log_of_positive(x: float) -> float:
 
 
 log_of_positive = inlined(_log_of_positive, fastmath={"contract"})  # the order matters
+
+
+@inlined
+def log_ratio(p: float, q: float, difference: float) -> float:
+    """log(p/q) for positive numbers, to the last digits of their `difference` p − q."""
+    excess = abs(difference) / (p if p < q else q)
+    size = log1p_of_fraction(excess) if excess <= 1.0 else log_of_positive(1.0 + excess)
+    return -size if difference < 0.0 else size

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdescent._types import Floats, Indices
-from dcdescent.kernels.bounds import Bounds, can_bind, clip
+from dcdescent.kernels.bounds import Bounds, clip, clip_sign, entry
 from dcdescent.kernels.compiling import inlined, kernel
 from dcdescent.kernels.routines import NO_ROUTINE, Routine, call, map_elements
 
@@ -34,6 +34,7 @@ class ConvexTerm(NamedTuple):
     weight: float
     l2: float
     bounds: Bounds
+    is_bounded: bool
     groups: GroupTerm | None = None
 
 
@@ -75,10 +76,10 @@ def _apply_prox(
                 group_steps[j] = r * step
             call(routine.address, (routine.numbers, group, group_steps, group.size))
         if r < 1.0 and w > 0.0:
-            size, entry = _norm(group) / w, group[0]
+            size, first_entry = _norm(group) / w, group[0]
             group[0], group_steps[0] = size, (1.0 - r) * step / (1.0 + r * step * groups.smoothness)
             call(routine.address, (routine.numbers, group, group_steps, 1))
-            shrink, group[0] = 0.0 if group[0] == 0.0 else group[0] / size, entry
+            shrink, group[0] = 0.0 if group[0] == 0.0 else group[0] / size, first_entry
             for j in range(group.size):
                 group[j] = 0.0 if shrink == 0.0 else shrink * group[j]
 
@@ -93,9 +94,9 @@ def prox(phi: ConvexTerm, start: int, block: Floats, steps: Floats) -> None:
         return
     factors = phi.factors[start:]
     lower, upper = phi.bounds
-    if can_bind(lower, upper):
+    if phi.is_bounded:
         for j in range(block.size):
-            block[j] = clip(block[j], lower, upper)
+            block[j] = clip_sign(block[j], entry(lower, start + j), entry(upper, start + j))
     if phi.l2 > 0.0:
         for j in range(block.size):
             shrink = 1.0 / (1.0 + steps[j] * phi.l2 * factors[j])
@@ -104,6 +105,9 @@ def prox(phi: ConvexTerm, start: int, block: Floats, steps: Floats) -> None:
     for j in range(block.size):
         steps[j] *= phi.weight * factors[j]
     _apply_prox(phi.prox, phi.groups, start, block, steps)
+    if phi.is_bounded:  # this would be no prox of a group's norm, so those have only signs
+        for j in range(block.size):
+            block[j] = clip(block[j], entry(lower, start + j), entry(upper, start + j))
 
 
 @kernel

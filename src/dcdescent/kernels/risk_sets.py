@@ -4,6 +4,9 @@ The rows are sorted by stratum and then from the last time to the first, so a ri
 sum. A segment is the rows that join it at one time of death: the censored, and then the deaths.
 Each segment takes exponentials relative to a shift near its risk set's largest prediction, so that
 no spread of the predictions can overflow or empty a sum.
+
+A row that enters late has to leave the sum again. So it is there once more, as a row that is
+censored at its time of entry and has the opposite weight.
 """
 
 from typing import Any
@@ -17,8 +20,8 @@ from dcdescent.kernels.routines import DAMPING, SAFE_CURVATURE, VALUE
 # `data` is a table with these rows, each as long as there are sorted rows, plus one.
 ROW, WEIGHT, RISK = 0, 1, 2  # for each sorted row
 START, FIRST_DEATH, OPENS_STRATUM, SHIFT, RESCALING = 3, 4, 5, 6, 7  # for each segment
-MEAN_WEIGHT, TIED_SHARE, RISK_SUM = 8, 9, 10  # for each death
-N_FIELDS = 11
+MEAN_WEIGHT, TIED_SHARE, RISK_SUM, MEAN_CHANGE = 8, 9, 10, 11  # for each death
+N_FIELDS = 12
 _LARGEST_EXCESS = 100.0  # of a prediction over the shift
 
 
@@ -44,8 +47,8 @@ def partial_likelihood(
     unit = shares[int(data[rows])] / data[weights]
     floor = scalars[DAMPING] * scalars[SAFE_CURVATURE]
 
-    for i in range(n):  # rows in no risk set keep these
-        slopes[i], curvatures[i] = 0.0, floor * shares[i]
+    for i in range(n):
+        slopes[i] = curvatures[i] = 0.0
     shift = 0.0
     for g in range(n_segments):
         start, stop, top = int(data[starts + g]), int(data[starts + g + 1]), -np.inf
@@ -72,6 +75,7 @@ def partial_likelihood(
         for i in range(int(data[starts + g]), stop):
             at_risk += data[risks + i] if i < middle else 0.0
             dying += 0.0 if i < middle else data[risks + i]
+        at_risk = 0.0 if at_risk < 0.0 else at_risk  # by rounding, once all have left
         for e in range(death, death + stop - middle):
             data[sums + e] = at_risk + data[tied_shares + e] * dying
         at_risk, death = at_risk + dying, death + stop - middle
@@ -94,11 +98,13 @@ def partial_likelihood(
         for i in range(int(data[starts + g]), stop):
             row, risk, weight = int(data[rows + i]), data[risks + i], data[weights + i]
             mean = risk * (hazard if i < middle else own_hazard)
-            variance = mean - risk * risk * (squares if i < middle else own_squares)
-            slopes[row] = unit * (mean if i < middle else mean - weight)
-            curvatures[row] = unit * (variance if variance > floor * weight else floor * weight)
+            variance = mean - risk * abs(risk) * (squares if i < middle else own_squares)
+            slopes[row] += unit * (mean if i < middle else mean - weight)
+            curvatures[row] += unit * variance
         rescaling = data[rescalings + g]
         hazard, squares = hazard * rescaling, squares * rescaling * rescaling
+    for i in range(n):
+        curvatures[i] = curvatures[i] if curvatures[i] > floor * shares[i] else floor * shares[i]
 
 
 def hessian_product(
@@ -118,24 +124,21 @@ def hessian_product(
     rows, risks, starts = ROW * width, RISK * width, START * width
     first_deaths, rescalings = FIRST_DEATH * width, RESCALING * width
     means, tied_shares, inverses = MEAN_WEIGHT * width, TIED_SHARE * width, RISK_SUM * width
-    unit = shares[int(data[rows])] / data[WEIGHT * width]
+    changes, unit = MEAN_CHANGE * width, shares[int(data[rows])] / data[WEIGHT * width]
     floor = scalars[DAMPING] * scalars[SAFE_CURVATURE]
 
     for i in range(n):
-        out[i] = 0.0
+        out[i] = floor * shares[i] * dz[i]
     at_risk, death = 0.0, 0
-    for g in range(n_segments):  # each death's row holds the mean of dz over its risk set
+    for g in range(n_segments):  # the mean of dz over each death's risk set
         middle, stop = int(data[first_deaths + g]), int(data[starts + g + 1])
         at_risk, dying = at_risk * data[rescalings + g], 0.0
         for i in range(int(data[starts + g]), stop):
             change = data[risks + i] * dz[int(data[rows + i])]
             at_risk += change if i < middle else 0.0
             dying += 0.0 if i < middle else change
-        for i in range(middle, stop):
-            e = death + i - middle
-            out[int(data[rows + i])] = (at_risk + data[tied_shares + e] * dying) * data[
-                inverses + e
-            ]
+        for e in range(death, death + stop - middle):
+            data[changes + e] = (at_risk + data[tied_shares + e] * dying) * data[inverses + e]
         at_risk, death = at_risk + dying, death + stop - middle
 
     hazard, weighted = 0.0, 0.0  # Σ w̄/S over the deaths so far, and that times their means
@@ -143,15 +146,13 @@ def hessian_product(
         middle, stop = int(data[first_deaths + g]), int(data[starts + g + 1])
         own_hazard, own_weighted = hazard, weighted
         death -= stop - middle
-        for i in range(middle, stop):
-            e, mean = death + i - middle, out[int(data[rows + i])]
+        for e in range(death, death + stop - middle):
+            mean = data[changes + e]
             step, tied = data[means + e] * data[inverses + e], data[tied_shares + e]
             hazard, own_hazard = hazard + step, own_hazard + step * tied
             weighted, own_weighted = weighted + step * mean, own_weighted + step * tied * mean
         for i in range(int(data[starts + g]), stop):
             row = int(data[rows + i])
             gap = dz[row] * hazard - weighted if i < middle else dz[row] * own_hazard - own_weighted
-            out[row] = unit * data[risks + i] * gap
+            out[row] += unit * data[risks + i] * gap
         hazard, weighted = hazard * data[rescalings + g], weighted * data[rescalings + g]
-    for i in range(n):
-        out[i] += floor * shares[i] * dz[i]

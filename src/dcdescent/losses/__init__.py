@@ -8,9 +8,11 @@ from dcdescent.losses._bound import BoundLoss as BoundLoss
 from dcdescent.losses._cauchy import Cauchy
 from dcdescent.losses._cox import BaselineHazard as BaselineHazard
 from dcdescent.losses._cox import Cox
+from dcdescent.losses._cox import in_falling_time as in_falling_time
 from dcdescent.losses._huber import Huber
 from dcdescent.losses._logistic import Logistic
 from dcdescent.losses._multinomial import Multinomial
+from dcdescent.losses._negative_binomial import NegativeBinomial
 from dcdescent.losses._poisson import Poisson
 from dcdescent.losses._quantile import Quantile
 from dcdescent.losses._squared import Squared
@@ -24,6 +26,7 @@ __all__ = [
     "Logistic",
     "Loss",
     "Multinomial",
+    "NegativeBinomial",
     "Poisson",
     "Quantile",
     "Squared",

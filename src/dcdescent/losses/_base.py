@@ -101,11 +101,7 @@ class BoundPointwise(BoundLoss):
     def _best_intercept(self, y: Floats, z: Floats) -> float:
         """Newton's method inside a bracket."""
         loss = NewtonLoss(_newton_routine(self.loss), y, self.row_weights)
-        b, reach = 0.0, 1.0
-        if not self.loss.is_classification:
-            residuals = (y - z)[self.counted]
-            b = float(np.partition(residuals, len(residuals) // 2)[len(residuals) // 2])
-            reach = float(np.ptp(residuals)) or 1.0
+        b, reach = self._first_guess(y, z)
         low, high = -math.inf, math.inf
         for _ in range(200):
             _, slopes, curvatures = run_newton_loss(loss, z + b)
@@ -122,6 +118,14 @@ class BoundPointwise(BoundLoss):
                 break
             b, reach = following, 2 * reach
         return b
+
+    def _first_guess(self, y: Floats, z: Floats) -> tuple[float, float]:
+        """An intercept, and how far off it may be."""
+        if self.loss.is_classification:
+            return 0.0, 1.0
+        residuals = (y - z)[self.counted]
+        median = np.partition(residuals, len(residuals) // 2)[len(residuals) // 2]
+        return float(median), float(np.ptp(residuals)) or 1.0
 
     def _as_signs(self, y: Floats) -> Floats:
         self.require_one_column(y)

@@ -8,19 +8,22 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from dcdescent._types import Floats
+from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.kernels import risk_sets
 from dcdescent.kernels.routines import NewtonLoss, own_newton_routine, run_newton_loss
 from dcdescent.losses._bound import BaseLoss, BoundLoss
+
+_TIME_FIRST = "Time comes first, and times of entry are given apart, as `entry`."
 
 
 @dataclass(frozen=True)
 class Cox(BaseLoss):
     """Minus the log partial likelihood, over the number of rows. There is no intercept.
 
-    y has the columns (time, event) or (time, event, stratum). The event is 1, or 0 if the row is
-    censored. `ties` is "efron" or "breslow". Weights enter as in R's `coxph`, scaled to mean one.
+    y has the columns (time, event), (time, event, stratum) or (time, event, stratum, entry). The
+    event is 1, or 0 if the row is censored, and a row is at risk on (entry, time].
+    `ties` is "efron" or "breslow". Weights enter as in R's `coxph`, scaled to mean one.
     """
 
     has_intercept: ClassVar[bool] = False
@@ -72,21 +75,22 @@ class BoundCox(BoundLoss):
         rows = np.flatnonzero(self.row_weights)
         _check_target(y, rows)
         self.y, self._n_counted = y, len(rows)
-        self._strata = y[:, 2] if y.shape[1] == 3 else np.zeros(self.n)
-        rows = rows[np.lexsort((y[rows, 1], -y[rows, 0], self._strata[rows]))]
+        self._strata = y[:, 2] if y.shape[1] > 2 else np.zeros(self.n)
+        rows, times, dead, signs = in_falling_time(y, rows)
         # Those censored before their stratum's first death are in no risk set.
-        dead, stratum = y[rows, 1] == 1, np.cumsum(_changes(self._strata[rows])) - 1
+        stratum = np.cumsum(_changes(self._strata[rows])) - 1
         last_deaths = np.full(stratum[-1] + 1, -1)
         np.maximum.at(last_deaths, stratum[dead], np.flatnonzero(dead))
-        self._rows = rows = rows[np.arange(len(rows)) <= last_deaths[stratum]]
+        is_kept = np.arange(len(rows)) <= last_deaths[stratum]
+        rows, times, dead, signs = (column[is_kept] for column in (rows, times, dead, signs))
 
-        dead, opens = y[rows, 1] == 1, _changes(self._strata[rows])
-        self._starts = np.flatnonzero(opens | (_changes(y[rows, 0]) & np.roll(dead, 1)))
+        self._rows, self._is_entry, opens = rows, signs < 0, _changes(self._strata[rows])
+        self._starts = np.flatnonzero(opens | (_changes(times) & np.roll(dead, 1)))
         self._opens, self._dead = opens[self._starts], dead
         self._counts = counts = np.add.reduceat(dead.astype(np.int64), self._starts)
         self._stops = np.append(self._starts[1:], len(rows))
         self._first_terms = np.cumsum(counts) - counts
-        row_weights = self.row_weights[rows] * (self._n_counted / self.n)
+        row_weights = signs * self.row_weights[rows] * (self._n_counted / self.n)
         dying = np.repeat(np.add.reduceat(row_weights * dead, self._starts), counts)
         n_tied = np.repeat(counts, counts)
         self._means, tied_shares = dying / n_tied, np.ones(len(dying))
@@ -132,14 +136,19 @@ class BoundCox(BoundLoss):
 
     def falls_forever(self, direction: Floats) -> bool:
         """Whether each death has the top score of its risk set, and some row there a lower one."""
-        scores, falls = direction[self._rows], False
-        highest = np.maximum.reduceat(scores, self._starts)
-        lowest_death = np.minimum.reduceat(np.where(self._dead, scores, np.inf), self._starts)
-        for part in self._segments_by_stratum():
-            if (lowest_death[part] < np.maximum.accumulate(highest[part])).any():
-                return False
-            falls |= np.ptp(scores[self._starts[part.start] : self._stops[part.stop - 1]]) > 0
-        return bool(falls)
+        scores, is_exit = direction[self._rows], ~self._is_entry
+        lowest = np.minimum.reduceat(np.where(self._dead, scores, np.inf), self._starts)
+        segments = np.repeat(np.arange(len(lowest)), self._stops - self._starts)
+        if (scores > lowest[segments])[self._dead].any():
+            return False
+        stratum_ends = np.append(np.flatnonzero(self._opens)[1:], len(lowest))
+        ends = np.zeros(self.n, np.int64)  # each row is at risk from its segment up to this one
+        ends[self._rows] = stratum_ends[np.cumsum(self._opens) - 1][segments]
+        ends[self._rows[self._is_entry]] = segments[self._is_entry]
+        scores, spans = scores[is_exit], (segments[is_exit], ends[self._rows[is_exit]])
+        if (scores > _least_within(lowest, *spans)).any():
+            return False
+        return bool((scores < -_least_within(-lowest, *spans)).any())
 
     def baseline_hazards(self, z: Floats) -> dict[float, BaselineHazard]:
         """Breslow's or Efron's estimate for each stratum, which is 0.0 if y names none."""
@@ -162,25 +171,55 @@ class BoundCox(BoundLoss):
         return list(itertools.starmap(slice, itertools.pairwise(bounds)))
 
 
+def in_falling_time(y: Floats, rows: Indices) -> tuple[Indices, Floats, np.ndarray, Floats]:
+    """These rows by stratum, from the last time to the first, and deaths after the censored.
+
+    With each comes its time, whether it is a death, and the sign 1. A row with a time of entry
+    comes again, as censored then, with the sign −1: so a running sum covers those at risk.
+    """
+    times, dead, signs = y[rows, 0], y[rows, 1] == 1, np.ones(len(rows))
+    if y.shape[1] == 4:
+        times, dead = np.append(times, y[rows, 3]), np.append(dead, np.zeros(len(rows), bool))
+        rows, signs = np.tile(rows, 2), np.append(signs, -signs)
+    order = np.lexsort((dead, -times, *([y[rows, 2]] if y.shape[1] > 2 else [])))
+    return rows[order], times[order], dead[order], signs[order]
+
+
+def _least_within(values: Floats, starts: Indices, stops: Indices) -> Floats:
+    """The least of values[start:stop] for each pair, or infinity. Spans of 2ᵏ cover each."""
+    least, width = np.full(len(starts), np.inf), 1
+    while len(values):
+        own = (stops - starts >= width) & (stops - starts < 2 * width)
+        least[own] = np.minimum(values[starts[own]], values[stops[own] - width])
+        values, width = np.minimum(values[:-width], values[width:]), 2 * width
+    return least
+
+
 def _changes(values: Floats) -> np.ndarray:
     """Whether each value differs from the one before. The first does."""
     return np.append(True, values[1:] != values[:-1])
 
 
 def _check_target(y: Floats, rows: np.ndarray) -> None:
-    if y.ndim != 2 or y.shape[1] not in (2, 3):
+    if y.ndim != 2 or y.shape[1] not in (2, 3, 4):
         raise InputError(
-            "The Cox loss needs y with the columns (time, event) or (time, event, stratum), "
+            "The Cox loss needs y with the columns (time, event), and perhaps stratum and entry, "
             f"but y has shape {y.shape}."
         )
     events = y[rows, 1]
     if ((events != 0) & (events != 1)).any():
         codes = np.unique(events)
-        advice = "If 2 is the event, subtract 1." if set(codes) <= {1, 2} else "Time comes first."
+        advice = "If 2 is the event, subtract 1." if set(codes) <= {1, 2} else _TIME_FIRST
         listed = ", ".join(f"{code:g}" for code in codes[:4]) + ", …" * (len(codes) > 4)
         raise InputError(
             "The event, which is y's second column, must be 1, or 0 for a censored row, but it "
             f"holds {listed}. {advice}"
+        )
+    if y.shape[1] == 4 and (is_late := y[rows, 3] >= y[rows, 0]).any():
+        row = rows[np.argmax(is_late)]
+        raise InputError(
+            f"A row is at risk on (entry, time], so entry must be less than time. Row {row} has "
+            f"entry {y[row, 3]:g} and time {y[row, 0]:g} ({is_late.sum():,} such rows in all)."
         )
     if not events.any():
         raise InputError("The Cox loss needs at least one event, but every row is censored.")

@@ -16,6 +16,7 @@ from dcdescent.objective._datafit import split as split
 from dcdescent.objective._groups import Groups as Groups
 from dcdescent.objective._linear_blocks import LinearBlocks as LinearBlocks
 from dcdescent.objective._linear_blocks import require_lipschitz as require_lipschitz
+from dcdescent.objective._optimality import STIFF_RIDGE as STIFF_RIDGE
 from dcdescent.objective._optimality import Measurement as Measurement
 from dcdescent.objective._optimality import dual_norm_of_subgradient as dual_norm_of_subgradient
 from dcdescent.objective._optimality import has_no_minimiser as has_no_minimiser

@@ -11,6 +11,8 @@ from dcdescent.objective._blocks import Blocks
 from dcdescent.objective._datafit import Datafit, reciprocal
 from dcdescent.objective._regulariser import Regulariser
 
+STIFF_RIDGE = 100.0
+
 
 class Objective(Protocol):
     """The parts of a `Problem` that a measurement needs."""
@@ -41,6 +43,9 @@ def violations(regulariser: Regulariser, x: Floats, direction: Floats, lipschitz
 
     Each member of a group gets ‖g_g‖/√L_g, where L_g is the largest Lⱼ in the group. `optimality`
     is the largest of these, over the smooth part's `gradient_scale`.
+
+    A ridge ρ shortens g by Lⱼ/(Lⱼ + ρ), so a stiff one would let any point pass. Beyond
+    STIFF_RIDGE·Lⱼ that is made up for.
     """
     grouping, end = regulariser.grouping, regulariser.n_coefficients
     if grouping:
@@ -48,6 +53,9 @@ def violations(regulariser: Regulariser, x: Floats, direction: Floats, lipschitz
     moves = proximal_point(regulariser.convex, x, direction, reciprocal(lipschitz))
     moves -= x
     moves *= np.sqrt(lipschitz)
+    if regulariser.l2 or regulariser.scalar_penalty.smoothness:
+        ridges = regulariser.l2 * regulariser.entry_factors + regulariser.smooth_curvatures
+        moves[:end] *= np.maximum(ridges * reciprocal(lipschitz[:end]) / STIFF_RIDGE, 1.0)
     if grouping:
         moves[:end] = grouping.norms(moves[:end])[grouping.entry_labels]
     return np.abs(moves, out=moves)
@@ -89,11 +97,13 @@ def has_no_minimiser(problem: Objective, x: Floats) -> bool:
     if not isinstance(f, Datafit) or not f.bound.can_fall_forever:
         return False
     level = penalty(x) * (1 + 1e-12)
-    if penalty(2 * x) <= level and f.falls_forever(f.predict(x)):
+    bounds, coefficients = problem.regulariser.bounds, x[: problem.regulariser.n_coefficients]
+    is_free = not bounds.stop_growth(coefficients)
+    if is_free and penalty(2 * x) <= level and f.falls_forever(f.predict(x)):
         return True
     for j in f.runaway_columns(x):
         further = x.copy()
         further[j] *= 2
-        if penalty(further) <= level:
+        if penalty(further) <= level and not bounds.at([j]).stop_growth(x[[j]]):
             return True
     return False

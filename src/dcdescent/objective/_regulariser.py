@@ -17,7 +17,7 @@ from dcdescent.kernels.routines import (
     prox_routine,
     tracking_routine,
 )
-from dcdescent.objective._groups import Grouping, Groups
+from dcdescent.objective._groups import Grouping, Groups, entries
 from dcdescent.penalties import CoupledPenalty, Grouped, Penalty, SeparablePenalty
 
 Gradient = Callable[[], Floats]
@@ -66,7 +66,8 @@ class Regulariser:
         """φ, for kernels."""
         routine, weight = self._routine(prox_routine, "prox"), float(self.scalar_penalty.weight)
         groups, factors = self._for_kernels
-        return ConvexTerm(routine, factors, weight, self.l2, self.bounds, groups)
+        bounds = self.bounds.at(groups.order) if groups and groups.order.size else self.bounds
+        return ConvexTerm(routine, factors, weight, self.l2, bounds, bounds.can_bind, groups)
 
     @functools.cached_property
     def concave(self) -> ConcaveTerm:
@@ -149,11 +150,15 @@ class Regulariser:
 
         They must be whole groups. `penalty` keeps the labels of all columns: read `groups`.
         """
-        settings = self.l2, self.bounds, self.n_outputs
+        settings = self.l2, self.bounds_of(columns), self.n_outputs
         grouping = self.grouping and self.grouping.restricted(columns)
         part = Regulariser(self.penalty, self.factors[columns], *settings, grouping)
         part._routines = self._routines
         return part
+
+    def bounds_of(self, columns: Indices) -> Bounds:
+        """The bounds on these columns' coefficients."""
+        return self.bounds.at(entries(columns, self.n_outputs)) if self.bounds.vary else self.bounds
 
     @functools.cached_property
     def _for_kernels(self) -> tuple[GroupTerm | None, Floats]:

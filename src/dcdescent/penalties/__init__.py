@@ -10,6 +10,7 @@ from dcdescent.penalties._log_sum import LogSum
 from dcdescent.penalties._mcp import MCP
 from dcdescent.penalties._no_penalty import NoPenalty
 from dcdescent.penalties._own_checks import check_own_penalty as check_own_penalty
+from dcdescent.penalties._rescaled import rescaled as rescaled
 from dcdescent.penalties._scad import SCAD
 from dcdescent.penalties._top_k import TopK
 

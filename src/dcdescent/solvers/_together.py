@@ -3,11 +3,14 @@
 The caller leads: it asks for a round, reads the results, and decides how far the next may go.
 """
 
+import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 from dcdescent.kernels.threads import each, own_threads
 from dcdescent.losses import Squared
+from dcdescent.problem import with_regulariser
 from dcdescent.solvers._base import PathProblem, Solver
 from dcdescent.solvers._result import Result
 from dcdescent.solvers._subset.compressed import path_in_frame
@@ -36,7 +39,18 @@ def follow_penalties(solver: Solver, problems: Sequence[PathProblem]) -> Paths:
     """`solver.path` for each problem. `WorkingSet` shares its passes over X between them."""
     if isinstance(solver, WorkingSet) and type(solver).path is WorkingSet.path:
         return PoolPaths(solver, solver.tuning, problems)
-    return _SeparatePaths(lambda own: solver.path(own.problem, own.penalties, own.x0), problems)
+    return _SeparatePaths(functools.partial(_path, solver), problems)
+
+
+def _path(solver: Solver, own: PathProblem) -> Iterator[Result]:
+    """`Solver.path` keeps one l2, so it is called for each stretch that has one."""
+    problem, x0, l2s = own.problem, own.x0, own.l2s or itertools.repeat(own.problem.l2)
+    for l2, steps in itertools.groupby(zip(l2s, own.penalties, strict=False), lambda pair: pair[0]):
+        terms = problem.regulariser.with_penalty(problem.penalty, l2)
+        part = problem if l2 == problem.l2 else with_regulariser(problem, terms)
+        for result in solver.path(part, (penalty for _, penalty in steps), x0):
+            x0 = result.x.copy()
+            yield result
 
 
 def follow_sizes(problems: Sequence[SubsetProblem]) -> Paths:

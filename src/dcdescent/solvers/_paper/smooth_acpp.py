@@ -67,9 +67,10 @@ class SmoothACPP(ProximalPointSolver):
     def _mu(self, problem: Problem) -> float:
         penalty, bounds = problem.regulariser.scalar_penalty, problem.regulariser.bounds
         if penalty.smoothness is None or bounds.can_bind:
-            kink = "positive=True" if bounds.can_bind else type(penalty).__name__
+            kink = "positive=True" if bounds.is_positive else "a problem with bounds"
+            kink = kink if bounds.can_bind else type(penalty).__name__
             raise InputError(
-                f"SmoothACPP needs a smooth objective, and {kink} has a kink at zero. Use the "
+                f"SmoothACPP needs a smooth objective, and {kink} has a kink. Use the "
                 "GemanMcClure penalty or none, or ACPDC (algorithm=acpdc)."
             )
         return super()._mu(problem)

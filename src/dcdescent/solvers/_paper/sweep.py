@@ -9,7 +9,7 @@ from numba.extending import overload_method
 
 from dcdescent._types import Floats, Indices
 from dcdescent.kernels.blocks import SmoothTerm, block_gradient, move, prefetch_block
-from dcdescent.kernels.compiling import inlined, kernel, with_globals
+from dcdescent.kernels.compiling import INLINED_OVERLOAD, inlined, kernel, with_globals
 from dcdescent.kernels.proximal import ConcaveTerm, ConvexTerm, prox, refresh_subgradient
 from dcdescent.kernels.references import Reference, refer
 
@@ -26,10 +26,7 @@ class Block(NamedTuple):
     scratch: Floats
 
 
-_INLINED: Any = {"jit_options": {"forceinline": True, "_nrt": False}}
-
-
-@overload_method(Reference, "prox", **_INLINED)
+@overload_method(Reference, "prox", **INLINED_OVERLOAD)
 def _block_prox(block: Any, u: Any, step: Any) -> Any:
     def replace_by_prox(block: Any, u: Any, step: Any) -> None:
         if u.size != block.x.size:

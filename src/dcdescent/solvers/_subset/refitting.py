@@ -6,7 +6,7 @@ import numpy as np
 
 from dcdescent._types import Floats, Indices
 from dcdescent.matrices import as_matrix
-from dcdescent.objective import Regulariser
+from dcdescent.objective import Bounds, Regulariser
 from dcdescent.penalties import Grouped, NoPenalty, Penalty
 from dcdescent.problem import Problem, with_regulariser
 from dcdescent.solvers._base import Solver
@@ -33,7 +33,8 @@ def on_columns(problem: Problem, columns: Indices, penalty: Penalty | None = Non
         assert groups is not None
         penalty = Grouped(grouped.penalty, groups.labels, groups.weights, grouped.l1_ratio)
     factors = np.ones(1) if is_empty else terms.factors[columns]
-    own = Regulariser(penalty or problem.penalty, factors, terms.l2, terms.bounds, f.n_outputs)
+    bounds = Bounds() if is_empty else terms.bounds_of(columns)
+    own = Regulariser(penalty or problem.penalty, factors, terms.l2, bounds, f.n_outputs)
     part = with_regulariser(problem, own)
     part.smooth = f.with_design(
         as_matrix(np.zeros((f.n, 1)) if is_empty else f.design.take(columns))

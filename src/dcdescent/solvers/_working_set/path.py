@@ -89,10 +89,10 @@ class PoolPath:
     """One problem under a sequence of penalties, each solved from the last answer."""
 
     def __init__(self, given: PathProblem, settings: Limits, tuning: Tuning) -> None:
-        problem, penalties, x0, self.slack = given
+        problem, penalties, x0, self.slack, l2s = given
         start, self.tuning = starting_point(problem, x0), tuning
         self.problem, self.f, self.settings = problem, problem.smooth, settings
-        self.unread = self._regularisers(penalties)
+        self.unread = self._regularisers(penalties, l2s)
         self.waiting: collections.deque[Regulariser] = collections.deque()
         self.read_ahead(2)
         self.point, self.attempts = as_point(self.f, start), Attempts()
@@ -222,13 +222,13 @@ class PoolPath:
         )
         return result
 
-    def _regularisers(self, penalties: Iterable[Penalty]) -> Iterator[Regulariser]:
+    def _regularisers(self, penalties: Iterable[Penalty], l2s: Any) -> Iterator[Regulariser]:
         last, kinds = self.problem.regulariser, set()
-        for penalty in penalties:
+        for penalty, l2 in zip(penalties, l2s or itertools.repeat(None), strict=False):
             if (kind := (type(penalty), type(getattr(penalty, "penalty", None)))) not in kinds:
                 check_suits(self.problem.replace(penalty=penalty))
                 kinds.add(kind)
-            last = last.with_penalty(penalty)
+            last = last.with_penalty(penalty, l2)
             yield last
 
 

@@ -58,7 +58,6 @@ class PoolSolver:
         s.is_quadratic, s.stiffness = f.is_quadratic, f.loss.newton_stiffness
         s.intercept_unit = frame.fit_intercept / math.sqrt(f.curvature) / f.gradient_scale
         s.centres_outputs = f.loss.ignores_common_term and regulariser.sees_only_norms
-        s.penalty.l2, (s.penalty.lower, s.penalty.upper) = regulariser.l2, regulariser.bounds
         s.newton.most_moves = _PATH_MOVES if is_path else _SINGLE_MOVES
         s.hessian.is_due, s.hessian.epochs = True, _FIRST_EPOCHS
         s.hessian.horizon = tuning.path_horizon if is_path else tuning.single_horizon
@@ -168,7 +167,7 @@ class PoolSolver:
             slopes=self.residuals,
             summaries=np.empty(count, dtype_of(state.Summary)),
         )
-        terms = workspace.new_terms([regulariser.scalar_penalty for regulariser in batch])
+        terms = workspace.new_terms(batch)
         s.penalty.is_coupled = isinstance(batch[0].scalar_penalty, CoupledPenalty)
         s.penalty.entry_share = self.tuning.entry_share * bool(terms.addresses[state.H_DERIVATIVE])
         # Without φ's value no line search can vouch for a step, so the model must lie above F.

@@ -138,6 +138,7 @@ class Rounds:
                 is_level = not f.is_quadratic and regulariser.value(2 * x) <= penalty * LEVEL
             loss, norm = loss + self.frame.constant, math.sqrt(squares)
             falls = bool(is_level and not f.is_quadratic and f.falls_forever(answers.z[index]))
+            falls = falls and not regulariser.bounds.at(point.ids).stop_growth(point.values)
             yield Checked(point, loss, loss + penalty, worst, norm * f.gradient_scale, falls)
 
     def _load(self, store: ColumnStore) -> None:

@@ -34,7 +34,7 @@ class Screen:
 
     def __init__(self, f: Datafit, regulariser: Regulariser, tuning: Tuning) -> None:
         self.f, self.regulariser, self.groups = f, regulariser, regulariser.groups
-        self.tuning = tuning
+        self.tuning, self.bounds = tuning, regulariser.bounds.at(np.s_[:: f.n_outputs])
         self.least_square = 1e-300 * f.n / f.curvature  # of a column that is not empty
         self.n_usable = int(np.count_nonzero(f.squares > self.least_square))
         self.scores = np.empty(f.d if self.groups is None else len(self.groups.weights))
@@ -42,7 +42,7 @@ class Screen:
         self.is_pooled = np.zeros(len(self.scores), bool)
         if self.groups is not None:
             self.members = np.argsort(self.groups.labels, kind="stable")
-            self.bounds = np.append(0, np.cumsum(np.bincount(self.groups.labels)))
+            self.starts = np.append(0, np.cumsum(np.bincount(self.groups.labels)))
 
     def usable(self, columns: Indices) -> Indices:
         """Those of the columns that are not empty."""
@@ -60,7 +60,7 @@ class Screen:
             return np.sort(highest(scores, count))
         units = highest(scores, count)
         units = units[np.argsort(-scores[units], kind="stable")]
-        sizes = np.cumsum(np.diff(self.bounds)[units])
+        sizes = np.cumsum(np.diff(self.starts)[units])
         kept = max(int(np.searchsorted(sizes, count)) + 1, _FEWEST_GROUPS)
         return self.usable(self._columns_of(np.sort(units[:kept])))
 
@@ -86,8 +86,8 @@ class Screen:
             allowed = self.tuning.knot_margin * typical
             self.knots, errors = choose_knots(slopes, self.thresholds, f.row_weights, allowed)
         margins = errors * self.thresholds[self.knots]
-        self.terms = self.least_square, self.thresholds[self.knots], margins, terms.bounds
-        columns = terms.factors, f.squares, self.is_pooled, f.design.gains
+        self.terms = self.least_square, self.thresholds[self.knots], margins
+        columns = terms.factors, f.squares, self.is_pooled, f.design.gains, self.bounds
         self.scorer = ColumnScorer(*columns, (*self.terms, *self._forecast()))
         self.found: dict[int, tuple[Indices, Floats]] = {}
         is_streamed = self.groups is None and not self.is_whole
@@ -206,7 +206,7 @@ class Screen:
         """From the gradients of all columns."""
         if self.groups is None:
             return self.scorer._replace(gains=None)(products)
-        scores, columns = self.scores, (self.regulariser.factors, self.f.squares)
+        scores, columns = self.scores, (self.regulariser.factors, self.f.squares, self.bounds)
         groups = self.groups.labels, self.groups.weights, float(self.groups.l1_ratio)
         score_groups(products, *columns, *self.terms, *groups, np.zeros((4, len(scores))), scores)
         suspects = self._columns_of(np.flatnonzero((scores > 0) & ~self.is_pooled))
@@ -218,6 +218,6 @@ class Screen:
     def _columns_of(self, units: Indices) -> Indices:
         if self.groups is None:
             return units
-        starts, sizes = self.bounds[units], self.bounds[units + 1] - self.bounds[units]
+        starts, sizes = self.starts[units], self.starts[units + 1] - self.starts[units]
         firsts = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
         return self.members[firsts + np.arange(len(firsts))]

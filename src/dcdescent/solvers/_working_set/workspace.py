@@ -1,6 +1,7 @@
 """The arrays that the compiled steps work on. They cannot allocate any themselves."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,7 @@ def new_pool(f: Datafit, terms: Regulariser, columns: Indices, store: ColumnStor
     }.items():
         vectors[name][:] = values if K == 1 else np.repeat(values, K)
     vectors["ids"][:] = (K * columns[:, None] + np.arange(K)).ravel()
+    vectors["lower"][:], vectors["upper"][:] = terms.bounds.at(vectors["ids"])
     return state.Pool(
         A=store.A,
         table=table.view(np.int64),
@@ -139,8 +141,9 @@ def resized(work: state.Work, s: state.State, n_columns: int) -> state.Work:
     return work._replace(hessian=H._replace(gram=gram), factor=F._replace(R=R))
 
 
-def new_terms(penalties: list[Penalty]) -> state.Terms:
+def new_terms(batch: Sequence[Regulariser]) -> state.Terms:
     """The compiled form of penalties of one class."""
+    penalties = [regulariser.scalar_penalty for regulariser in batch]
     first, methods = penalties[0], {}
     if not isinstance(first, CoupledPenalty) and type(first) not in (L1, NoPenalty):
         methods = {state.VALUE: first.value, state.H_DERIVATIVE: first.h_derivative}  # type: ignore[attr-defined]
@@ -158,7 +161,9 @@ def new_terms(penalties: list[Penalty]) -> state.Terms:
     weights, slopes, curvatures = np.array(
         [(penalty.weight, penalty.slope, penalty.smoothness or 0.0) for penalty in penalties], float
     ).T
-    return state.Terms(addresses, numbers, weights.copy(), weights * slopes, weights * curvatures)
+    l2s = np.array([regulariser.l2 for regulariser in batch], float)
+    scaled = weights * slopes, weights * curvatures
+    return state.Terms(addresses, numbers, weights.copy(), *scaled, l2s)
 
 
 def _gram_and_factor(s: state.State, n_columns: float) -> tuple[Floats, Floats]:

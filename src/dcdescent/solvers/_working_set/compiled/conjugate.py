@@ -16,7 +16,8 @@ from dcdescent.solvers._working_set.compiled.linear import curve_rows, dots, pre
 from dcdescent.solvers._working_set.compiled.penalty import (
     apply,
     coupled_slope,
-    is_kinked,
+    is_held,
+    next_stop,
     of_norm,
     ridge_of,
 )
@@ -61,7 +62,7 @@ def _expand_columns(w: Work, s: State) -> None:
     for j in range(s.k):
         kink = math.copysign(s.penalty.threshold * pool.own_factors[j], u[j])
         slopes[j] += kink + ridge_of(pool, s, j) * u[j] - pool.v[j]
-        is_fixed = w.hessian.diagonal[j] <= 0.0 or (u[j] == 0.0 and is_kinked(pool, s, j))
+        is_fixed = w.hessian.diagonal[j] <= 0.0 or is_held(pool, s, j, u[j])
         C.is_free[j], C.across[j] = not is_fixed, 0.0
 
 
@@ -115,13 +116,14 @@ def _curve(w: Work, s: State, grouped: bool | None, concavity: float) -> float:
 
 @subroutine
 def _advance(w: Work, s: State, grouped: bool | None, out: Floats, length: float) -> bool:
-    """Go this far along `direction`, or to the first kink, which stays. Says if there was one."""
+    """Go this far along `direction`, or to a kink or bound, which stays. Says if it met one."""
     pool, C, K = w.pool, w.conjugate, s.n_outputs
     direction, u, first, last = C.direction[K:], out[K:], 0, 0
+    reached = 0.0
     for j in range(s.k):
-        is_sooner = direction[j] * u[j] < 0.0 and abs(u[j]) < length * abs(direction[j])
-        if is_sooner and is_kinked(pool, s, j):
-            length, first, last = -u[j] / direction[j], j, j + 1
+        stop = next_stop(pool, s, j, u[j], direction[j])
+        if abs(stop - u[j]) < length * abs(direction[j]):
+            length, first, last, reached = (stop - u[j]) / direction[j], j, j + 1, stop
     is_group = False
     if grouped is not None:
         start = 0
@@ -135,7 +137,7 @@ def _advance(w: Work, s: State, grouped: bool | None, out: Floats, length: float
     add_scaled(length, C.direction[: K + s.k], out)
     add_scaled(length, C.products[: K + s.k], C.slopes)
     for j in range(first, last):  # a sweep sees to what is left of a group
-        u[j], C.is_free[j] = u[j] if is_group else 0.0, 0.0
+        u[j], C.is_free[j] = u[j] if is_group else reached, 0.0
     return last > first
 
 

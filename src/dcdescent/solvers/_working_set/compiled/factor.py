@@ -11,7 +11,7 @@ from dcdescent._types import Floats
 from dcdescent.kernels.columns import add_scaled, dot
 from dcdescent.kernels.compiling import subroutine
 from dcdescent.solvers._working_set.compiled import costs
-from dcdescent.solvers._working_set.compiled.penalty import apply, is_kinked, ridge_of
+from dcdescent.solvers._working_set.compiled.penalty import apply, is_held, next_stop, ridge_of
 from dcdescent.solvers._working_set.compiled.state import H_DERIVATIVE, Factor, State, Work
 
 NUDGE = 1e-7  # of x, over which h″ is taken as a difference of h′
@@ -113,7 +113,7 @@ def follow_support(w: Work, s: State, allowance: float) -> bool:
         if is_curved and s.penalty.curvature and u[j] != 0.0:  # ψ′/x is far tighter than φ″
             fallbacks[j] -= pool.v[j] / u[j]
         wanted[j] = fallbacks[j] if s.hessian.convex_models else wanted[j]
-        if u[j] == 0.0 and is_kinked(pool, s, j):
+        if is_held(pool, s, j, u[j]):
             wanted[j] = np.nan
         else:
             size += 1
@@ -143,9 +143,9 @@ def follow_support(w: Work, s: State, allowance: float) -> bool:
 
 @subroutine
 def descend_in_orthant(w: Work, s: State, out: Floats) -> None:
-    """Newton's step from u on the members. One that reaches a kink stays, and the others go on."""
+    """Newton's step from u on the members. One that meets a kink or a bound stays there."""
     pool, F, model = w.pool, w.factor, w.model
-    R, members, slopes = F.R[0], F.members, F.scratch[1]
+    R, members, slopes, stops = F.R[0], F.members, F.scratch[1], pool.scratch[1]
     for j in range(s.k):
         u = out[j] = model.u[j]
         kink = math.copysign(s.penalty.threshold * pool.own_factors[j], u)
@@ -160,14 +160,14 @@ def descend_in_orthant(w: Work, s: State, out: Floats) -> None:
         length, blocker = 1.0, -1
         for i in range(m - 1, -1, -1):
             x = out[members[i]]
-            is_sooner = step[i] * x > 0.0 and abs(x) < length * abs(step[i])
-            if is_sooner and is_kinked(pool, s, members[i]):
-                length, blocker = x / step[i], i
+            stops[i] = next_stop(pool, s, members[i], x, -step[i])
+            if abs(x - stops[i]) < length * abs(step[i]):
+                length, blocker = (x - stops[i]) / step[i], i
         for i in range(m - 1, -1, -1):
             j = members[i]
             moved = out[j] - length * step[i]
-            if is_kinked(pool, s, j) and (i == blocker or moved * out[j] <= 0.0):
-                moved = 0.0
+            if i == blocker or abs(out[j] - stops[i]) <= abs(moved - out[j]):
+                moved = stops[i]
                 _delete(F, s, i)
             out[j] = moved
         if blocker < 0:

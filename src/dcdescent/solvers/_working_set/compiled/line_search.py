@@ -6,7 +6,7 @@ from dcdescent.kernels.compiling import subroutine
 from dcdescent.kernels.routines import DAMPING, VALUE, call
 from dcdescent.solvers._working_set.compiled import costs
 from dcdescent.solvers._working_set.compiled.linear import predict
-from dcdescent.solvers._working_set.compiled.penalty import is_kinked, penalty_value
+from dcdescent.solvers._working_set.compiled.penalty import next_stop, penalty_value
 from dcdescent.solvers._working_set.compiled.state import ROUNDING, Rows, State, Work
 
 _LONGEST = 1e6  # multiples of a step
@@ -55,9 +55,9 @@ def search_line(
     farthest = _LONGEST if is_slow else 1.0
     for j in range(point.size):
         dx[j] = point[j] - x[j]
-        if is_slow and j >= K and dx[j] * x[j] < 0.0:
-            has_kink = point[j] == 0.0 or is_kinked(w.pool, s, j - K)
-            farthest = min(farthest, -x[j] / dx[j]) if has_kink else farthest
+        if is_slow and j >= K and dx[j] != 0.0:
+            stop = 0.0 if point[j] == 0.0 else next_stop(w.pool, s, j - K, x[j], dx[j])
+            farthest = min(farthest, (stop - x[j]) / dx[j])
     predict(w.pool, s, dx, rows.dz)
     dz, slopes, curvatures, expected = rows.dz, rows.slopes, rows.curvatures, rows.expected
     promise = 0.0

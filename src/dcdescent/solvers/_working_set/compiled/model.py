@@ -5,6 +5,7 @@ what that costs, and Anderson's extrapolation hastens whatever is left.
 """
 
 from dcdescent._types import Floats
+from dcdescent.kernels.bounds import clip
 from dcdescent.kernels.columns import copy, fill
 from dcdescent.kernels.compiling import subroutine
 from dcdescent.kernels.linking import separate
@@ -24,10 +25,12 @@ _FIRST_ALLOWANCE = 3  # epochs that updating the factor may cost at once. Each s
 
 @subroutine
 def keep_signs(w: Work, s: State, point: Floats, u: Floats) -> None:
-    """Let an extrapolated point keep the zeros of u, and pass none of its kinks."""
+    """Let an extrapolated point keep the zeros of u, and pass no kink or bound."""
+    pool = w.pool
     for j in range(s.k):
-        if u[j] == 0.0 or (point[j] * u[j] < 0.0 and is_kinked(w.pool, s, j)):
+        if u[j] == 0.0 or (point[j] * u[j] < 0.0 and is_kinked(pool, s, j)):
             point[j] = 0.0
+        point[j] = clip(point[j], pool.lower[j], pool.upper[j])
 
 
 @subroutine

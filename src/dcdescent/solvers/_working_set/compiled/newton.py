@@ -332,6 +332,7 @@ def _advance(w: Work, s: State, grouped: bool | None) -> bool:
         s.penalty.weight = terms.weights[s.penalty.index]
         s.penalty.threshold = terms.thresholds[s.penalty.index]
         s.penalty.curvature = terms.curvatures[s.penalty.index]
+        s.penalty.l2 = terms.l2s[s.penalty.index]
         s.goal.tol = max(s.goal.least_tol, s.goal.slack * s.penalty.threshold)
         if not newton.is_current:
             _refresh(w, s)

@@ -3,10 +3,11 @@
 import math
 
 from dcdescent._types import Floats
-from dcdescent.kernels.bounds import can_bind, clip
+from dcdescent.kernels.bounds import clip, clip_sign
 from dcdescent.kernels.columns import dot
 from dcdescent.kernels.compiling import inlined, subroutine
 from dcdescent.kernels.routines import call
+from dcdescent.objective import STIFF_RIDGE
 from dcdescent.solvers._working_set.compiled.state import (
     H_DERIVATIVE,
     PROX,
@@ -34,18 +35,37 @@ def ridge_of(pool: Pool, s: State, j: int) -> float:
 
 
 @inlined
-def shrink(s: State, point: float, cut: float) -> float:
-    """Soft thresholding, within the bounds."""
-    excess = abs(clip(point, s.penalty.lower, s.penalty.upper)) - cut
+def shrink(pool: Pool, j: int, point: float, cut: float) -> float:
+    """Soft thresholding, to a sign that coordinate j may have."""
+    excess = abs(clip_sign(point, pool.lower[j], pool.upper[j])) - cut
     return 0.0 if excess <= 0.0 else math.copysign(excess, point)
 
 
 @inlined
 def is_kinked(pool: Pool, s: State, j: int) -> bool:
     """Whether this coordinate alone has a kink or a bound at zero."""
-    return can_bind(s.penalty.lower, s.penalty.upper) | (
-        s.penalty.threshold * pool.own_factors[j] > 0.0
-    )
+    has_one_sign = (pool.lower[j] == 0.0) | (pool.upper[j] == 0.0)
+    return has_one_sign | (s.penalty.threshold * pool.own_factors[j] > 0.0)
+
+
+@inlined
+def is_held(pool: Pool, s: State, j: int, u: float) -> bool:
+    """Whether it lies on a kink or a bound, from which only a sweep moves it."""
+    return is_kinked(pool, s, j) if u == 0.0 else (u == pool.lower[j]) | (u == pool.upper[j])
+
+
+@inlined
+def next_stop(pool: Pool, s: State, j: int, u: float, change: float) -> float:
+    """The first kink or bound that it meets from u on, in this direction. It may be infinite."""
+    if change * u < 0.0 and is_kinked(pool, s, j):
+        return 0.0
+    return pool.upper[j] if change > 0.0 else pool.lower[j]
+
+
+@inlined
+def _stiffening(pool: Pool, s: State, j: int) -> float:
+    """See `objective.violations`."""
+    return max(ridge_of(pool, s, j) * pool.steps[j] / STIFF_RIDGE, 1.0)
 
 
 @subroutine
@@ -55,11 +75,12 @@ def prox(w: Work, s: State, j: int, point: float, step: float) -> float:
     factor = pool.factors[j]
     damping = 1.0 / (1.0 + step * factor * (s.penalty.l2 + s.penalty.curvature))
     if terms.addresses[PROX] == 0:
-        return shrink(s, point, step * factor * s.penalty.threshold) * damping
+        shrunk = shrink(pool, j, point, step * factor * s.penalty.threshold)
+        return clip(shrunk * damping, pool.lower[j], pool.upper[j])
     block, steps = terms.numbers[PROX, s.goal.n_penalties], terms.numbers[VALUE, s.goal.n_penalties]
-    block[0], steps[0] = shrink(s, point, 0.0) * damping, step * factor * s.penalty.weight * damping
+    block[0], steps[0] = point * damping, step * factor * s.penalty.weight * damping
     call(terms.addresses[PROX], (terms.numbers[PROX, s.penalty.index], block, steps, 1))
-    return block[0]
+    return clip(block[0], pool.lower[j], pool.upper[j])
 
 
 @subroutine
@@ -144,7 +165,7 @@ def _assess_groups(pool: Pool, s: State, start: int, stop: int) -> None:
         end, step, squares = start + pool.widths[start], pool.steps[start], 0.0
         cut = step * s.penalty.threshold * pool.own_factors[start]
         for j in range(start, end):
-            sizes[j] = shrink(s, x[j] - step * (gradient[j] - v[j]), cut)
+            sizes[j] = shrink(pool, j, x[j] - step * (gradient[j] - v[j]), cut)
             squares += sizes[j] * sizes[j]
         norm = math.sqrt(squares)
         excess = max(norm - step * s.penalty.threshold * pool.norm_factors[start], 0.0)
@@ -153,7 +174,7 @@ def _assess_groups(pool: Pool, s: State, start: int, stop: int) -> None:
             move = (sizes[j] * kept / norm if norm > 0.0 else 0.0) - x[j]
             squares += move * move
         for j in range(start, end):
-            sizes[j] = math.sqrt(squares) / step * pool.units[start]
+            sizes[j] = math.sqrt(squares) / step * pool.units[start] * _stiffening(pool, s, start)
         start = end
 
 
@@ -166,6 +187,7 @@ def _assess_columns(w: Work, s: State, start: int, stop: int) -> None:
         if x[j] != 0.0 or not abs(slope) <= s.penalty.threshold * factors[j]:
             step = pool.steps[j]
             sizes[j] = abs(prox(w, s, j, x[j] - step * slope, step) - x[j]) / step * pool.units[j]
+            sizes[j] *= _stiffening(pool, s, j)
 
 
 @subroutine

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdescent._types import Floats, Indices
-from dcdescent.kernels.bounds import Bounds, steepness
+from dcdescent.kernels.bounds import Bounds, entry, steepness
 from dcdescent.kernels.compiling import kernel
 
 
@@ -20,10 +20,10 @@ def score_columns(
     squares: Floats,
     is_pooled: NDArray[np.bool_],
     gains: Floats,
+    bounds: Bounds,
     least_square: float,
     thresholds: Floats,
     margins: Floats,
-    bounds: Bounds,
     ahead: tuple[int, float, float],
     keeps_past: bool,
     norms: Floats,
@@ -42,7 +42,7 @@ def score_columns(
     for knot in range(thresholds.size):
         row, threshold, margin = products[knot], thresholds[knot], margins[knot]
         for j in range(scores.size):
-            slope = steepness(row[j], lower, upper) * gains[j]
+            slope = steepness(row[j], entry(lower, j), entry(upper, j)) * gains[j]
             excess = slope - threshold * factors[j] + margin * norms[j]
             scores[j] = excess if excess > scores[j] else scores[j]
     count = 0
@@ -53,7 +53,10 @@ def score_columns(
     earlier, last, threshold = products[ahead[0]], products[-1], thresholds[-1]
     for j in range(scores.size):
         forecast = ahead[1] * earlier[j] + ahead[2] * last[j]
-        excess = steepness(forecast, lower, upper) * gains[j] - threshold * factors[j]
+        excess = (
+            steepness(forecast, entry(lower, j), entry(upper, j)) * gains[j]
+            - threshold * factors[j]
+        )
         best = scores[j] if keeps_past and not excess > scores[j] else excess
         scores[j] = best / norms[j] if squares[j] > least_square else -math.inf
     return count
@@ -64,10 +67,10 @@ def score_groups(
     products: Floats,
     factors: Floats,
     squares: Floats,
+    bounds: Bounds,
     least_square: float,
     thresholds: Floats,
     margins: Floats,
-    bounds: Bounds,
     labels: Indices,
     weights: Floats,
     l1_ratio: float,
@@ -87,7 +90,10 @@ def score_groups(
         for output in range(n_outputs):
             row = products[knot * n_outputs + output]
             for j in range(labels.size):
-                excess = steepness(row[j], lower, upper) - threshold * l1_ratio * factors[j]
+                excess = (
+                    steepness(row[j], entry(lower, j), entry(upper, j))
+                    - threshold * l1_ratio * factors[j]
+                )
                 sums[labels[j]] += excess * excess if excess > 0.0 else 0.0
         for g in range(scores.size):
             excess = math.sqrt(sums[g]) - threshold * norm_factors[g]

@@ -33,6 +33,8 @@ class Pool(NamedTuple):
     own_factors: Floats  # on ψ(xⱼ)
     norm_factors: Floats  # on w·ψ(‖x_g‖/w)
     group_weights: Floats  # w
+    lower: Floats
+    upper: Floats
     steps: Floats  # 1/L
     units: Floats  # 1/√L over the null model's gradient, which turns a slope into optimality
     x: Floats
@@ -75,6 +77,7 @@ class Terms(NamedTuple):
     weights: Floats
     thresholds: Floats  # the slope of φ at zero, with the weight
     curvatures: Floats  # of a smooth φ, likewise
+    l2s: Floats
 
 
 class Hessian(NamedTuple):
@@ -197,8 +200,6 @@ class PenaltyState(Record):
     threshold: float
     curvature: float
     l2: float
-    lower: float
-    upper: float
     is_coupled: bool  # then Python sets v between the steps
     # A zero enters only with this share of the strongest violation among the zeros: under a
     # nonconvex penalty a weak column that entered first could keep a strong one out.

@@ -105,7 +105,7 @@ def _solve_group(w: Work, s: State, start: int, stop: int, tol: float) -> None:
             norm_slope -= h_slope
         squares = slope = 0.0
         for j in range(start, stop):
-            squares += shrink(s, v[j] - linear[j], cut) ** 2
+            squares += shrink(pool, j, v[j] - linear[j], cut) ** 2
             slope += (linear[j] - v[j]) * u[j] + cut * abs(u[j])
         if squares <= norm_slope * norm_slope:
             fill(group, 0.0)
@@ -114,7 +114,7 @@ def _solve_group(w: Work, s: State, start: int, stop: int, tol: float) -> None:
         if slope >= 0.0:  # start from zero, along the steepest descent
             fill(inner[start:stop], 0.0)
             for j in range(start, stop):
-                u[j] = shrink(s, v[j] - linear[j], cut)
+                u[j] = shrink(pool, j, v[j] - linear[j], cut)
                 _move_in_block(w, s, start, stop, j, u[j])
             norm = math.sqrt(squares)
             slope = (norm_slope - norm) * norm
@@ -124,7 +124,7 @@ def _solve_group(w: Work, s: State, start: int, stop: int, tol: float) -> None:
         stiffness, squares = norm_slope / (scale * norm) + ridge, 0.0
         for j in range(start, stop):
             own = abs(diagonal[j])
-            new = shrink(s, own * u[j] - linear[j] - inner[j] + v[j], cut) / (own + stiffness)
+            new = shrink(pool, j, own * u[j] - linear[j] - inner[j] + v[j], cut) / (own + stiffness)
             if new != u[j]:
                 squares += ((new - u[j]) * own) ** 2
                 _move_in_block(w, s, start, stop, j, new - u[j])
@@ -152,7 +152,7 @@ def sweep_groups(w: Work, s: State, entry_bar: float, negligible: float) -> tupl
         squares, is_zero, cut = 0.0, True, s.penalty.threshold * pool.own_factors[start]
         for j in range(start, stop):
             slopes[j] = model.linear[j] + (slopes[j] if is_bulk else product(w, s, j))
-            squares += shrink(s, pool.v[j] - slopes[j], cut) ** 2
+            squares += shrink(pool, j, pool.v[j] - slopes[j], cut) ** 2
             changes[j], is_zero = u[j], is_zero and u[j] == 0.0
         if is_zero:
             size = (math.sqrt(squares) - s.penalty.threshold * pool.norm_factors[start]) * unit[
