@@ -14,6 +14,7 @@ defaults:
   - override hydra/job_logging: plain
 
 seed: 0 # moves the algorithm; dataset.seed moves the data
+x0: zeros # or random, by the seed; or the solution.npz of an earlier solve
 max_passes: 100
 max_seconds: null
 tol: 1.0e-6 # on the optimality; 0 runs the whole budget
@@ -41,6 +42,7 @@ sweep:
   t_values: null # tune algorithm.t over this many values in [m, t0]
   t_seeds: null # tune on the first so many seeds, and run the others at the best t; null: on all
   target: 0.01 # the report times the way to this share of the gap to the best objective
+  optimum: auto # F* for the gaps: auto solves for it; or a number; null takes the lowest of the runs
   skip_unavailable: false # true names a data set that cannot be had, and does not fail
   any_source: false # true takes finished runs and checkpoints as they are, whatever code made them
   patience_seconds: 600 # how long to wait for an MLflow store that goes away

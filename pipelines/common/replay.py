@@ -6,6 +6,8 @@ usual config, so that overrides, sweeps and Hydra's own settings work as ever.
 
 import argparse
 import inspect
+import re
+import shlex
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +21,8 @@ from dcdescent.errors import InputError
 
 from .components import find_target
 from .quoting import as_text, is_a_file
+from .runs import SOURCE_FOLDER, SOURCE_NOTE
+from .source import checksum_of, is_found
 
 REPLAY_CONFIG = "replay"
 _GROUPS = ("algorithm", "loss", "penalty", "dataset")
@@ -46,6 +50,7 @@ def with_logged_config(arguments: list[str]) -> list[str]:
         flags += ["--config-dir", named.config_dir]
         sys.path += [str(Path(named.config_dir).absolute()), str(Path.cwd())]
     _register(logged, file)
+    _warn_of_edits(file)
     return [*flags, *rest]
 
 
@@ -72,6 +77,18 @@ def _register(logged: dict[str, Any], file: Path) -> None:
     choices = [{f"override {group}": "logged"} for group in (*_GROUPS, "pipeline")]
     hydra = {"sweeper": {"replayed": as_text(str(file))}}
     store.store(REPLAY_CONFIG, {"defaults": ["config", "_self_", *choices], "hydra": hydra})
+
+
+def _warn_of_edits(file: Path) -> None:
+    """A module that is not found is left to the job, which may not need it."""
+    noted = re.findall(rf"^{SOURCE_NOTE} (\S+) (\w+)$", file.read_text(encoding="utf-8"), re.M)
+    if edited := [name for name, then in noted if is_found(name) and checksum_of(name) != then]:
+        folder = shlex.quote(str(file.with_name(SOURCE_FOLDER)))
+        print(
+            f"Warning: the source of {', '.join(edited)} has changed since that run, so the result "
+            f"may differ. The run has it as it was: --config-dir {folder} replays with that.",
+            file=sys.stderr,
+        )
 
 
 def _keep_names_as_text(logged: dict[str, Any]) -> None:

@@ -52,6 +52,7 @@ class Sweep:
     skip_unavailable: bool
     any_source: bool = False
     patience_seconds: float = 600.0
+    optimum: Any = "auto"
 
 
 @dataclass
@@ -79,6 +80,7 @@ class Config:
     dask: Dask
     sweep: Sweep
     tracking: Tracking
+    x0: str = "zeros"
 
 
 def register_schema() -> None:

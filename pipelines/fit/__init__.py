@@ -17,7 +17,7 @@ from dcdescent.models import Model
 from ..common.files import OutputFolder, for_this_job
 from ..common.invocation import Invocation
 from ..common.messages import JobFailedError
-from ..common.runs import CONFIG_FILE, data_input, labelled, ui_rows, write_config
+from ..common.runs import CONFIG_FILE, SOURCE_FOLDER, data_input, labelled, ui_rows, write_config
 from ..common.schema import Config
 from ..common.scores import in_words
 from . import report
@@ -73,6 +73,7 @@ def _run(config: Config, invocation: Invocation) -> None:
         _show(job, model, per_sd, destination or own_copy, invocation)
         try:
             files = [own_copy, own_copy.with_name(CONFIG_FILE)]
+            files += filter(Path.is_dir, [own_copy.with_name(SOURCE_FOLDER)])
             files += [own_copy.with_name(models.SCORES_FILE)] * hasattr(estimator, "variants_")
             files += folder.write(lambda path: [report.write_coefficients(model, path / _TABLE)])
             files += folder.write(lambda path: report.write_plots(job, estimator, model, path))
@@ -106,7 +107,7 @@ def _save(model: Model, job: FitJob, folder: OutputFolder, destination: Path | N
     """To the destination and to the job's folder, each even if the other fails."""
 
     def write_own_copy(path: Path) -> list[Path]:
-        return [model.save(path / models.NAME_IN_A_FOLDER), write_config(job.settings, path)]
+        return [model.save(path / models.NAME_IN_A_FOLDER), *write_config(job.settings, path)]
 
     refusal = None
     try:
@@ -116,7 +117,7 @@ def _save(model: Model, job: FitJob, folder: OutputFolder, destination: Path | N
         refusal = error
     folder.remove_earlier(_OF_A_MODEL, known_by=CONFIG_FILE)
     try:
-        own_copy, _ = folder.write(write_own_copy)
+        own_copy, *_ = folder.write(write_own_copy)
     except JobFailedError as error:
         saved = f" The model is saved as {destination}." if destination else ""
         raise JobFailedError(f"{refusal} {error}" if refusal else f"{error}{saved}") from error

@@ -78,6 +78,8 @@ class FitJob:
 
 def prepare_fit(config: Config) -> FitJob:
     """Bad input is refused here, the cheap checks first."""
+    if config.x0 != "zeros":
+        raise InputError("x0 is for pipeline=solve. A fit starts its path from the empty model.")
     logged = *_LOGGED, *SOLVER_KEYS, "fit_intercept"
     settings = {key: value for key, value in asdict(config).items() if key in logged}
     settings["dataset"].pop("suggested", None)  # these suit the paper's scaling, not a search

@@ -1,7 +1,6 @@
 """What a fit shows: its summary and its plots."""
 
 import logging
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -69,25 +68,17 @@ def feature_table(model: Model, per_sd: np.ndarray) -> list[str]:
 
 
 def write_plots(job: FitJob, estimator: Any, model: Model, folder: Path) -> list[Path]:
-    from matplotlib.figure import Figure
-    from matplotlib.text import Text
-
-    per_sd, lacking = effects(model, job.dataset.X), set[str]()
-    drawings: dict[str, Any] = {"features.png": lambda axes: _draw_features(model, per_sd, axes)}
+    per_sd = effects(model, job.dataset.X)
+    shown = [(name, per_sd[row, j]) for name, row, j in _strongest(model, per_sd, _MOST_DRAWN)]
+    drawings: dict[str, Any] = {
+        "features.png": lambda axes: reports.plot_features(shown, len(model.support), axes)
+    }
     if hasattr(estimator, "path_"):
         X, columns = without_empty_columns(job.dataset.X)
         names, scales = model.feature_names(columns), _deviations(X, job.on_cluster)
         drawings["path.png"] = lambda axes: reports.plot_path(estimator, axes, names, scales)
         drawings["validation.png"] = lambda axes: reports.plot_validation_curve(estimator, axes)
-    for name, draw in drawings.items():
-        figure = Figure(figsize=(8, 4.5), dpi=100, layout="constrained")
-        figure.suptitle(job.run_name, parse_math=False, fontsize="medium")
-        draw(figure.subplots())
-        lacking.update(reports.add_fallback_fonts(figure.findobj(Text)))
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure.savefig(folder / name)
-    if lacking:
+    if lacking := reports.save_plots({folder / k: v for k, v in drawings.items()}, job.run_name):
         logger.warning(
             "No installed font has %s, so the plots show boxes for them. The Noto fonts have most "
             "scripts, and coefficients.csv has the names.",
@@ -115,13 +106,3 @@ def _strongest(model: Model, per_sd: np.ndarray, most: int) -> list[tuple[str, i
         label = f" (for {model.output_names[row]})" if len(per_sd) > 1 else ""
         found.append((names[j] + label, row, j))
     return found
-
-
-def _draw_features(model: Model, per_sd: np.ndarray, axes: Any) -> None:
-    shown = _strongest(model, per_sd, _MOST_DRAWN)[::-1]
-    axes.barh(range(len(shown)), [per_sd[row, j] for _, row, j in shown])
-    labels = [name if len(name) <= 40 else name[:39] + "…" for name, _, _ in shown]
-    axes.set_yticks(range(len(shown)), labels, parse_math=False)
-    axes.axvline(0, color="0.2", linewidth=0.8)
-    count = f"{len(shown)} strongest of " if len(shown) < len(model.support) else ""
-    axes.set_xlabel(f"coefficient per standard deviation ({count}{len(model.support):,} selected)")

@@ -11,7 +11,7 @@ from ..common.invocation import Invocation
 from ..common.messages import JobFailedError
 from ..common.scheduler import is_out_of_time
 from ..common.schema import Config
-from .checkpoints import CheckpointFile
+from .checkpoints import CheckpointFile, saved_trace
 from .job import Job, prepare_job
 from .measures import subproblem_measures
 from .outputs import TRACE_METRICS, SolveFolder
@@ -54,7 +54,7 @@ def run(config: Config, invocation: Invocation) -> float:
                     label = invocation.ticket.label if invocation.ticket else job.run_name
                     print(one_line_summary(label, result), flush=True)
                 else:
-                    print(summary(job, result, metrics, folder.plot, store))
+                    print(summary(job, result, metrics, folder.plot, store, tracked.id))
     finally:
         if tracked.is_finished:  # until then, the checkpoint is the only sure copy of the answer
             checkpoints.remove()
@@ -73,7 +73,8 @@ def _solve(job: Job, config: Config, checkpoints: CheckpointFile, tracked: track
 
     def log_earlier_trace() -> None:
         for index, passes in enumerate(earlier.get("trace.passes", ())):
-            point = {name: earlier[f"trace.{name}"][index] for name in TRACE_METRICS}
+            point = {name: values[index] for name, values in saved_trace(earlier).items()}
+            del point["passes"]
             tracked.log_trace_point(passes, point)
         if earlier:
             tracked.log_final(0, {}, {"resumed_from": str(earlier.get("run_id"))})
@@ -102,7 +103,8 @@ def _solve(job: Job, config: Config, checkpoints: CheckpointFile, tracked: track
             except InputError as error:
                 checkpoints.warn_unusable(error)
                 earlier.clear()
-        return job.solver.solve(job.problem, callback=on_trace_point)
+        start = {} if job.start.x is None else {"x0": job.start.x}
+        return job.solver.solve(job.problem, callback=on_trace_point, **start)
 
 
 def _save(job: Job, result: Result, checkpoints: CheckpointFile, tracked: tracking.Run) -> None:
@@ -136,7 +138,12 @@ def _assess(job: Job, config: Config, result: Result, tracked: tracking.Run) -> 
 
 
 def _metrics(point: Progress | Result) -> dict[str, float]:
-    return {name: getattr(point, name) for name in TRACE_METRICS}
+    """Ours, and those that the solver has logged."""
+    if isinstance(point, Result):
+        own = {name: float(values[-1]) for name, values in point.trace.metrics.items()}
+    else:
+        own = point.metrics
+    return {name: getattr(point, name) for name in TRACE_METRICS} | own
 
 
 def _tags(job: Job, invocation: Invocation) -> dict[str, str]:
@@ -146,4 +153,5 @@ def _tags(job: Job, invocation: Invocation) -> dict[str, str]:
         "settings_key": job.identity.settings_key,
         "source": job.identity.source,
         **job.data.tags,
+        **({"data.x0": job.start.digest} if job.start.digest else {}),
     }

@@ -107,12 +107,17 @@ class CheckpointFile:
         self._due = time.monotonic() + self._interval
 
 
+def saved_trace(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The columns of the trace that a checkpoint holds."""
+    return {key.partition(".")[2]: x for key, x in arrays.items() if key.startswith("trace.")}
+
+
 def _result_fields() -> list[str]:
     return [field.name for field in fields(Result) if field.name != "trace"]
 
 
 def _trace_of(result: Result) -> dict[str, np.ndarray]:
-    return {f"trace.{field.name}": getattr(result.trace, field.name) for field in fields(Trace)}
+    return {f"trace.{name}": values for name, values in result.trace.columns.items()}
 
 
 def _as_result(arrays: dict[str, np.ndarray]) -> Result:
@@ -121,5 +126,4 @@ def _as_result(arrays: dict[str, np.ndarray]) -> Result:
     stored = {name: arrays[f"answer.{name}"] for name in _result_fields()}
     values: dict[str, Any] = {name: x if x.ndim else x.item() for name, x in stored.items()}
     values["status"] = Status(values["status"])
-    trace = Trace(**{field.name: arrays[f"trace.{field.name}"] for field in fields(Trace)})
-    return Result(**values, trace=trace)
+    return Result(**values, trace=Trace.from_columns(saved_trace(arrays)))

@@ -15,15 +15,16 @@ from ..common.components import build_penalty, build_solver, find_target
 from ..common.groups import GroupKeys
 from ..common.runs import data_input
 from ..common.schema import Config
+from ..common.source import checksums
 from .checkpoints import check_checkpointing
 from .measures import check_measures
 from .smooth import build_smooth_part, load_data_for
-from .source import checksums
+from .start import Start, find_start
 
 _DEFAULT_RHO = 1.0
 _PARTS = ("algorithm", "loss", "penalty")
 _STEPS_OF_A_SOLVE = ["solve", "solve.job", "solve.smooth", "solve.measures", "solve.verification"]
-_STEPS_OF_A_SOLVE += ["common.data", "common.groups"]
+_STEPS_OF_A_SOLVE += ["solve.start", "common.data", "common.groups"]
 NO_EFFECT_ON_RESULT = ("tracking", "checkpoint", "dask", "rerun")
 
 
@@ -31,6 +32,7 @@ NO_EFFECT_ON_RESULT = ("tracking", "checkpoint", "dask", "rerun")
 class Identity:
     settings_key: str  # of the settings, the data and dcdescent's version
     checksums: dict[str, str]  # of the source, by module
+    start: str = ""  # the digest of an x0 from a file
 
     @property
     def source(self) -> str:
@@ -50,6 +52,11 @@ class Job:
     settings: dict[str, Any]  # the config, with each automatic choice replaced by its value
     identity: Identity
     data: DataInput
+    start: Start
+
+    @property
+    def is_deterministic(self) -> bool:
+        return self.solver.is_deterministic and not self.start.is_random
 
     @property
     def title(self) -> str:
@@ -60,7 +67,7 @@ class Job:
 
     @property
     def run_name(self) -> str:
-        seed = "" if self.solver.is_deterministic else f", seed {self.solver.seed}"
+        seed = "" if self.is_deterministic else f", seed {self.solver.seed}"
         return self.settings["tracking"]["run_name"] or self.title + seed
 
 
@@ -88,14 +95,14 @@ def prepare_job(config: Config) -> Job:
         key: getattr(penalty, key, None) if value is None else value
         for key, value in penalty_settings.items()
     } | grouping.settings
+    start = find_start(config.x0, config.seed, problem, dataset)
     # Before the solver's own choices, whose last bits may differ from one machine to the next.
-    identity = Identity(
-        _settings_key(settings | grouping.content(dataset), dataset, solver), source
-    )
+    work = settings | grouping.content(dataset) | {"x0": start.digest or config.x0}
+    is_seeded = start.is_random or not solver.is_deterministic
+    identity = Identity(_settings_key(work, dataset, is_seeded), source, start.digest)
     settings["algorithm"] |= solver.resolve(problem)
-    return Job(
-        dataset, problem, solver, settings, identity, data_input(dataset, settings["dataset"])
-    )
+    logged = data_input(dataset, settings["dataset"])
+    return Job(dataset, problem, solver, settings, identity, logged, start)
 
 
 def _checksums(config: Config, parts: tuple[object, ...]) -> dict[str, str]:
@@ -106,8 +113,8 @@ def _checksums(config: Config, parts: tuple[object, ...]) -> dict[str, str]:
     return checksums(roots, alone=[f"dcdescent.pipelines.{name}" for name in _STEPS_OF_A_SOLVE])
 
 
-def _settings_key(settings: dict[str, Any], dataset: Dataset, solver: Solver) -> str:
-    ignored = (*NO_EFFECT_ON_RESULT, *(["seed"] if solver.is_deterministic else []))
+def _settings_key(settings: dict[str, Any], dataset: Dataset, is_seeded: bool) -> str:
+    ignored = (*NO_EFFECT_ON_RESULT, *([] if is_seeded else ["seed"]))
     relevant = {key: value for key, value in settings.items() if key not in ignored}
     text = json.dumps([__version__, dataset.fingerprint, relevant], sort_keys=True, default=repr)
     # rho=2 and rho=2.0 are one job.

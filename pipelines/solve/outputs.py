@@ -1,6 +1,5 @@
 """The files that a solve leaves in its output folder, and in its MLflow run."""
 
-import csv
 import json
 from pathlib import Path
 from typing import Any
@@ -9,14 +8,14 @@ import numpy as np
 
 from dcdescent.solvers import Result, Trace
 
-from ..common.files import OutputFolder
+from ..common.files import OutputFolder, write_csv
 from ..common.runs import CONFIG_FILE, write_config
 from .job import Job
+from .start import SOLUTION_FILE, SOLUTION_FORMAT
 
 PLOT_FILE, TRACE_FILE, SUMMARY_FILE = "convergence.png", "trace.csv", "result.json"
 TRACE_METRICS = ("objective", "optimality", "subgradient_norm", "nnz", "seconds")
-_SOLUTION_FILE = "solution.npz"
-_SOLUTION_FORMAT = _SUMMARY_FORMAT = 1
+_SUMMARY_FORMAT = 1
 
 
 class SolveFolder(OutputFolder):
@@ -25,8 +24,8 @@ class SolveFolder(OutputFolder):
         return self.path / PLOT_FILE
 
     def write_config(self, settings: dict[str, Any]) -> list[Path]:
-        self.remove_earlier((SUMMARY_FILE, _SOLUTION_FILE, TRACE_FILE, PLOT_FILE), CONFIG_FILE)
-        return self.write(lambda folder: [write_config(settings, folder)])
+        self.remove_earlier((SUMMARY_FILE, SOLUTION_FILE, TRACE_FILE, PLOT_FILE), CONFIG_FILE)
+        return self.write(lambda folder: write_config(settings, folder))
 
     def write_result(self, job: Job, result: Result) -> list[Path]:
         return self.write(lambda folder: _write_result(job, result, folder))
@@ -52,12 +51,12 @@ class SolveFolder(OutputFolder):
 
 
 def _write_result(job: Job, result: Result, folder: Path) -> list[Path]:
-    from .plot import plot_convergence  # matplotlib is slow to load, and bad input never needs it
+    from dcdescent.reports import convergence  # matplotlib is slow, and bad input never needs it
 
-    solution, trace, plot = folder / _SOLUTION_FILE, folder / TRACE_FILE, folder / PLOT_FILE
+    solution, trace, plot = folder / SOLUTION_FILE, folder / TRACE_FILE, folder / PLOT_FILE
     _write_solution(job, result, solution)
     _write_trace(result.trace, trace)
-    plot_convergence(result.trace, job.run_name, job.solver.tol, plot)
+    convergence.plot_convergence(result.trace, job.run_name, job.solver.tol, plot)
     return [solution, trace, plot]
 
 
@@ -65,12 +64,9 @@ def _write_solution(job: Job, result: Result, path: Path) -> None:
     arrays: dict[str, Any] = {"x": result.x, "intercept": result.intercept}
     if job.dataset.feature_names is not None:
         arrays["feature_names"] = np.array(job.dataset.feature_names, dtype=str)
-    np.savez_compressed(path, format_version=_SOLUTION_FORMAT, **arrays)
+    np.savez_compressed(path, format_version=SOLUTION_FORMAT, **arrays)
 
 
 def _write_trace(trace: Trace, path: Path) -> None:
-    columns = ("passes", *TRACE_METRICS)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        writer.writerows(zip(*(getattr(trace, name).tolist() for name in columns), strict=True))
+    columns = ("passes", *TRACE_METRICS, *trace.metrics)
+    write_csv(path, {name: trace.columns[name].tolist() for name in columns})

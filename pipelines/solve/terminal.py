@@ -10,9 +10,11 @@ from dcdescent.tracking import Store
 
 from ..common.runs import labelled, ui_rows
 from .job import Job
-from .recovery import describe_recovery
 
 _BAR_FORMAT = "{desc} |{bar}| {n_fmt}/{total_fmt} passes, {remaining} left{postfix}"
+_RECOVERY = (
+    ", with {true_features_found} of {true_features} true features and {false_features} false"
+)
 _SYMBOLS = {
     "subgradient_norm": "|g|",
     "prox_mapping_norm": "|p|",
@@ -48,7 +50,9 @@ class ProgressBar:
         self._bar.close()
 
 
-def summary(job: Job, result: Result, metrics: dict[str, float], plot: Path, store: Store) -> str:
+def summary(
+    job: Job, result: Result, metrics: dict[str, float], plot: Path, store: Store, run_id: str
+) -> str:
     problem, settings = job.problem, job.settings
     rows_by = f"{problem.n_samples} x " if problem.is_linear_model else "d = "
     shape = f"{rows_by}{problem.n_features}, {problem.n_blocks} blocks"
@@ -64,12 +68,12 @@ def summary(job: Job, result: Result, metrics: dict[str, float], plot: Path, sto
             if name in metrics
         ),
         "non-zeros": f"{result.nnz} of {problem.n_features}"
-        + (f", with {found} true features" if (found := describe_recovery(metrics)) else ""),
+        + (_RECOVERY.format(**metrics) if "true_features" in metrics else ""),
         "work": f"{result.passes} passes in {result.seconds:.3g} s, "
         f"after {result.setup_seconds:.3g} s of set-up",
         "plot": str(plot),
     }
-    return labelled([*rows.items(), *ui_rows(store)])
+    return labelled([*rows.items(), *ui_rows(store, [run_id])])
 
 
 def one_line_summary(label: str, result: Result) -> str:

@@ -13,6 +13,7 @@ from dcdescent.tracking import Store, StoredRun
 
 from ..solve.job import NO_EFFECT_ON_RESULT
 from ..solve.outputs import SUMMARY_FILE
+from ..solve.start import ZEROS
 from .outcomes import Outcome, fetch_outcome
 from .planning import PlannedJob
 
@@ -117,16 +118,20 @@ class History:
 
 
 def _has_data_of(job: PlannedJob, run: StoredRun) -> bool:
-    return job.data is not None and run.tags.get("data.fingerprint") == job.data.fingerprint
+    if not job.data or not job.identity or run.tags.get("data.x0", "") != job.identity.start:
+        return False
+    return run.tags.get("data.fingerprint") == job.data.fingerprint
 
 
 def _signature(params: Mapping[str, str]) -> frozenset[tuple[str, str]]:
-    """The settings but for the seed and the data. One that is null may not have existed before."""
+    """The settings but for the seed and the data. An idle one may not have existed before."""
     ignored = (*NO_EFFECT_ON_RESULT, "seed", "dataset")
     return frozenset(
         (key, _rounded(value))
         for key, value in params.items()
-        if value != "None" and (key == "dataset.name" or key.partition(".")[0] not in ignored)
+        if value != "None"
+        and (key, value) != ("x0", ZEROS)
+        and (key == "dataset.name" or key.partition(".")[0] not in ignored)
     )
 
 

@@ -122,8 +122,7 @@ def plan_job(choices: Choices, composed: Composed, shown: Choices) -> PlannedJob
     except Exception as error:
         return replace(job, error=error)
     found = {name: getattr(made, name) for name in ("settings", "identity", "data")}
-    is_deterministic = made.solver.is_deterministic
-    return replace(job, key=made.identity.key, is_deterministic=is_deterministic, **found)
+    return replace(job, key=made.identity.key, is_deterministic=made.is_deterministic, **found)
 
 
 def _show_what_follows(jobs: list[PlannedJob]) -> None:

@@ -1,51 +1,44 @@
 """A sweep's report: on disk, on its parent run and in the terminal."""
 
-import re
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from dcdescent import tracking
 from dcdescent.datasets import counted
+from dcdescent.reports import sweep as reports
 
-from ..common.files import OutputFolder
-from ..common.schema import Sweep
-from ..solve.recovery import describe_recovery
-from ..solve.terminal import labelled, ui_rows
-from .comparison import Comparison, compare, job_rows, tuning_rows, write_table
+from ..common.files import OutputFolder, write_csv
+from ..common.messages import JobFailedError, explain
+from ..common.runs import labelled, ui_rows
+from ..common.schema import Config, Sweep
+from .comparison import by_problem, compare, job_row, tuned_method, tuning_rows
+from .optimum import find_optimum
 from .outcomes import Outcome
-from .plots import plot_overview, plot_problem, plot_tunings
 from .tuning import Tuning
+from .verification import report_fault
 
-_MOST_PANELS = 24  # of one picture
-_OVERVIEWS = {"overview.png": "objective", "overview-gap.png": "gap"}
-_NOT_IN_EVERY_REPORT = ("[0-9]*-*.png", *_OVERVIEWS, "summary.csv", "tuning.csv", "tuning.png")
-_COLUMNS = {
-    "runs": ("runs", "d"),
-    "objective": ("objective", ".6g"),
-    "objective_std": ("std", ".1e"),
-    "optimality": ("optimality", ".1e"),
-    "nnz": ("non-zeros", ".6g"),
-    "passes_to_target": ("passes*", ".6g"),
-    "seconds_to_target": ("seconds*", ".3g"),
-}
+_MOST_LINKED = 12  # runs, each of which lengthens the link by 40 characters
 
 
 def report(
     outcomes: list[Outcome],
     tunings: list[Tuning],
     unavailable: list[str],
-    settings: Sweep,
+    config: Config,
     sweep_dir: Path,
     store: tracking.Store,
     parent: tracking.Run,
 ) -> None:
-    comparisons = compare(outcomes, tunings, settings.target)
+    settings = config.sweep
+    optima, notes = _optima(outcomes, settings, store)
+    comparisons = compare(outcomes, tunings, optima, settings.target)
     for comparison in comparisons:
-        print(f"\n{_as_text(comparison)}")
+        print(f"\n{reports.as_text(comparison)}")
     counts = {
         "jobs": len(outcomes),
         "jobs_reused": sum(outcome.is_reused for outcome in outcomes),
@@ -57,26 +50,59 @@ def report(
     _log_tunings(tunings, store, parent)
 
     folder = OutputFolder(sweep_dir / "report")
-    folder.remove_earlier(_NOT_IN_EVERY_REPORT, known_by="jobs.csv")
+    folder.remove_earlier((*reports.PATTERNS, "tuning.csv"), known_by="jobs.csv")
     drawn = [tuning for tuning in tunings if tuning.trials]
     files = folder.write(lambda path: _write(outcomes, comparisons, drawn, path))
     parent.log_files(files)
     rows = [("jobs", "{jobs}: {jobs_reused} done before, {jobs_failed} failed".format(**counts))]
-    rows += [
-        ("best t", f"{one.best_t} for {one.method} on {one.problem}")
-        for one in drawn
-        if not one.n_missing
-    ]
+    rows += [("best t", _verdict(tuning)) for tuning in drawn if not tuning.n_missing]
+    if any(tuning.n_seeds == 1 and len(tuning.trials) > 1 for tuning in drawn):
+        notes.append("t was tuned on one seed, which cannot tell a better t from luck")
     rows += [("no best t", text) for text in gaps]
     rows += [("left out", name) for name in unavailable]
     rows += [("failed", text) for text in _failures(outcomes)]
     if count := sum(outcome.is_of_other_code for outcome in outcomes):
         why = "as sweep.any_source allows" if settings.any_source else "which changed meanwhile"
-        rows.append(("note", f"{counted(count, 'result')} from other source or data, {why}"))
-    if len(plots := [file for file in files if file.suffix == ".png"]) == 1:
-        rows.append(("plot", str(plots[0])))
+        notes.append(f"{counted(count, 'result')} from other source or data, {why}")
+    rows += [("note", text) for text in notes]
+    if len(comparisons) == 1:
+        rows += [("plot", str(file)) for file in files if file.suffix == ".png"][:1]
     rows.append(("report", folder.complaint or str(folder.path)))
-    print(f"\n{labelled([*rows, *ui_rows(store)])}")
+    print(f"\n{labelled([*rows, *ui_rows(store, _linked_runs(outcomes))])}")
+    is_checked = config.verify and comparisons and not counts["jobs_failed"]
+    if is_checked and (fault := report_fault(folder.path, len(comparisons))):
+        raise JobFailedError(f"The report is not verified: {fault}.")
+
+
+def _optima(
+    outcomes: list[Outcome], settings: Sweep, store: tracking.Store
+) -> tuple[dict[str, reports.Optimum | None], list[str]]:
+    """By problem, and a note on each that has none. Nothing here may cost the report."""
+    optima, notes, problems = {}, [], by_problem(outcomes).items()
+    for problem, own in tqdm(problems, "solving for F*", leave=False, disable=None, delay=1):
+        try:
+            optima[problem] = find_optimum(settings.optimum, own, store)
+        except Exception as error:
+            if tracking.stop_signal():  # what a library made of it
+                raise
+            notes.append(f"F* of {problem} was not solved for: {explain(error)}")
+    return optima, notes
+
+
+def _linked_runs(outcomes: list[Outcome]) -> list[str]:
+    """Those with an answer. Of too many, one seed of each method on the first problem."""
+    shown = [outcome for outcome in outcomes if outcome.has_answer and outcome.run_id]
+    if len(shown) > _MOST_LINKED:
+        alike = [one for one in shown if one.job.problem == shown[0].job.problem]
+        shown = list({(one.job.method, one.job.t): one for one in alike}.values())
+    return [outcome.run_id for outcome in shown[:_MOST_LINKED]]
+
+
+def _verdict(tuning: Tuning) -> str:
+    text = f"{tuning.best_t} for {tuning.method} on {tuning.problem}"
+    if others := [str(t) for t in tuning.tied if t != tuning.best_t]:
+        text += f". {tuning.n_seeds} seeds cannot tell it from {', '.join(others)}"
+    return text + f". {tuning.best_t} is {tuning.edge}" * bool(tuning.edge)
 
 
 def _incomplete(tuning: Tuning) -> str:
@@ -89,36 +115,33 @@ def _incomplete(tuning: Tuning) -> str:
 
 
 def _write(
-    outcomes: list[Outcome], comparisons: list[Comparison], tunings: list[Tuning], folder: Path
+    outcomes: list[Outcome],
+    comparisons: list[reports.Comparison],
+    tunings: list[Tuning],
+    folder: Path,
 ) -> list[Path]:
-    files = [write_table(job_rows(outcomes), folder / "jobs.csv")]
+    tables = {"jobs": list(map(job_row, outcomes)), "tuning": tuning_rows(tunings)}
+    tables |= reports.tables(comparisons)
+    files = [_write_rows(rows, folder / f"{name}.csv") for name, rows in tables.items() if rows]
     if comparisons:
-        rows = [row for comparison in comparisons for row in comparison.rows()]
-        files.append(write_table(rows, folder / "summary.csv"))
-    # A problem without a result keeps its number, so that a repeat replaces the parent's files.
-    problems = dict.fromkeys(outcome.job.problem for outcome in outcomes)
-    numbers = {problem: number for number, problem in enumerate(problems, start=1)}
-    for comparison in comparisons:
-        number = numbers[comparison.problem]
-        name = f"{number:0{len(str(len(numbers)))}}-{_slug(comparison.problem)}.png"
-        files.append(plot_problem(comparison, folder / name))
-    if 1 < len(comparisons) <= _MOST_PANELS:
-        for name, measure in _OVERVIEWS.items():
-            files.append(plot_overview(comparisons, measure, folder / name))
-    if tunings:
-        files.append(write_table(tuning_rows(tunings), folder / "tuning.csv"))
-        if len(comparisons) <= _MOST_PANELS:
-            files.append(plot_tunings(tunings, folder / "tuning.png"))
+        files.append(reports.write_latex(comparisons, folder / "summary.tex"))
+        files += reports.draw(comparisons, list(map(tuned_method, tunings)), folder)
     return files
+
+
+def _write_rows(rows: list[dict[str, Any]], path: Path) -> Path:
+    names = dict.fromkeys(key for row in rows for key in row)
+    return write_csv(path, {name: [row.get(name) for row in rows] for name in names})
 
 
 def _log_tunings(tunings: list[Tuning], store: tracking.Store, parent: tracking.Run) -> None:
     """Only whole sets, and each point once: MLflow can neither replace nor delete one."""
     seen: Counter[str] = Counter()
     for tuning in tunings:
-        suffix = f"/{_slug(tuning.problem)}/{_slug(tuning.method)}" if len(tunings) > 1 else ""
+        labels = map(reports.slug, (tuning.problem, tuning.method))
+        suffix = "/{}/{}".format(*labels) if len(tunings) > 1 else ""
         seen[suffix] += 1
-        suffix += f"-{seen[suffix]}" * (seen[suffix] > 1)  # labels may differ in what _slug drops
+        suffix += f"-{seen[suffix]}" * (seen[suffix] > 1)  # labels may differ in what slug drops
         if tuning.n_missing or not tuning.best_t:
             continue
         means, logged = {t: float(np.mean(tuning.objectives(t))) for t in tuning.trials}, set()
@@ -130,11 +153,6 @@ def _log_tunings(tunings: list[Tuning], store: tracking.Store, parent: tracking.
         parent.log_final(0, {name + suffix: value for name, value in best.items()}, {})
 
 
-def _slug(label: str) -> str:
-    """Fit for the name of a file or a metric. The end is kept, where labels differ."""
-    return re.sub(r"[^A-Za-z0-9_.-]+", "_", label)[-100:].strip("._")
-
-
 def _failures(outcomes: list[Outcome]) -> list[str]:
     """One line for each cause."""
     failed = [outcome for outcome in outcomes if outcome.error]
@@ -143,22 +161,3 @@ def _failures(outcomes: list[Outcome]) -> list[str]:
         f"{first[cause]}{f' and {count - 1} more' if count > 1 else ''}: {cause}"
         for cause, count in Counter(outcome.error for outcome in failed).items()
     ]
-
-
-def _as_text(comparison: Comparison) -> str:
-    table = [["", *(heading for heading, _ in _COLUMNS.values())]]
-    for method, row in zip(comparison.methods, comparison.rows(), strict=True):
-        table.append([method.label, *(_cell(row[key], _COLUMNS[key][1]) for key in _COLUMNS)])
-    if any(found := [describe_recovery(row) for row in comparison.rows()]):
-        for cells, text in zip(table, ["true features found", *found], strict=True):
-            cells.append(text or "-")
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = [
-        "  ".join([cells[0].ljust(widths[0]), *map(str.rjust, cells[1:], widths[1:])])
-        for cells in table
-    ]
-    return "\n".join([f"{comparison.problem}  (* to reach {comparison.target:.6g})", *lines])
-
-
-def _cell(value: Any, style: str) -> str:
-    return "-" if value is None else format(value, style)

@@ -198,7 +198,8 @@ class Runner:
             cause = cause or run.tags.get("error", "Its run is marked FAILED.")
         is_finished = cause == "" or status == "FINISHED"
         outcome = read_outcome(job, folder) if folder else None
-        if not outcome and run and is_finished and job.settings:
+        has_trace = is_finished or (run and run.tags.get("status") == "diverged")
+        if not outcome and run and has_trace and job.settings:
             with suppress(tracking.StoreAwayError):
                 outcome = fetch_outcome(job, self._store, run)
         if not outcome:

@@ -89,9 +89,11 @@ class TrackedSweeper(Sweeper):
         self, jobs: list[PlannedJob], config: Config, scope: tracking.Scope, are_named: bool
     ) -> None:
         """Of `config`, only what holds for the whole sweep is read."""
-        from .report import report  # loads matplotlib
+        from .optimum import check_optimum
+        from .report import report  # both load matplotlib
 
         jobs, unavailable = _runnable(jobs, config.sweep)
+        check_optimum(config.sweep.optimum, jobs)
         now, waiting = first_round(self._composer, jobs, config.sweep)
         launcher: Any = Plugins.instance().instantiate_launcher(**self._setting)
         check_one_task(launcher)
@@ -109,7 +111,7 @@ class TrackedSweeper(Sweeper):
             outcomes = runner.run(now)
             tunings = find_tunings(outcomes, waiting)
             outcomes += runner.run(second_round(self._composer, tunings))
-            report(outcomes, tunings, unavailable, config.sweep, folder, store, parent)
+            report(outcomes, tunings, unavailable, config, folder, store, parent)
             if failed := sum(bool(outcome.error) for outcome in outcomes):
                 raise JobFailedError(
                     f"{failed} of {len(outcomes)} jobs failed. The same command runs them again."
@@ -128,7 +130,7 @@ class TrackedSweeper(Sweeper):
         # Only a solve is ever skipped, so a sweep of other jobs is always a new one.
         keys = sorted(job.key if job.settings or job.error else job.id for job in jobs)
         params = {"sweep": asdict(config.sweep)}
-        del params["sweep"]["patience_seconds"]  # it changes no result
+        del params["sweep"]["patience_seconds"], params["sweep"]["optimum"]  # they change no run
         key = hashlib.sha256(repr([title, params, keys]).encode()).hexdigest()
         data = list(dict.fromkeys(job.data for job in jobs if job.data))
         if not config.rerun:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import stdtr
 
 from ..common.schema import Sweep
 from .composing import Composer
@@ -15,6 +16,7 @@ from .planning import PlannedJob, plan_job
 
 # Objectives count as the same within this share of the way down from the start.
 _SAME_OBJECTIVE = 1e-6
+_SIGNIFICANCE = 0.05  # for all of a method's comparisons with its best t together
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Tuning:
         """Those with an answer, by t in rising order."""
         by_t = defaultdict(list)
         for trial in self.tried:
-            if trial.trace and trial.job.t:
+            if trial.has_answer and trial.job.t:
                 by_t[trial.job.t].append(trial)
         return dict(sorted(by_t.items()))
 
@@ -74,11 +76,57 @@ class Tuning:
 
         return min(self._contenders, key=rank, default=None)
 
+    @property
+    def n_seeds(self) -> int:
+        return max(map(len, self.trials.values()), default=0)
+
+    @cached_property
+    def tied(self) -> list[int]:
+        """The best t, and those that the seeds cannot show to be worse. One seed shows nothing."""
+        if self.best_t is None or self.n_seeds < 2:
+            return [self.best_t] if self.best_t else []
+        return [t for t in self._contenders if not self._is_worse(t, self.best_t)]
+
+    @property
+    def edge(self) -> str:
+        """In words, if the best t is the shortest or the longest that was tried."""
+        ts, settings = sorted({one.job.t or 0 for one in self.tried}), self.tried[0].job.settings
+        if len(ts) < 2 or self.best_t not in (ts[0], ts[-1]) or not settings:
+            return ""
+        if self.best_t == ts[0]:
+            return "m, the lower edge of [m, t0]: a shorter t was not tried"
+        if self.best_t >= settings["algorithm"]["t0"]:
+            return "t0, the upper edge of [m, t0]: a longer t was not tried"
+        return "the upper edge of the range, where max_passes cuts [m, t0] short"
+
+    def _is_worse(self, t: int, best: int) -> bool:
+        """In the final objective, or in the passes to the best one."""
+        chance = _SIGNIFICANCE / max(len(self._contenders) - 1, 1)
+        ends_higher = np.mean(self.objectives(t)) > self.level
+        return (ends_higher and _exceeds(self.objectives(t), self.objectives(best), chance)) or (
+            _exceeds(self._arrivals(t), self._arrivals(best), chance)
+        )
+
+    def _arrivals(self, t: int) -> list[float]:
+        """Each seed's passes to the level. One that never gets there counts as the longest run."""
+        longest = max(one.trace["passes"][-1] for one in self.tried if one.has_answer)
+        traces = (trial.trace for trial in self.trials[t])
+        return [min(x["passes"][x["objective"] <= self.level], default=longest) for x in traces]
+
     @cached_property
     def _contenders(self) -> list[int]:
         """A mean over fewer seeds does not compare."""
-        most = max(map(len, self.trials.values()), default=0)
-        return [t for t, trials in self.trials.items() if len(trials) == most]
+        return [t for t, trials in self.trials.items() if len(trials) == self.n_seeds]
+
+
+def _exceeds(these: list[float], those: list[float], chance: float) -> bool:
+    """Welch's one-sided test of the means, for samples of one size."""
+    excess, n = np.mean(these) - np.mean(those), len(these)
+    variances = np.var([these, those], axis=1, ddof=1)
+    if excess <= 0 or not (total := variances.sum()):
+        return bool(excess > 0)
+    freedom = (n - 1) / ((variances / total) ** 2).sum()
+    return bool(stdtr(freedom, -excess / np.sqrt(total / n)) < chance)
 
 
 def t_values(m: int, t0: int, max_passes: int, count: int) -> list[int]:

@@ -15,14 +15,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from dcdescent.pipelines.main import main
-from dcdescent.pipelines.sweep import report
 
 from dcdescent import tracking
 
 # Importing takes a new process five seconds, so most are forked from one that has done it.
 PRELOADED = [
     "dcdescent.pipelines.main",
-    "dcdescent.pipelines.solve.plot",
+    "dcdescent.reports.convergence",
     "mlflow",
     "sklearn.datasets",
     "mlflow.store.tracking.sqlalchemy_store",
@@ -142,9 +141,8 @@ def with_plots():
 def no_plots(request, monkeypatch):
     """They take most of a small job's time."""
     if "with_plots" not in request.fixturenames:
-        for name in ("plot_problem", "plot_overview", "plot_tunings"):
-            monkeypatch.setattr(report, name, touch_last)
-        monkeypatch.setattr("dcdescent.pipelines.solve.plot.plot_convergence", touch_last)
+        monkeypatch.setattr("dcdescent.reports.sweep.draw", lambda *_: [])
+        monkeypatch.setattr("dcdescent.reports.convergence.plot_convergence", touch_last)
         monkeypatch.setattr("dcdescent.pipelines.fit.report.write_plots", lambda *_: [])
         monkeypatch.setattr("dcdescent.tracking.log_model", lambda *_: None)
 

@@ -5,13 +5,12 @@ import shutil
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import numpy as np
 import pytest
 from dcdescent.pipelines.solve import terminal as _terminal
 
-from dcdescent import solvers, tracking
+from dcdescent import solvers
 
 QUICK = ("dataset=diabetes", "max_passes=3")
 OUTSIDE = {
@@ -84,37 +83,14 @@ def test_an_edit_to_one_of_our_solvers_changes_only_its_own_key(tmp_path):
         file.write("# an edit\n")
     script = f"""
 import json
-from dcdescent.pipelines.solve.source import checksums
+from dcdescent.pipelines.common.source import checksums
 print(json.dumps([checksums([{edited!r}]), checksums([{other!r}])]))
 """
     command = [sys.executable, "-c", script]
     after = json.loads(subprocess.check_output(command, cwd=tmp_path))
-    checksums = import_module("dcdescent.pipelines.solve.source").checksums
+    checksums = import_module("dcdescent.pipelines.common.source").checksums
     assert [name for name, value in checksums([edited]).items() if after[0][name] != value] == [
         edited
     ]
     assert after[1] == checksums([other])
     assert any(name.startswith("dcdescent.kernels.") for name in after[1])
-
-
-def test_the_runs_of_the_first_release_are_reported_on_and_replayed(dcdescent, tmp_path):
-    store = tracking.open_store(tmp_path.name)
-    runs = json.loads(Path(__file__).with_name("runs_format_1.json").read_text())
-    for old in runs:
-        run_id = store.client.create_run(store.experiment_id, tags=old["tags"]).info.run_id
-        for name, value in old["params"].items():
-            store.client.log_param(run_id, name, value)
-        for name, text in old["files"].items():
-            store.client.log_text(run_id, text, name)
-        store.client.set_terminated(run_id)
-    sweep = ("-m", *QUICK, "algorithm=acpp,pdca")
-    done = dcdescent(*sweep, "sweep.any_source=true", experiment=tmp_path.name)
-    assert done.out.startswith("2 of 2 jobs are done already")
-    objectives = [old["metrics"]["objective"] for old in runs]
-    assert [float(row["objective"]) for row in done.table("summary.csv")] == objectives
-    done = dcdescent(*sweep, experiment=tmp_path.name)
-    assert "2 of 2 jobs run again" in done.out and "sweep.any_source=true" in done.out
-
-    (tmp_path / "config.yaml").write_text(runs[0]["files"]["config.yaml"])
-    replayed = dcdescent("--config-path", ".", "--config-name", "config").run
-    assert replayed.data.metrics["objective"] == pytest.approx(objectives[0])

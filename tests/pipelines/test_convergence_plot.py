@@ -2,8 +2,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from dcdescent.pipelines.solve.plot import _blank_figure, plot_convergence
 from matplotlib.image import imread
+
+from dcdescent.reports.convergence import _blank_figure, plot_convergence
 
 
 @pytest.mark.filterwarnings("error")

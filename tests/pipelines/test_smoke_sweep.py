@@ -20,9 +20,19 @@ def test_it_names_every_algorithm():
     assert named == {path.name.removesuffix(".yaml") for path in (conf / "algorithm").iterdir()}
 
 
-def test_right_results_pass(dcdescent):
+def test_right_results_pass(dcdescent, with_plots):
     done = dcdescent(*ONE_JOB)
     assert (done.code, len(done.jobs)) == (0, 2)
+
+
+def test_missing_figures_fail(dcdescent):
+    done = dcdescent(*ONE_JOB, "dataset=diabetes")
+    assert done.code == 1 and "0 figures for 1" in done.err
+
+
+def test_a_gap_to_the_minimum_fails(dcdescent, with_plots):
+    done = dcdescent(*ONE_JOB, "dataset=diabetes", "sweep.optimum=0.1")
+    assert done.code == 1 and "has converged, but its gap is" in done.err
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,12 @@ import sys
 import numpy as np
 import pytest
 from dcdescent.pipelines.solve import job as _job
-from dcdescent.pipelines.sweep import plots, tuning
+from dcdescent.pipelines.sweep import tuning
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from dcdescent import Problem, datasets, losses, penalties, solvers
+from dcdescent.reports.sweep._sheet import styles_of
 
 QUICK = ("-m", "dataset=diabetes", "max_passes=20", "tol=0", "measures.at=never")
 
@@ -21,7 +22,8 @@ def solve(solver, rho=10, **options):
 
 
 def has_colour(path, algorithm):
-    distances = abs(imread(path)[..., :3] - to_rgb(plots.colour(algorithm))).max(axis=-1)
+    colour = styles_of([(algorithm, algorithm)])[algorithm]["color"]
+    distances = abs(imread(path)[..., :3] - to_rgb(colour)).max(axis=-1)
     return (distances < 0.01).sum() > 50
 
 

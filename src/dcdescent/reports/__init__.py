@@ -1,5 +1,9 @@
-"""Plots of a fit. matplotlib is loaded only when one is drawn."""
+"""Plots of a fit, of a solve in `convergence`, and of a sweep in `sweep`.
 
-from dcdescent.reports._fonts import add_fallback_fonts as add_fallback_fonts
+Those of a fit load matplotlib only when one is drawn.
+"""
+
+from dcdescent.reports._fit_plots import plot_features as plot_features
+from dcdescent.reports._fit_plots import save_plots as save_plots
 from dcdescent.reports._path_plots import plot_path as plot_path
 from dcdescent.reports._path_plots import plot_validation_curve as plot_validation_curve

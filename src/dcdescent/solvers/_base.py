@@ -3,7 +3,7 @@
 import time
 import warnings
 from abc import ABC
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -132,6 +132,7 @@ class PathProblem(NamedTuple):
     x0: ArrayLike | None
     # `WorkingSet` may stop once no gradient is off by more than this share of its threshold.
     slack: float = 0.0
+    l2s: Sequence[float] | None = None  # for each penalty, in place of the problem's
 
 
 def starting_point(problem: Problem, x0: ArrayLike | None) -> Floats:

@@ -95,7 +95,7 @@ def _writer(run: Run) -> str:
     terms = [
         regulariser.factors,
         regulariser.l2,
-        regulariser.bounds.can_bind,
+        regulariser.bounds.fingerprint,
         *(regulariser.groups or ()),
     ]
     for part in (*data, f.lipschitz, f.null_gradient, *terms, *problem.partition.layout):

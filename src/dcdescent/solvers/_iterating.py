@@ -102,10 +102,10 @@ class GeneratorRun(Run):
                 f"{self.name} must yield x, {wanted} numbers, or the pair "
                 f"(x, intercept). It gave {found}."
             )
-        if self.regulariser.bounds.exclude(x):
-            raise InputError(
-                f"{self.name} yielded a negative entry, though problem.positive is set."
-            )
+        if self.regulariser.bounds.exclude(x.ravel()):
+            fault = "a negative entry, though problem.positive is set"
+            fault = fault if self.problem.positive else "a point outside the bounds of problem.prox"
+            raise InputError(f"{self.name} yielded {fault}.")
         if not f.fit_intercept:
             if np.any(intercept):
                 raise InputError(f"{self.name} yielded an intercept, but the problem has none.")

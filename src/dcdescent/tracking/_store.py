@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import platform
 import sys
 import time
@@ -10,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import urlencode
 
 from dcdescent.tracking._contact import explained, patiently, repeated
 from dcdescent.tracking._inputs import DataInput
@@ -29,6 +31,7 @@ T = TypeVar("T")
 # The layout of a run's params, metrics, tags and files.
 _RUN_FORMAT = "1"
 _LONGEST_NAME, _PAGE = 250, 1000
+_WORKFLOW = "workflowType=machine_learning"  # or the UI opens on a view that shows no runs
 _OF_ONE_ATTEMPT = ("error", "incomplete", "slurm.job_id", "slurm.cluster")  # tags
 
 
@@ -150,9 +153,14 @@ class Store:
 
     @property
     def ui_url(self) -> str:
-        # Without the workflow type, the UI opens on a view that shows no runs.
-        page = f"#/experiments/{self.experiment_id}/runs?workflowType=machine_learning"
-        return f"{self.location.ui_address}/{page}"
+        return f"{self.location.ui_address}/#/experiments/{self.experiment_id}/runs?{_WORKFLOW}"
+
+    def traces_url(self, run_ids: Sequence[str]) -> str:
+        """One chart with each run's objective. The list of runs would hide them in their parent."""
+        shown = {"runs": run_ids, "experiments": [self.experiment_id], "metric": "objective"}
+        shown["plot_metric_keys"] = ["objective"]
+        query = urlencode({key: json.dumps(x, separators=(",", ":")) for key, x in shown.items()})
+        return f"{self.location.ui_address}/#/metric?{query}&x_axis=step&{_WORKFLOW}"
 
     def _create_once(self, tags: dict[str, str], start_time: int) -> str:
         """A request that failed may still have made the run, so the next try looks for it."""

@@ -38,7 +38,7 @@ def checksums(roots: Iterable[str], alone: Iterable[str] = ()) -> dict[str, str]
     """
     roots = list(roots)
     followed = {_OURS, *map(_top, roots)}
-    found = {name: _checksum(name) for name in alone}
+    found = {name: checksum_of(name) for name in alone}
     waiting, seen = roots, set()
     while waiting:
         if (name := waiting.pop()) in seen:
@@ -49,7 +49,7 @@ def checksums(roots: Iterable[str], alone: Iterable[str] = ()) -> dict[str, str]
         if _top(name) not in followed and _is_installed(module):
             found[_top(name)] = _version(_top(name))
             continue
-        found[name] = _checksum(name)
+        found[name] = checksum_of(name)
         is_ours = _top(name) == _OURS
         if not is_ours and "." in name:
             waiting.append(name.rpartition(".")[0])
@@ -57,6 +57,22 @@ def checksums(roots: Iterable[str], alone: Iterable[str] = ()) -> dict[str, str]
             if not is_ours or _top(one.module) == _OURS:
                 waiting += _origins(one.module, one.name)
     return dict(sorted(found.items()))
+
+
+def own_modules(roots: Iterable[str]) -> dict[str, tuple[str, Path, bytes]]:
+    """The user's own Python files behind the roots: each one's checksum, relative path and text."""
+    found = {}
+    for name, checksum in checksums(name for name in roots if _top(name) != _OURS).items():
+        module = _locate(name)
+        is_own = _top(name) != _OURS and checksum == checksum_of(name)  # and not a version
+        if is_own and module and module.file and module.file.suffix == ".py":
+            path = Path(*name.split("."), *["__init__"] * bool(module.folders))
+            found[name] = checksum, path.with_suffix(".py"), _text(name)
+    return found
+
+
+def is_found(name: str) -> bool:
+    return _locate(name) is not None
 
 
 def _origins(module: str, name: str | None) -> list[str]:
@@ -109,7 +125,7 @@ def _text(name: str) -> bytes:
     return text
 
 
-def _checksum(name: str) -> str:
+def checksum_of(name: str) -> str:
     return hashlib.sha256(_text(name)).hexdigest()[:16]
 
 
