@@ -26,6 +26,7 @@ from ..common.components import (
 from ..common.data import check_dataset, load_data
 from ..common.groups import GroupKeys
 from ..common.schema import Config
+from .doubts import naming_our_keys
 
 logger = logging.getLogger(__name__)
 
@@ -108,25 +109,26 @@ def prepare_fit(config: Config) -> FitJob:
 
     penalty, groups = build_penalty(option | {"theta": theta}, dataset.X.shape[1]), keys.of(dataset)
     has_weight = option.get("rho") is not None or option.get("weight") is not None
-    spec = Spec(
-        family=family,
-        penalty=penalty,
-        solver=solver,
-        alpha=option.get("lam"),
-        delta=None if loss.get("delta") is None else family.loss.delta,
-        theta=theta,
-        weight=penalty.weight if has_weight else None,
-        l2=0.0 if search else options.l2,
-        groups=Grouped(penalty, groups.codes, None, keys.l1_ratio or 0.0) if groups else None,
-        l1_ratio=keys.l1_ratio or 0.0,
-        penalty_factor=getattr(dataset, "penalty_factor", None),
-        bounds=Bounds.of(options.positive),
-        fit_intercept=config.fit_intercept,
-        standardize=options.standardize,
-        seed=config.seed,
-        grid=GridSpec(max_features=options.max_features) if search else None,
-        search=search,
-    )
+    with naming_our_keys():
+        spec = Spec(
+            family=family,
+            penalty=penalty,
+            solver=solver,
+            alpha=option.get("lam"),
+            delta=None if loss.get("delta") is None else family.loss.delta,
+            theta=theta,
+            weight=penalty.weight if has_weight else None,
+            l2=0.0 if search else options.l2,
+            groups=Grouped(penalty, groups.codes, None, keys.l1_ratio or 0.0) if groups else None,
+            l1_ratio=keys.l1_ratio or 0.0,
+            penalty_factor=getattr(dataset, "penalty_factor", None),
+            bounds=Bounds.of(options.positive),
+            fit_intercept=config.fit_intercept,
+            standardize=options.standardize,
+            seed=config.seed,
+            grid=GridSpec(max_features=options.max_features) if search else None,
+            search=search,
+        )
     spec = settle(spec, read_data(family, dataset.X, labels, dataset.weights, dataset.offset))
     if loss.get("delta", 0) is None:
         loss["delta"] = spec.delta

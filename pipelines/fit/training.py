@@ -20,7 +20,7 @@ from dcdescent.penalties import MCP, SCAD, CappedL1, Grouped
 
 from ..common.schema import Config
 from ..common.scores import measure
-from .doubts import warn_once
+from .doubts import naming_our_keys, warn_once
 from .job import FitJob
 from .progress import progress_bar
 
@@ -59,7 +59,7 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
         own = replace(
             spec, search=spec.search and replace(spec.search, cv=min(options.folds, X.shape[0]))
         )
-        with memory_watch(), progress_bar() as progress:
+        with naming_our_keys(), memory_watch(), progress_bar() as progress:
             if chosen is None:
                 outcome = fitting.fit(own, data, progress, checkpoint)
             else:

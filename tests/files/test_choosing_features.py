@@ -108,6 +108,15 @@ def test_one_cause_is_one_line(table):
     assert "note*" not in refusal(path)[-1]  # which would take notebooks too
 
 
+def test_columns_that_no_pattern_covers_do_not_fill_the_screen(table, notes):
+    path = table(y=[1, 4, 2], **{f"g{j}": [0.5, 2, j] if j % 2 else None for j in range(1000)})
+    cause, patterns = refusal(path)
+    assert "499 more columns" in cause and "dataset.missing=mark" in cause and len(cause) < 400
+    assert "take patterns" in patterns
+    assert datasets.file(path, missing="mark").feature_names[:2] == ("g1", "g3")
+    assert "no value: 'g0', 'g2', 'g4' and 497 more" in notes.text
+
+
 def test_names_that_nearly_match_are_shown_together(table):
     ids = [f"P-{100 + i}" for i in range(8)]
     labels = table("p.csv", key=[f"{i**7:x}k" for i in range(8)], patient=ids, y=range(8))

@@ -82,6 +82,20 @@ def test_a_range_is_widened_with_the_commands_key(table, quick_fit):
     assert "Raise pipeline.max_features to" in line
 
 
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        (["pipeline.standardize=groups"], "penalty.l1_ratio, .* Use pipeline.standardize=true"),
+        (["pipeline.folds=9"], "pipeline.folds=9 needs .* or pipeline.criterion=bic"),
+    ],
+)
+def test_a_refusal_names_the_commands_keys(table, dcdescent, keys, words):
+    table[0].assign(y=table[1], w=1 * (table[1].index < 4)).to_csv("data.csv", index=False)
+    data = ("dataset=file", "dataset.path=data.csv", "dataset.weights=w", "pipeline.holdout=0")
+    groups = ("penalty.groups=columns", "penalty.l1_ratio=0.5")
+    assert re.search(words, dcdescent("pipeline=fit", *data, *groups, *keys).err)
+
+
 def test_only_a_terminal_gets_a_progress_bar(table, quick_fit, monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):

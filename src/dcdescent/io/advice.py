@@ -19,6 +19,7 @@ _MOST_TRIES = 8
 _MOST_SHOWN = 12  # causes
 _MOST_SPELLED_OUT = 8  # causes, or items of a list
 _FEWEST_FOR_A_PATTERN = 4
+_LONGEST_ADVICE = 1500  # characters, so that it fits on a screen
 
 
 class Way(NamedTuple):
@@ -164,6 +165,9 @@ def _error_of(
         lines += [f"and {len(causes) - _MOST_SHOWN:,} more."] * (len(causes) > _MOST_SHOWN)
         lines = [f"{len(causes):,} things need a decision.", *(f"- {line}" for line in lines)]
     overrides = [option(key, value) for key, value in (advice or {}).items()]
+    if sum(map(len, overrides)) > _LONGEST_ADVICE:
+        overrides = []
+        lines += ["dataset.ignore and dataset.columns take patterns, such as gene*."]
     if overrides:
         of_each = " of each" if len(causes) > 1 else ""
         lines += [f"This takes the first way out{of_each}:", "  " + " ".join(overrides)]

@@ -232,7 +232,7 @@ def _describe(
         if not content.is_transposed:
             logger.info("The unnamed column of row names is not a feature.")
         ignored.update(content.find_all(ROW_NAMES))
-    described = []
+    described, empty = [], []
     for j, name in enumerate(content.names):
         if not name or j in ignored:
             continue
@@ -244,8 +244,12 @@ def _describe(
                 raise _doubt_of_no_name(name)
             elif j not in numeric and columns.holds_words(content, j, missing):
                 described.append(_text_column(content, j, source, missing, j in categorical))
+            elif column := _numeric_column(content, j, source, missing, j in numeric):
+                described.append(column)
             else:
-                described.append(_numeric_column(content, j, missing, j in numeric))
+                empty.append(name)
+    if empty:
+        logger.warning("Left out, since they have no value: %s.", listing(empty, 3))
     if texts := [
         f"{one.name} ({counted(len(one.levels), 'level')})" for one in described if one.levels
     ]:
@@ -280,15 +284,23 @@ def _text_column(
     return replace(column, fill=tuple(counts[level] / total for level in column.encoded_levels))
 
 
-def _numeric_column(table: Table, j: int, missing: MissingWords, is_declared: bool) -> Column:
+def _numeric_column(
+    table: Table, j: int, source: DataFile, missing: MissingWords, is_declared: bool
+) -> Column | None:
+    """None for an empty one under mark, where both its features would be constant."""
     name, values = table.names[j], columns.as_numbers(table, j, missing)
     is_gap = np.isnan(values)
     present = values[~is_gap] if is_gap.any() else values
     if not present.size:
         is_nested = table.declared_of(j).kind == "nested"
+        if source.missing == "mark" and not is_nested:
+            return None
         cause = "a list or the like in each row, and not one value" if is_nested else "no values"
         raise doubt(
-            f"column '{name}' has {cause}.", Way("ignore", (name,), "leaves it out"), cause=cause
+            f"column '{name}' has {cause}.",
+            Way("ignore", (name,), "leaves it out"),
+            None if is_nested else Way("missing", "mark", "leaves out all such columns"),
+            cause=cause,
         )
     if not is_declared:
         checks.check_not_identifier(table, j, present)

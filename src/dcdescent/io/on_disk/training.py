@@ -51,8 +51,8 @@ class OnDiskDataset(FileDataset):
 def load(source: DataFile) -> OnDiskDataset:
     if source.skip_rows or source.ignore or source.columns:
         raise InputError(
-            "dataset.skip_rows, ignore and columns are not for a matrix on disk. Leave a row's "
-            "target empty, and set dataset.missing=drop."
+            "dataset.skip_rows, ignore and columns are not for a matrix on disk. To leave out a "
+            "row, empty its target and set dataset.missing=drop. plink --extract chooses variants."
         )
     content = open_matrix(source, training_wants(source))
     return with_advice(lambda keys: _load(replace(content), keys), source, ("skip_rows", "ignore"))
