@@ -10,6 +10,7 @@ transpose: null # true if each row is a feature, and each column a sample
 event: null # the column that is 1 for an event and 0 for a censored row; the target is the time
 event_value: [] # what means the event, if that is not 1 or true
 strata: null # the column whose values each have a baseline hazard of their own
+entry: null # the column of the times of entry: a row is at risk on (entry, time]
 offset: null # the column that is added to each row's score; in pipeline=predict, 0 adds nothing
 exposure: null # the column whose logarithm is the offset
 weights: null # the column of the rows' weights

@@ -167,4 +167,4 @@ def test_signs_of_survival_data(table, notes):
     datasets.file(path, "time")
     assert "dataset.event=status" in notes.text and "always below" not in notes.text
     datasets.file(path, "time", event="status")
-    assert "'start' is always below 'time'" in notes.text
+    assert "'start' is always below 'time'" in notes.text and "dataset.entry=start" in notes.text

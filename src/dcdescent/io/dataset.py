@@ -29,6 +29,7 @@ class Dataset:
         true_coef: the coefficients behind `y`, for generated data.
         offset: a known term of each row's score, such as the logarithm of its exposure.
         weights: one for each row.
+        entry: for the task "survival", a time for each row, which is at risk on (entry, time].
     """
 
     name: str
@@ -40,6 +41,7 @@ class Dataset:
     true_coef: np.ndarray | None = field(default=None, repr=False)
     offset: np.ndarray | None = field(default=None, repr=False)
     weights: np.ndarray | None = field(default=None, repr=False)
+    entry: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         X, y = _by_columns(self.X), np.asarray(self.y)
@@ -55,6 +57,8 @@ class Dataset:
             )
         if self.task == "survival" and y.shape[1:] not in ((2,), (3,)):
             raise InputError(f"{self.name}: y needs the columns time, event and perhaps stratum.")
+        if self.entry is not None and self.task != "survival":
+            raise InputError(f"{self.name}: entry is for the task 'survival', not {self.task!r}.")
         for key, given in self._of_rows.items():
             values = as_vector(key, given, len(y), "rows", non_negative=key == "weights")
             object.__setattr__(self, key, values)
@@ -72,7 +76,7 @@ class Dataset:
 
     @property
     def _of_rows(self) -> dict[str, np.ndarray]:
-        given = {"offset": self.offset, "weights": self.weights}
+        given = {"offset": self.offset, "weights": self.weights, "entry": self.entry}
         return {key: values for key, values in given.items() if values is not None}
 
     @cached_property

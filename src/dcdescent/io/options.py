@@ -14,7 +14,7 @@ MissingRule = Literal["error", "drop", "fill", "mark"]
 RepeatedRule = Literal["number", "mean", "first"]
 
 # The keys that name a column which is no feature. A model remembers the column of each.
-ROLES = ("target", "event", "strata", "offset", "exposure", "weights")
+ROLES = ("target", "event", "strata", "offset", "exposure", "weights", "entry")
 OFFSET_ROLES = ("offset", "exposure")
 
 COLUMN_LISTS = ("columns", "ignore", "categorical", "numeric", "covariates")  # which take patterns
@@ -55,6 +55,7 @@ class DataFile:
     exposure: str | None = None
     weights: str | None = None
     columns: Sequence[str] = ()
+    entry: str | None = None
 
     def __post_init__(self) -> None:
         self.path = _as_path("path", self.path)

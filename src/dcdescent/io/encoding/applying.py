@@ -169,7 +169,8 @@ def roles_of(data: Dataset) -> dict[str, np.ndarray]:
         names = data.preprocessing.strata if hasattr(data, "preprocessing") else ()
         spelled = (names[int(code)] if names else spell(code) for code in roles["strata"].tolist())
         roles["strata"] = np.fromiter(spelled, object)
-    return roles | ({} if data.weights is None else {"weights": data.weights})
+    others = {"weights": data.weights, "entry": data.entry}
+    return roles | {role: values for role, values in others.items() if values is not None}
 
 
 def _kept(

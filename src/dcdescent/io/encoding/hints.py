@@ -94,16 +94,17 @@ def _is_apart(code: float, rest: np.ndarray) -> bool:
 
 def _of_survival(table: Table, own: list[int], target: Located, source: DataFile) -> Iterator[str]:
     time, name = target[0].numbers[:, target[1]], target[0].names[target[1]]
-    if not (source.event or (_TIME.fullmatch(folded(name)) and not (time < 0).any())):
+    is_time = source.event or (_TIME.fullmatch(folded(name)) and not (time < 0).any())
+    if source.entry or not is_time:
         return
     for j in own:
         other, values = table.names[j], table.numbers[:, j]
         if source.event and _ENTRY.fullmatch(folded(other)) and j not in table.words:
             if not (values >= time).any() and not matching([other], source.numeric)[0]:
                 yield (
-                    f"'{other}' is always below '{name}', as the time at which a row enters is. It "
-                    "is fitted as a feature, and every row counts as at risk from time 0, which "
-                    "biases the model if it is such a time."
+                    f"'{other}' is always below '{name}', but is a feature, and every row is at "
+                    "risk from the beginning. If it is the time at which a row enters, set "
+                    f"{option('entry', other)}."
                 )
         elif (
             not source.event

@@ -1,4 +1,4 @@
-"""What a training file says beside its features: targets, events, strata, offsets and weights."""
+"""What a training file says beside its features: the target, and each other role."""
 
 import logging
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from dcdescent.io.tables.table import Table
 
 logger = logging.getLogger(__name__)
 
-_NOUNS = {"weights": "weight", "strata": "stratum"}
+_NOUNS = {"weights": "weight", "strata": "stratum", "entry": "time of entry"}
 _MOST_SKIPPED = 10
 
 
@@ -69,6 +69,9 @@ def read_outcomes(
                 values = _classes(table, j, source, missing)
             else:
                 values = numbers_of(role, table, j, missing)
+            if role == "entry" and "target" in found.values:
+                rule = "a row is at risk on (entry, time], so its entry must be below its time"
+                _refuse(values >= found.values["target"], rule, table, j)
             if not (present := _is_present(values)).any():
                 raise InputError(f"the {_noun(role)} '{table.names[j]}' has no values.")
             is_new_gap = ~present & found.is_complete

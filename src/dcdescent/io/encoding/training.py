@@ -27,7 +27,7 @@ from dcdescent.io.tables.table import ROW_NAMES, Content, Matrix, Table, Wanted
 
 logger = logging.getLogger(__name__)
 
-_OF_ROWS = ("offset", "weights")
+_OF_ROWS = ("offset", "weights", "entry")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -104,6 +104,7 @@ def dataset_of(content: Table | Matrix, source: DataFile) -> FileDataset:
         preprocessing.feature_names,
         offset=extras.get("offset"),
         weights=extras.get("weights"),
+        entry=extras.get("entry"),
         labels=labels,
         preprocessing=preprocessing,
         places=(noun, places[kept]),
@@ -122,7 +123,7 @@ def _target(labels: np.ndarray, is_survival: bool) -> tuple[np.ndarray, Task]:
 
 def training_wants(source: DataFile) -> Wanted:
     names = [*source.roles.values(), *(() if source.target else USUAL_TARGETS)]
-    numbers = (*OFFSET_ROLES, "weights", *(["target"] if source.event else []))
+    numbers = (*OFFSET_ROLES, "weights", "entry", *(["target"] if source.event else []))
     return Wanted(
         roles=tuple(dict.fromkeys([*names, *map(unbracketed, names)])),
         # An ignored column is read as text, so that it has no say in the decimal mark.

@@ -19,7 +19,7 @@ Located = tuple[Table, int]  # the file's table or the one beside it, and a colu
 
 def find_roles(content: Table | Matrix, source: DataFile) -> dict[str, Located]:
     """The column of each role that a training file has. The target is always among them."""
-    for key in ("strata", "event_value"):
+    for key in ("strata", "entry", "event_value"):
         if getattr(source, key) and not source.event:
             raise InputError(f"dataset.{key} is for survival times, so it needs dataset.event.")
     if source.event and isinstance(source.target, tuple):
