@@ -1,13 +1,17 @@
-"""Kills sweeps at random moments, repeats them, and compares the outcome with an unbroken sweep's.
+"""Stops sweeps at random moments, repeats them, and compares each with an unbroken sweep.
 
-    python benchmarks/killed_sweeps.py [--kills 100] [--signal KILL] [--seed 0]
+    python benchmarks/killed_sweeps.py [--kills 100] [--signals KILL INT TERM] [OVERRIDE ...]
 
-Each sweep starts in an empty folder. It is killed once as it makes its store, up to three times
-among its jobs and once in its report, and is repeated after each kill. It must then have the
-unbroken sweep's report, one parent, one whole FINISHED run for each job, and no run left RUNNING.
+Each sweep starts in an empty folder. It gets the signal once as it imports, once as it makes its
+store, three times among its jobs and once in its report, and is repeated after each. It must then
+have the unbroken sweep's report, one parent and one whole FINISHED run for each job.
 
-The commands are forked from a process that has done the imports. A moment is drawn in processor
-seconds, so that a busy machine does not move it. Exits with 1 if any sweep differs.
+After SIGINT, which goes to the process group as Ctrl-C does, and after SIGTERM, the command must
+also end by itself, print no traceback and leave no run RUNNING.
+
+A moment is drawn in processor seconds, so that a busy machine does not move it. Two commands of
+each sweep are new interpreters. To save time, the others are forked from one that has done the
+imports. Exits with 1 after any fault.
 """
 
 import argparse
@@ -15,14 +19,17 @@ import csv
 import gc
 import os
 import random
+import re
 import signal
+import sqlite3
 import sys
 import tempfile
 import time
 import traceback
 from collections import Counter
-from contextlib import chdir, redirect_stdout
-from itertools import pairwise
+from collections.abc import Callable
+from contextlib import chdir, closing, redirect_stdout, suppress
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -35,33 +42,49 @@ SWEEP = """
 -m experiment=tune_t dataset=diabetes algorithm=acpdc,pdca seed=0,1 sweep.t_values=2 sweep.t_seeds=1
 max_passes=300 tol=0 trace_every=20 checkpoint.every_seconds=0
 """
-STAGES = ("making the store", "jobs", "report")
-# Each kill's stage, and the share of that stage within which it falls.
-PLAN = ((0, 1.0), (1, 0.6), (1, 0.5), (1, 0.5), (2, 1.0))
+STAGES = ("importing and planning", "making the store", "jobs", "report")
+# Each kill's stage, the share of that stage within which it falls, and whether Python starts anew.
+PLAN = (
+    (0, 1.0, True),
+    (1, 1.0, False),
+    (2, 0.4, True),
+    (2, 0.4, False),
+    (2, 0.4, False),
+    (3, 1.0, False),
+)
+# As the installed command, but it marks the moment before its first import.
+ANEW = "import re; open('begun', 'w'); from dcdescent.pipelines.main import main; main()"
 DIFFER_BY_NATURE = ("seconds", "run_id", "reused")
+SECONDS_TO_STOP = 60
 
 
 class Command:
-    """The sweep, in a process of its own."""
+    """The sweep, in a process group of its own."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, words: list[str], is_anew: bool = False) -> None:
         self.folder, self.output = folder, Path(tempfile.mkdtemp(dir=folder))
         self.code: int | None = None
+        (folder / "begun").unlink(missing_ok=True)
         sys.stdout.flush()
         gc.freeze()  # or the child's collector copies every page
         if not (pid := os.fork()):
-            self._become_the_command()
+            self._become_the_command([*words, f"hydra.sweep.dir={self.output}"], is_anew)
         self.process = psutil.Process(pid)
         self.seconds = 0.0
 
-    def _become_the_command(self) -> None:
-        log = os.open(self.output / "log", os.O_WRONLY | os.O_CREAT)
+    def _become_the_command(self, words: list[str], is_anew: bool) -> None:
+        os.setsid()
+        os.chdir(self.folder)
+        log = os.open(self.output / "log", os.O_WRONLY | os.O_CREAT | os.O_APPEND)
         for descriptor in (1, 2):
             os.dup2(log, descriptor)
         signal.signal(signal.SIGINT, signal.default_int_handler)  # which a background job lacks
+        if is_anew:
+            os.execv(sys.executable, [sys.executable, "-c", ANEW, *words])
         code: Any = 0
         try:
-            sweep(self.folder, self.output)
+            Path("begun").touch()
+            sweep(words)
         except SystemExit as stop:
             code = stop.code
         except BaseException:
@@ -72,29 +95,65 @@ class Command:
 
     @property
     def stage(self) -> int:
-        has_store = (self.folder / "mlruns" / "mlflow.db").exists()
-        return has_store + (self.output / "report").exists()
+        marks = "begun", "mlruns", self.output / "multirun.yaml", self.output / "report"
+        return sum(1 for _ in takewhile(Path.exists, map(self.folder.joinpath, marks))) - 1
 
-    def run_until(self, stage: int = 0, seconds: float = 0.0) -> bool:
+    @property
+    def log(self) -> str:
+        return (self.output / "log").read_text()
+
+    def run_until(self, is_time: Callable[[], bool]) -> bool:
         """False if it ended first."""
         while self.code is None:
-            self.seconds = sum(self.process.cpu_times()[:2])
-            if self.stage >= stage and self.seconds >= seconds:
+            with suppress(psutil.Error):  # a worker has just ended
+                family = [self.process, *self.process.children(recursive=True)]
+                self.seconds = sum(sum(one.cpu_times()[:4]) for one in family)
+            if is_time():
                 return True
-            time.sleep(random.uniform(0.002, 0.012))  # processor time moves in steps of 10 ms
+            time.sleep(random.uniform(0.005, 0.025))  # processor time moves in steps of 10 ms
             pid, status = os.waitpid(self.process.pid, os.WNOHANG)
             self.code = os.waitstatus_to_exitcode(status) if pid else None
         return False
 
+    def run_into(self, stage: int, seconds: float = 0.0) -> bool:
+        has_begun = self.run_until(lambda: self.stage >= stage)
+        end = self.seconds + seconds
+        return has_begun and self.run_until(lambda: self.seconds >= end)
+
     def finish(self) -> None:
-        if self.code is None:
-            self.code = os.waitstatus_to_exitcode(os.waitpid(self.process.pid, 0)[1])
+        """End what is left of its group too, such as joblib's idle workers."""
+        self.run_until(lambda: False)
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+
+    def stop(self, number: int) -> str | None:
+        """Send the signal, and say what is wrong with the way in which the command takes it."""
+        may_be_done, deadline = self.stage == len(STAGES) - 1, time.monotonic() + SECONDS_TO_STOP
+        (os.kill if number == signal.SIGTERM else os.killpg)(self.process.pid, number)
+        if hangs := self.run_until(lambda: time.monotonic() > deadline):
+            self.process.kill()
+        self.finish()
+        if number == signal.SIGKILL:
+            return None
+        if hangs:
+            return "hangs"
+        if re.search("Traceback|Exception ignored|Fatal Python error", self.log):
+            return "prints a traceback"
+        if self.code not in (-number, 128 + number, *[0] * may_be_done):
+            return f"exits with {self.code}"
+        return "leaves a run RUNNING" if has_running_run(self.folder) else None
 
 
-def sweep(folder: Path, output: Path) -> None:
-    sys.argv = ["dcdescent", *SWEEP.split(), f"hydra.sweep.dir={output}"]
-    with chdir(folder):
-        dcdescent()
+def sweep(words: list[str]) -> None:
+    sys.argv = ["dcdescent", *words]
+    dcdescent()
+
+
+def has_running_run(folder: Path) -> bool:
+    if not (path := folder / "mlruns" / "mlflow.db").exists():
+        return False
+    with closing(sqlite3.connect(path)) as store:
+        return bool(store.execute("SELECT 1 FROM runs WHERE status = 'RUNNING'").fetchall())
 
 
 def outcome(command: Command) -> dict[str, Any]:
@@ -129,64 +188,73 @@ def lasting(values: dict[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in values.items() if not any(word in k for word in DIFFER_BY_NATURE)}
 
 
-def killed_sweep(
-    folder: Path, lengths: list[float], number: int, most: int
-) -> tuple[Command, list]:
-    """The command that ended by itself, and the stage of each kill before it."""
-    kills = []
-    for stage, share in PLAN[:most]:
-        command = Command(folder)
-        delay = random.uniform(0, share * lengths[stage])
-        if not (command.run_until(stage) and command.run_until(seconds=command.seconds + delay)):
-            return command, kills
-        command.process.send_signal(number)
-        command.finish()
-        if command.code not in (-number, 128 + number):
-            return command, kills
-        kills.append(STAGES[command.stage])
-    command = Command(folder)
-    command.finish()
-    return command, kills
+class Trial:
+    """Knows the unbroken sweep: its outcome, and how long each stage takes."""
+
+    def __init__(self, root: Path, words: list[str]) -> None:
+        self.root, self.words, self.lengths = root, words, {}
+        with redirect_stdout(None), chdir(self._new_folder()):
+            sweep(SWEEP.split())  # imports, and compiles
+        for is_anew in (True, False):
+            unbroken, starts = Command(self._new_folder(), words, is_anew), []
+            for stage in range(len(STAGES) + 1):
+                unbroken.run_into(stage)
+                starts.append(unbroken.seconds)
+            unbroken.finish()
+            if unbroken.code:
+                sys.exit(unbroken.log)
+            self.lengths[is_anew] = [end - start for start, end in pairwise(starts)]
+        self.expected = outcome(unbroken)
+
+    def _new_folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self.root))
+
+    def killed_sweep(self, number: signal.Signals, most: int) -> tuple[list[str], int]:
+        """The stage of each kill, and the number of faults, which are printed."""
+        folder, stages, n_faults = self._new_folder(), [], 0
+        for stage, share, is_anew in PLAN[:most]:
+            command, lengths = Command(folder, self.words, is_anew), self.lengths[is_anew]
+            if not command.run_into(stage, random.uniform(0, share * lengths[stage])):
+                command.finish()
+                break
+            stages.append(STAGES[command.stage])
+            if fault := command.stop(number):
+                n_faults += 1
+                print(f"After {number.name} in '{stages[-1]}' it {fault}:\n{command.log}")
+        else:
+            (command := Command(folder, self.words)).finish()
+        found, expected = outcome(command), self.expected
+        if names := [key for key in found | expected if found.get(key) != expected.get(key)]:
+            print(f"After {number.name} in {stages} it differs in {names}:")
+            print(found.get(names[0]), expected.get(names[0]), command.log, sep="\n")
+        return stages, n_faults + bool(names)
 
 
 def main() -> None:
+    names = ["KILL", "INT", "TERM"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--kills", type=int, default=100)
-    parser.add_argument("--signal", choices=["KILL", "TERM", "INT"], default="KILL")
+    parser.add_argument("overrides", nargs="*", help="such as hydra/launcher=joblib")
+    parser.add_argument("--kills", type=int, default=100, help="for each signal")
+    parser.add_argument("--signals", "--signal", nargs="+", choices=names, default=names)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     random.seed(options.seed)
+    has_failed = False
     with tempfile.TemporaryDirectory() as root:
-        with redirect_stdout(None):
-            sweep(warm_up := Path(tempfile.mkdtemp(dir=root)), warm_up / "output")
-        unbroken, ends = Command(Path(tempfile.mkdtemp(dir=root))), [0.0]
-        for stage in range(len(STAGES)):
-            unbroken.run_until(stage + 1)
-            ends.append(unbroken.seconds)
-        lengths = [end - start for start, end in pairwise(ends)]
-        expected = outcome(unbroken)
-        if unbroken.code:
-            sys.exit((unbroken.output / "log").read_text())
-
-        kills: Counter[str] = Counter()
-        sweeps = wrong = 0
-        number = signal.Signals[f"SIG{options.signal}"]
-        while (left := options.kills - kills.total()) and wrong < 10:
-            last, stages = killed_sweep(Path(tempfile.mkdtemp(dir=root)), lengths, number, left)
-            kills.update(stages)
-            found, sweeps = outcome(last), sweeps + 1
-            if names := [key for key in found | expected if found.get(key) != expected.get(key)]:
-                wrong += 1
-                print(f"Sweep {sweeps}, killed in {stages}, differs in {names}:")
-                print(found.get(names[0]), expected.get(names[0]), sep="\n")
-                print((last.output / "log").read_text())
-
-    print_row(["stage", "processor seconds, unbroken", f"kills by {number.name}"], header=True)
-    for stage, length in zip(STAGES, lengths, strict=True):
-        print_row([stage, f"{length:.1f}", kills[stage]])
-    print(f"\n{sweeps - wrong} of {sweeps} sweeps equal the unbroken one, on {describe_machine()}")
-    sys.exit(bool(wrong))
+        trial = Trial(Path(root), [*SWEEP.split(), *options.overrides])
+        print_row(["", *STAGES, "sweeps", "faults"], header=True)
+        print_row(["processor seconds", *(f"{one:.1f}" for one in trial.lengths[True]), "", ""])
+        for name in options.signals:
+            number, kills, faults = signal.Signals[f"SIG{name}"], Counter[str](), []
+            while (left := options.kills - kills.total()) and sum(faults) < 10:
+                stages, n_faults = trial.killed_sweep(number, left)
+                kills.update(stages)
+                faults.append(n_faults)
+            print_row([number.name, *(kills[stage] for stage in STAGES), len(faults), sum(faults)])
+            has_failed |= any(faults)
+    print(f"\nOn {describe_machine()}")
+    sys.exit(has_failed)
 
 
 if __name__ == "__main__":
