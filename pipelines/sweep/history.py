@@ -29,26 +29,23 @@ class History:
         self._store, self._any_source = store, any_source
         self._runs: dict[object, list[StoredRun]] = defaultdict(list)
         self._changes: dict[tuple[str, str], str] = {}
-        self._is_read_whole: dict[str, bool] = {}  # by condition
         if self._read("", len(jobs)):
             return
         for job in jobs:
             if job.identity and not self._is_done(job):
                 self._read(f"tags.settings_key = '{job.identity.settings_key}'", _MOST_ATTEMPTS)
-            if not self._is_done(job) and not self._read(alike := _condition(job), 0):
-                self._read(alike + f" and params.seed = '{job.seed}'" * (job.seed is not None), 0)
+            if not self._is_done(job):
+                self._read(_condition(job), 0)
 
     def _read(self, condition: str, expected: int) -> bool:
         """Whether those were all the runs that meet the condition."""
-        if condition not in self._is_read_whole:
-            runs = self._store.find_runs(condition, most=expected + _SPARE_RUNS)
-            self._is_read_whole[condition] = len(runs) < expected + _SPARE_RUNS
-            for run in runs:
-                if key := run.tags.get("job_key"):
-                    # By its params too, since a key changes with the version and each new setting.
-                    for name in {key, run.tags.get("settings_key", key), _signature(run.params)}:
-                        self._runs[name].append(run)
-        return self._is_read_whole[condition]
+        runs = self._store.find_runs(condition, most=expected + _SPARE_RUNS)
+        for run in runs:
+            if key := run.tags.get("job_key"):
+                # By its params too, since a key changes with the version and each new setting.
+                for name in {key, run.tags.get("settings_key", key), _signature(run.params)}:
+                    self._runs[name].append(run)
+        return len(runs) < expected + _SPARE_RUNS
 
     def _is_done(self, job: PlannedJob) -> bool:
         return any(run.status == "FINISHED" for run in self._runs[job.key])
@@ -136,11 +133,12 @@ def _signature(params: Mapping[str, str]) -> frozenset[tuple[str, str]]:
 
 
 def _condition(job: PlannedJob) -> str:
-    """For the runs of a job's `_signature`. A long number may differ in its last bits."""
+    """For the runs of a job's seed and `_signature`. A long number may differ in its last bits."""
     params = tracking.as_params(job.settings or {})
     keys = sorted(key for key, _ in _signature(params) if not _ROUNDED.fullmatch(params[key]))
     plain = [key for key in keys if re.fullmatch(r"[\w.-]+", key + params[key])][:_MOST_JOINS]
-    tests = [f"params.`{key}` = '{params[key]}'" for key in plain]
+    first = ["seed"] * (job.seed is not None)  # SQLite tests in order, and this rules out most
+    tests = [f"params.`{key}` = '{params[key]}'" for key in first + plain]
     return " and ".join(["attributes.status = 'FINISHED'", *tests])
 
 
