@@ -17,6 +17,8 @@ _PATHS = (
     "penalty.groups",
     "model",
     "output",
+    "x0",
+    "checkpoint.dir",
     "hydra.run.dir",
     "hydra.sweep.dir",
 )

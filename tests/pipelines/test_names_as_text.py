@@ -62,3 +62,12 @@ def test_advice_repeats_a_files_name_as_text(dcdescent):
     done = dcdescent(*(word for word in words if not word.startswith("tracking.")))
     assert (refused.code, done.code) == (1, 0), done.err
     assert "s3cret" not in refused.err
+
+
+def test_a_start_and_the_checkpoints_may_lie_in_such_a_folder(dcdescent, table):
+    job, folder = (*table(), *SOLVE), Path(f"{NAME} é")
+    dcdescent(*job, "hydra.run.dir=first")
+    Path("first").rename(folder)
+    done = dcdescent(*job, f"x0={folder}", f"checkpoint.dir={folder}")
+    assert done.code == 0, done.err
+    assert done.run.data.params["x0"] == done.run.data.params["checkpoint.dir"] == str(folder)
