@@ -20,7 +20,8 @@ from dcdescent import tracking
 
 # Importing takes a new process five seconds, so most are forked from one that has done it.
 PRELOADED = [
-    "dcdescent.pipelines.main",
+    "dcdescent.pipelines.command",
+    "dcdescent.pipelines.sweep.report",
     "dcdescent.reports.convergence",
     "mlflow",
     "sklearn.datasets",

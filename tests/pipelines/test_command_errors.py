@@ -48,7 +48,7 @@ from dcdescent.errors import InputError
         ("-m seed=0,1 tracking.experiment=s${seed}", ["tracking.experiment", "one value"]),
         ("-m seed=0,1 +hydra.job.env_set.MLFLOW_TRACKING_URI=${seed}", ["_URI", "one value"]),
         ("-m seed=0,1 output=${nowhere}", ["output", "nowhere"]),
-        ("-m experiment=tune_t,demo", ["experiment=demo", "sweep of its own"]),
+        ("-m experiment=demo,tune_t", ["experiment=demo", "sweep of its own"]),
         ("-m hydra.sweeper.max_batch_size=0", ["max_batch_size"]),
         ("-m --cfg job", ["Only one of"]),
         ("tracking.tags.job_key=1", ["tracking.tags", "'job_key'"]),

@@ -115,6 +115,7 @@ def test_a_smooth_function_may_take_the_data_set(dcdescent, mine):
     assert float(own["objective"]) == pytest.approx(float(built_in["objective"]), rel=1e-12)
 
 
+@pytest.mark.usefixtures("with_plots")  # verify=true looks at the figures too
 def test_an_outside_solver_has_its_row_in_the_report(dcdescent):
     done = dcdescent(*SOLVER, "seed=0,1", "fit_intercept=true", "max_passes=999", "verify=true")
     rows = {row["method"]: row for row in done.table("summary.csv")}

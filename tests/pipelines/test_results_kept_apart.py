@@ -76,10 +76,14 @@ def test_a_folder_that_is_used_again_holds_no_earlier_result(dcdescent, monkeypa
     assert names_in("job") == {"config.yaml", "notes.txt", "model.json", "coefficients.csv"}
 
 
+@pytest.mark.usefixtures("with_plots")
 def test_a_report_holds_no_picture_of_an_earlier_sweep(dcdescent):
     dcdescent("-m", *SOLVE, "penalty=l1,mcp", "hydra.sweep.dir=sweep")
     done = dcdescent("-m", *SOLVE, "penalty=scad", "hydra.sweep.dir=sweep")
-    assert names_in(done.report) == {"jobs.csv", "summary.csv", "1-diabetes_squared_scad.png"}
+    figures = {"1-diabetes_squared_scad.png", "1-diabetes_squared_scad.pdf"}
+    assert (
+        names_in(done.report) == {"jobs.csv", "summary.csv", "summary.tex", "traces.csv"} | figures
+    )
 
 
 def test_keys_that_follow_the_seed_tell_problems_and_methods_apart(dcdescent, table):

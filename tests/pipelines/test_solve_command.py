@@ -65,7 +65,7 @@ def test_a_run_logs_what_the_python_interface_computes(dcdescent, mlflow_client,
     rows = {line[:11].strip(): line[12:] for line in done.out.splitlines()}
     assert rows["objective"].startswith(f"{expected.objective:.6g}")
     assert Path(rows["plot"]).is_file()
-    assert f"/experiments/{run.info.experiment_id}/runs" in rows["then open"]
+    assert f"/#/metric?runs=%5B%22{run.info.run_id}%22%5D" in rows["then open"]
 
 
 @pytest.mark.parametrize(("at", "steps"), [("end", [8]), ("trace", [0, 4, 8]), ("never", [])])
@@ -182,7 +182,9 @@ def test_the_examples_of_the_help_are_valid(dcdescent):
             example += " --cfg job"
         words = shlex.split(example)[1:]
         first = next((i for i, word in enumerate(words) if word == "--cfg"), len(words))
-        shortened = dcdescent(*words[:first], "max_passes=2", *words[first:])
+        short = ["max_passes=2", "measures.at=never", "sweep.optimum=null"]
+        short += ["sweep.t_values=2"] * ("experiment=tune_t" in words)
+        shortened = dcdescent(*words[:first], *short, *words[first:])
         assert (shortened.code, shortened.err) == (0, ""), example
 
 

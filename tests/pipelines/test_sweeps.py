@@ -64,8 +64,12 @@ def test_a_sweep_has_one_parent_and_a_report_of_what_python_computes(dcdescent, 
     logged = {file.path for file in mlflow_client.list_artifacts(parent.info.run_id)}
     assert logged == {path.name for path in done.report.iterdir()}
     pictures = list(done.report.glob("*.png"))
-    assert len(pictures) == 4  # two problems, and the overviews
-    assert all(has_colour(path, "rcsd") and not has_colour(path, "rpcd") for path in pictures)
+    assert {path.stem for path in pictures} == {
+        *("1-diabetes_squared_scad_rho_1", "2-diabetes_squared_scad_rho_10"),
+        *("by-penalty.rho", "overview", "overview-gap", "profile", "spread"),
+    }
+    for path in pictures:  # the spread has only hairlines, which blend with the page
+        assert (has_colour(path, "rcsd") or path.stem == "spread") and not has_colour(path, "rpcd")
 
 
 def test_a_key_reaches_only_the_options_that_have_it(dcdescent):
@@ -162,7 +166,10 @@ def test_a_sweep_of_fits_gets_a_parent_and_a_table_of_scores(dcdescent):
 def test_tuning_tries_t_from_m_to_t0_and_logs_the_best(dcdescent, mlflow_client):
     done = dcdescent(*QUICK[1:], "experiment=tune_t", "sweep.t_values=3")
     t0 = int(np.ceil(np.log(4) * 10 / np.sqrt(0.01 / 1.01)))
-    expected = {t: solve(solvers.ACPDC, t=t).objective for t in (10, round((10 * t0) ** 0.5), t0)}
+    expected = {
+        t: np.mean([solve(solvers.ACPDC, t=t, seed=seed).objective for seed in range(3)])
+        for t in (10, round((10 * t0) ** 0.5), t0)
+    }
     (parent,) = done.parents
     history = mlflow_client.get_metric_history(parent.info.run_id, "objective_by_t")
     assert {point.step: point.value for point in history} == expected
