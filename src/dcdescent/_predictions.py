@@ -23,11 +23,15 @@ class BaselineHazard(NamedTuple):
     times: Floats
     log_cumulative: Floats
 
-    def survival(self, z: Floats, times: Floats) -> Floats:
-        """exp(−H₀(t)·eᶻ), with a row for each prediction and a column for each time."""
+    def cumulative(self, z: Floats, times: Floats) -> Floats:
+        """H₀(t)·eᶻ, with a row for each prediction and a column for each time."""
         steps = np.append(-np.inf, self.log_cumulative)
         logs = np.add.outer(z, steps[np.searchsorted(self.times, times, side="right")])
-        return np.exp(-np.exp(np.minimum(logs, 700.0)))
+        return np.exp(np.minimum(logs, 700.0))
+
+    def survival(self, z: Floats, times: Floats) -> Floats:
+        """exp(−H₀(t)·eᶻ), likewise."""
+        return np.exp(-self.cumulative(z, times))
 
 
 def for_each_class(scores: Floats) -> Floats:
@@ -51,6 +55,13 @@ def survival_curves(
     hazards: Mapping[Any, Any], risks: Floats, times: Any, strata: np.ndarray
 ) -> Floats:
     """The probability that each row, with its key of `hazards`, outlives each of the times."""
+    return np.exp(-cumulative_hazards(hazards, risks, times, strata))
+
+
+def cumulative_hazards(
+    hazards: Mapping[Any, Any], risks: Floats, times: Any, strata: np.ndarray
+) -> Floats:
+    """Minus the logarithm of `survival_curves`."""
     times = np.atleast_1d(as_real_array("times", times))
     if times.ndim != 1 or np.isnan(times).any():
         raise InputError("times must be a number or a list of numbers, without NaN.")
@@ -61,5 +72,5 @@ def survival_curves(
             raise InputError(
                 f"The stratum {label!r} was not among the training rows, which had {known}."
             )
-        curves[strata == label] = hazards[label].survival(risks[strata == label], times)
+        curves[strata == label] = hazards[label].cumulative(risks[strata == label], times)
     return curves

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from estimator_cases import PENALTY_SLOPES, standardised
+from numpy.testing import assert_allclose
 from scipy.special import expit, softmax
 
 from dcdescent import (
@@ -24,6 +25,7 @@ OPTIONS = {
     "squared": {"loss": "squared"},
     "logistic": {"loss": "logistic"},
     "poisson": {"loss": "poisson"},
+    "overdispersed": {"loss": "negative_binomial", "dispersion": 0.4},
     "gamma": {"loss": "gamma"},
     "tweedie": {"loss": "tweedie", "power": 1.3},
     "quantile": {"loss": "quantile", "quantile": 0.7, "delta": 0.3},
@@ -63,6 +65,8 @@ def sample(family, n=200, d=12, seed=0):
         y = np.column_stack([np.minimum(death, end).round(1), death < end])
     elif family in ("poisson", "counts", "tweedie"):
         y = rng.poisson(np.exp(z + 0.5)).astype(float)
+    elif family == "overdispersed":
+        y = rng.poisson(rng.gamma(2.5, 0.4 * np.exp(z + 1))).astype(float)
     elif family == "gamma":
         y = rng.gamma(3.0, np.exp(z))
     else:
@@ -81,6 +85,7 @@ def slopes(family, y, z, weights):
         "multinomial": lambda: softmax(z, axis=1) - np.eye(3)[y],
         "poisson": lambda: np.exp(z) - y,
         "counts": lambda: np.exp(z) - y,
+        "overdispersed": lambda: (np.exp(z) - y) / (1 + 0.4 * np.exp(z)),
         "gamma": lambda: 1 - y * np.exp(-z),
         "tweedie": lambda: np.exp(0.7 * z) - y * np.exp(-0.3 * z),
         "quantile": lambda: np.clip((z - y) / 0.6 + 0.5, 0, 1) - 0.7,
@@ -112,3 +117,23 @@ def real_data(name):
     if not file.exists():
         pytest.skip(f"DCDESCENT_DATA does not hold {name}")
     return pd.read_csv(file)
+
+
+def physician():
+    """The visits, on features without dependent columns, and an exposure."""
+    table = real_data("physician.csv.gz")
+    columns = ["healthpoor", "healthexcellent", "numchron", "adldiffyes", "age", "school", "faminc"]
+    return table[columns].to_numpy(float), table["y"].to_numpy(float), table["age"].to_numpy() / 7
+
+
+def assert_agree(coefs, expected, X):
+    """To 1e-5 on standardised features."""
+    assert np.any(expected)
+    assert_allclose(coefs * X.std(axis=0), expected * X.std(axis=0), atol=1e-5, rtol=0)
+
+
+def glmnet(arguments):
+    return f"""
+    glmnet.control(fdev = 0, devmax = 1, epsnr = 1e-12, mxitnr = 1000)
+    beta <- glmnet(X, {arguments}, lambda = alphas, thresh = 1e-20, maxit = 1e7)$beta
+    if (is.list(beta)) as.matrix(do.call(rbind, beta)) else as.matrix(beta)"""

@@ -1,32 +1,15 @@
 """Convex fits of real data against scikit-learn, glmnet and R's `coxph`."""
 
-import io
-import shutil
-import subprocess
-
 import numpy as np
 import pytest
 from estimator_cases import standardised
-from family_cases import real_data
+from family_cases import assert_agree, glmnet, physician, real_data
 from numpy.testing import assert_allclose
 from sklearn import linear_model
 
 from dcdescent import DCClassifier, DCRegressor, DCSurvival, regularization_path
 
 TIGHT = {"tol": 1e-8}
-
-
-def physician():
-    """The visits, on features without dependent columns, and an exposure."""
-    table = real_data("physician.csv.gz")
-    columns = ["healthpoor", "healthexcellent", "numchron", "adldiffyes", "age", "school", "faminc"]
-    return table[columns].to_numpy(float), table["y"].to_numpy(float), table["age"].to_numpy() / 7
-
-
-def assert_agree(coefs, expected, X):
-    """To 1e-5 on standardised features."""
-    assert np.any(expected)
-    assert_allclose(coefs * X.std(axis=0), expected * X.std(axis=0), atol=1e-5, rtol=0)
 
 
 @pytest.mark.parametrize(("loss", "power"), [("poisson", 1), ("tweedie", 1.5), ("gamma", 2)])
@@ -64,35 +47,6 @@ def test_a_narrow_quantile_loss_agrees_with_the_linear_program():
     peer = linear_model.QuantileRegressor(quantile=0.8, alpha=0.01).fit(X, y)
     model = DCRegressor(loss="quantile", quantile=0.8, delta=1e-6, penalty="l1", alpha=0.01)
     assert_agree(model.fit(X, y).coef_, peer.coef_, X)
-
-
-@pytest.fixture
-def in_r(tmp_path):
-    """The numbers that an R expression gives, for arrays that become its variables."""
-    if not shutil.which("Rscript"):
-        pytest.skip("R is not installed")
-
-    def evaluate(library, expression, **arrays):
-        lines = [f"if (!suppressMessages(require({library}))) quit(status = 77)"]
-        for name, array in arrays.items():
-            np.savetxt(tmp_path / name, array)
-            lines.append(f"{name} <- drop(unname(as.matrix(read.table('{name}'))))")
-        lines.append(f"cat(sprintf('%.17g', as.numeric({{{expression}}})))")
-        (tmp_path / "peer.R").write_text("\n".join(lines))
-        shown = subprocess.run(["Rscript", "peer.R"], cwd=tmp_path, capture_output=True, text=True)
-        if shown.returncode == 77:
-            pytest.skip(f"R lacks {library}")
-        assert shown.returncode == 0, shown.stderr
-        return np.loadtxt(io.StringIO(shown.stdout))
-
-    return evaluate
-
-
-def glmnet(arguments):
-    return f"""
-    glmnet.control(fdev = 0, devmax = 1, epsnr = 1e-12, mxitnr = 1000)
-    beta <- glmnet(X, {arguments}, lambda = alphas, thresh = 1e-20, maxit = 1e7)$beta
-    if (is.list(beta)) as.matrix(do.call(rbind, beta)) else as.matrix(beta)"""
 
 
 def test_a_poisson_lasso_agrees_with_glmnet(in_r):

@@ -1,18 +1,22 @@
 """The estimators that choose λ or k."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import Any, Literal, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import check_scoring
+from sklearn.utils.validation import check_is_fitted
 
-from dcdescent._checks import as_input_errors
+from dcdescent._checks import as_input_errors, check_count, check_number
+from dcdescent.errors import InputError
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
-from dcdescent.estimators._parameters import make_spec
+from dcdescent.estimators._parameters import make_spec, read_family
 from dcdescent.estimators._scoring import held_out_scores
 from dcdescent.estimators._survival import SurvivalModel
-from dcdescent.fitting import Data, Outcome
+from dcdescent.fitting import ByColumn, Data, Outcome, Spec
 from dcdescent.losses import BaseLoss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Solver
@@ -28,20 +32,63 @@ class _Choosing(LinearModel):
         offset: ArrayLike | None = None,
     ) -> Self:
         """Fit a path to all rows, and keep its best step. Rows of one group stay in one fold."""
-        judge = None
-        if self.scoring is not None:
+        return self._fit(X, y, sample_weight=sample_weight, row_groups=groups, offset=offset)
+
+    def at(
+        self, *, alpha: float | None = None, k: int | None = None, criterion: str | None = None
+    ) -> Self:
+        """A fitted copy whose model is another step of `path_`. Nothing is fitted again.
+
+        Args:
+            alpha, k: Take the nearest step, in the logarithm of λ or in k.
+            criterion: Take the step that "cv", "cv_1se", "bic" or "ebic" picks on this path.
+        """
+        check_is_fitted(self)
+        if sum(value is not None for value in (alpha, k, criterion)) != 1:
+            raise InputError("at takes one of alpha, k and criterion.")
+        if not hasattr(self, "_choices"):
+            raise InputError("An earlier release fitted this search. Fit it again to use at.")
+        index = self._nearest(alpha, k) if criterion is None else self._choices.get(criterion)
+        if index is None:
+            raise InputError(
+                f"criterion must be one of {sorted(self._choices)} after a search by "
+                f"{self.criterion!r}, not {criterion!r}."
+            )
+        other = copy.copy(self)
+        other._take_step(self.path_, index)
+        if index != self.best_index_:
+            other.best_index_, other.held_out_predictions_ = index, None
+        return other
+
+    def _nearest(self, alpha: Any, k: Any) -> int:
+        if (alpha is None) != (self.alphas_ is None):
+            name = "k" if self.alphas_ is None else "alpha"
+            raise InputError(f"This path runs over {name}, so use at({name}=...).")
+        if self.alphas_ is None:
+            check_count("k", k, at_least=0)
+            return int(np.abs(self.ks_ - k).argmin())
+        check_number("alpha", alpha, at_least=0)
+        logs = np.log(np.maximum([alpha, *self.alphas_], np.finfo(float).tiny))
+        return int(np.abs(logs[1:] - logs[0]).argmin())
+
+    def _spec(self, X: Any) -> Spec:
+        parameters, judge = self.get_params(deep=False), self.scoring
+        is_own = isinstance(judge, str) and judge in read_family(parameters).named_scores
+        if judge is not None and not is_own:
             with as_input_errors():
-                judge = functools.partial(held_out_scores, self, check_scoring(self, self.scoring))
-        spec = make_spec(self.get_params(deep=False), judge)
-        return self._fit(spec, X, y, sample_weight, offset, groups)
+                judge = functools.partial(held_out_scores, self, check_scoring(self, judge))
+        return make_spec(parameters, X, judge)
 
     def _adopt(self, X: Any, data: Data, outcome: Outcome) -> None:
         super()._adopt(X, data, outcome)
         assert outcome.curve is not None
         self.path_, self.best_index_, self.curves_ = outcome.path, outcome.index, outcome.curves
-        self.alphas_, self.ks_ = outcome.path.alphas, outcome.path.ks
+        self.alphas_: Any = outcome.path.alphas
+        self.ks_: Any = outcome.path.ks
         self.criterion_values_, self.criterion_errors_ = outcome.curve.values, outcome.curve.errors
-        self.fold_values_ = outcome.fold_values
+        self.fold_values_, self._choices = outcome.fold_values, outcome.choices
+        self.held_out_predictions_ = outcome.held_out_predictions
+        self.l2_ratios_ = outcome.l2_ratios
 
 
 class DCRegressorCV(_Choosing, Regressor):
@@ -55,20 +102,22 @@ class DCRegressorCV(_Choosing, Regressor):
     Args:
         criterion: "cv" takes the best cross-validated step, and "cv_1se" the sparsest within one
             standard error of it. "bic" and "ebic" need no folds.
-        cv: A number of shuffled folds, a scikit-learn splitter, or (train, test) pairs. Each fold
-            is standardised on its own training rows.
-        scoring: A scikit-learn score or its name. By default the mean held-out loss.
+        cv: A number of shuffled folds, a scikit-learn splitter, (train, test) pairs, or each row's
+            fold number. Each fold is standardised on its own training rows.
+        scoring: A scikit-learn score or its name. By default the mean held-out loss, which also
+            decides between equal scores.
         n_jobs: Threads, −1 for all cores. By default as many as BLAS uses, if the data is large
             enough to gain from them. They never change an answer.
         theta: Also a list, or "auto": for SCAD and MCP the default, 15, 60 and the lasso, of which
             the gentlest is taken that comes within a standard error of the best.
             It is "auto" unless given, here or in a `Penalty`.
-        l2: Also a list. Each pair of θ and l2 gets a path, and all are judged on the same folds.
+        l2, l2_ratio: Also lists. Each combination with a θ gets a path, on the same folds.
 
     Attributes:
         alpha_, k_: The choice. One of them is None.
-        theta_, l2_, delta_, loss_, penalty_: As in `DCRegressor`, for the choice.
-        curves_: For each θ and l2, the criterion along its path. The rest describe the chosen pair.
+        theta_, l2_, l2_ratio_, delta_, dispersion_, loss_, penalty_: As in `DCRegressor`.
+        curves_: For each combination, the criterion along its path. The rest describe the chosen.
+        l2_ratios_: The `l2_ratio` of each of the curves.
         alphas_, ks_: The candidates. One of them is None.
         best_index_: The choice's index among the candidates.
         path_: The `RegularizationPath` on all rows, of which the model is a step.
@@ -76,6 +125,8 @@ class DCRegressorCV(_Choosing, Regressor):
             the folds skipped are interpolated.
         criterion_errors_: Their standard errors, or None for BIC and EBIC.
         fold_values_: (n_folds, n_candidates), or None for BIC and EBIC.
+        held_out_predictions_: Each row's linear score, with its offset, from the fold that held it
+            out: the mean if several did, and NaN if none. None for BIC, and at another step.
     """
 
     def __init__(
@@ -96,11 +147,14 @@ class DCRegressorCV(_Choosing, Regressor):
         delta: float | None = None,
         power: float = 1.5,
         quantile: float = 0.5,
-        feature_groups: ArrayLike | None = None,
+        dispersion: float | None = None,
+        feature_groups: ByColumn | None = None,
         l1_ratio: float = 0.0,
         l2: float | Sequence[float] = 0.0,
-        penalty_factor: ArrayLike | None = None,
+        l2_ratio: float | Sequence[float] = 0.0,
+        penalty_factor: ByColumn | None = None,
         positive: bool = False,
+        bounds: tuple[Any, Any] | None = None,
         fit_intercept: bool = True,
         standardize: bool | str = True,
         solver: str | Solver = "working_set",
@@ -134,11 +188,13 @@ class DCClassifierCV(_Choosing, Classifier):
         n_jobs: int | None = None,
         theta: float | Sequence[float] | Literal["auto"] | None = None,
         class_weight: Any = None,
-        feature_groups: ArrayLike | None = None,
+        feature_groups: ByColumn | None = None,
         l1_ratio: float = 0.0,
         l2: float | Sequence[float] = 0.0,
-        penalty_factor: ArrayLike | None = None,
+        l2_ratio: float | Sequence[float] = 0.0,
+        penalty_factor: ByColumn | None = None,
         positive: bool = False,
+        bounds: tuple[Any, Any] | None = None,
         fit_intercept: bool = True,
         standardize: bool | str = True,
         solver: str | Solver = "working_set",
@@ -154,6 +210,8 @@ class DCSurvivalCV(_Choosing, SurvivalModel):
     """`DCSurvival` with λ or k chosen as in `DCRegressorCV`, on folds stratified by event.
 
     A fold's loss is what its held-out rows add to the partial deviance of its training rows.
+    `scoring` may also be "concordance", or "integrated_brier": the mean Brier score at 50 even
+    times, from the first to the ninth decile of the events' times.
     """
 
     def __init__(
@@ -171,11 +229,13 @@ class DCSurvivalCV(_Choosing, SurvivalModel):
         scoring: Any = None,
         n_jobs: int | None = None,
         theta: float | Sequence[float] | Literal["auto"] | None = None,
-        feature_groups: ArrayLike | None = None,
+        feature_groups: ByColumn | None = None,
         l1_ratio: float = 0.0,
         l2: float | Sequence[float] = 0.0,
-        penalty_factor: ArrayLike | None = None,
+        l2_ratio: float | Sequence[float] = 0.0,
+        penalty_factor: ByColumn | None = None,
         positive: bool = False,
+        bounds: tuple[Any, Any] | None = None,
         standardize: bool | str = True,
         solver: str | Solver = "working_set",
         tol: float = 1e-6,
@@ -184,3 +244,16 @@ class DCSurvivalCV(_Choosing, SurvivalModel):
         random_state: Any = None,
     ) -> None:
         self._store(locals())
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> Self:
+        """With `entry` as in `DCSurvival`. If subjects have several rows, name them in `groups`."""
+        rows = {"sample_weight": sample_weight, "offset": offset, "entry": entry}
+        return self._fit(X, y, row_groups=groups, **rows)

@@ -14,28 +14,30 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from dcdescent._checks import as_input_errors, check_number
+from dcdescent._checks import as_input_errors
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.estimators._nested import with_nested_fields
-from dcdescent.estimators._on_disk import remember_variants, selected_columns
 from dcdescent.estimators._parameters import read_family
 from dcdescent.families import Family, family_of
 from dcdescent.fitting import (
     Data,
     Fit,
     Outcome,
+    RegularizationPath,
     Spec,
+    check_offset_is_given,
     dense,
     fit,
     read_data,
     read_matrix,
-    read_offset,
     read_weights,
+    selected_columns,
     used_features,
     with_fields,
+    with_offset,
 )
-from dcdescent.matrices import as_source
+from dcdescent.matrices import Genotypes, as_source
 from dcdescent.penalties import Grouped
 
 _OWNERS = {"regression": "DCRegressor", "classification": "DCClassifier", "survival": "DCSurvival"}
@@ -58,6 +60,8 @@ class LinearModel(BaseEstimator):
         """An estimator that an earlier release pickled gets what has been added since."""
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        if "coef_" in state:
+            defaults |= {"l2_ratio_": 0.0, "dispersion_": None}
         if "coef_" in state and "loss_" not in state:
             defaults |= {
                 "loss_": read_family(state).loss,
@@ -80,13 +84,15 @@ class LinearModel(BaseEstimator):
     def _family(self) -> Family:
         return family_of(self.loss_)
 
-    def _fit(
-        self, spec: Spec, X: Any, y: Any, sample_weight: Any, offset: Any, row_groups: Any = None
-    ) -> Self:
+    def _spec(self, X: Any) -> Spec:
+        raise NotImplementedError
+
+    def _fit(self, X: Any, y: Any, **of_rows: Any) -> Self:
+        spec = self._spec(X)
         if (task := spec.family.task) != self._task:
             raise InputError(f"loss={self.loss!r} is a {task} loss. Use {_OWNERS[task]}.")
         class_weight = getattr(self, "class_weight", None)
-        data = read_data(spec.family, X, y, sample_weight, offset, class_weight, row_groups)
+        data = read_data(spec.family, X, y, class_weight=class_weight, **of_rows)
         if spec.start is not None and spec.start.shape != (data.target.n_outputs, data.X.shape[1]):
             spec = replace(spec, start=None)
         outcome = fit(spec, data)
@@ -97,40 +103,61 @@ class LinearModel(BaseEstimator):
 
     def _adopt(self, X: Any, data: Data, outcome: Outcome) -> None:
         """Become the fitted model. Until here a failed fit leaves the earlier one whole."""
-        spec, fits = outcome.spec, outcome.model
+        spec = outcome.spec
         validate_data(self, _with_names(X), skip_check_array=True)
-        self.n_features_in_ = data.X.shape[1]
-        self._set_model(spec.family, data, fits)
-        self.support_ = used_features(fits)
-        remember_variants(self, data)
-        groups = spec.groups and spec.groups.labels
-        self.selected_groups_ = groups and groups.names[np.unique(groups.codes[self.support_])]
-        self.n_iter_ = max(1, *(fit.passes for fit in fits))
-        self.optimality_ = max(fit.optimality for fit in fits)
-        self.converged_ = all(fit.converged for fit in fits)
-        self.alpha_, self.k_, self.delta_ = outcome.alpha, outcome.k, spec.delta
-        self.theta_, self.l2_ = spec.theta, float(spec.l2)
-        chosen = replace(spec, penalty=with_fields(spec.penalty, k=outcome.k))
-        own_groups = spec.groups if isinstance(self.penalty, Grouped) else None
-        self.penalty_ = chosen.penalty_at(outcome.alpha, own_groups)
+        if isinstance(data.X, Genotypes):
+            self.feature_names_in_ = data.X.variants
+        self._describe(spec.family, data)
+        self.delta_, self.dispersion_, self.theta_ = spec.delta, spec.dispersion, spec.theta
+        self.l2_, self.l2_ratio_, self.k_ = float(spec.l2), float(spec.l2_ratio), spec.k
+        self.penalty_ = spec.penalty_at(
+            None, spec.groups if isinstance(self.penalty, Grouped) else None
+        )
+        self._take_step(outcome.path, outcome.index)
 
-    def _set_model(self, family: Family, data: Data, fits: Sequence[Fit]) -> None:
-        """What predictions need."""
-        self.coef_ = dense(fits, np.arange(data.X.shape[1]))
-        self.intercept_: Any = np.hstack([fit.intercept for fit in fits])
+    def _describe(self, family: Family, data: Data) -> None:
+        """What predictions need, beside the coefficients."""
+        self.n_features_in_ = data.X.shape[1]
         self.loss_, self.uses_offset_ = family.loss, data.offset is not None
         if data.target.classes is not None:
             self.classes_ = data.target.classes
-        elif data.target.n_outputs == 1:
+
+    def _take_step(self, path: RegularizationPath, index: int) -> None:
+        """All that differs between the steps of a path."""
+        fits, groups = path._steps[index], path.feature_groups
+        self._set_coefficients(fits)
+        self.support_ = used = used_features(fits)
+        self.selected_groups_ = groups and groups.names[np.unique(groups.codes[used])]
+        spreads = np.asarray(path._spreads)[path._features.searchsorted(used)]
+        self.feature_importances_ = np.zeros(self.n_features_in_)
+        self.feature_importances_[used] = np.linalg.norm(dense(fits, used) * spreads, axis=0)
+        self.__dict__.pop("variants_", None)
+        if path._variants is not None:
+            self.variants_ = [path._variants[j] for j in used.tolist() if j in path._variants]
+        self.n_iter_ = max(1, *(fit.passes for fit in fits))
+        self.optimality_ = max(fit.optimality for fit in fits)
+        self.converged_ = all(fit.converged for fit in fits)
+        self.alpha_ = None if path.alphas is None else path.alphas[index].item()
+        self.k_ = self.k_ if path.ks is None else path.ks[index].item()
+        own = with_fields(path.penalty, lam=self.alpha_, k=self.k_)
+        self.penalty_ = (
+            replace(self.penalty_, penalty=own) if isinstance(self.penalty_, Grouped) else own
+        )
+
+    def _set_coefficients(self, fits: Sequence[Fit]) -> None:
+        self.coef_ = dense(fits, np.arange(self.n_features_in_))
+        self.intercept_: Any = np.hstack([fit.intercept for fit in fits])
+        if len(self.coef_) == 1 and not hasattr(self, "classes_"):
             self.coef_, self.intercept_ = self.coef_[0], fits[0].intercept
 
-    def _set_model_for(
-        self, rows: Indices, family: Family, data: Data, fits: Sequence[Fit]
+    def _become_fold(
+        self, family: Family, data: Data, train: Indices, test: Indices, fits: Sequence[Fit]
     ) -> None:
-        """Predict just these rows, with their offsets, for a scorer that cannot pass them."""
-        self._set_model(family, data, fits)
+        """Predict just the test rows, with their offsets, for a scorer that cannot pass them."""
+        self._describe(family, data)
+        self._set_coefficients(fits)
         if data.offset is not None:
-            offset = data.offset[rows].reshape(len(rows), *np.shape(self.intercept_))
+            offset = data.offset[test].reshape(len(test), *np.shape(self.intercept_))
             self.intercept_, self.uses_offset_ = self.intercept_ + offset, False
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> np.ndarray:
@@ -148,43 +175,35 @@ class LinearModel(BaseEstimator):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> float:
-        """R², the share of the deviance or pinball loss explained, the accuracy or the concordance.
-
-        The last is Harrell's, within strata: 1 orders all deaths rightly, and 0.5 is chance.
-        """
-        predicted = self.predict(X, offset)
+        """R², the share of the deviance or pinball loss explained, or the accuracy."""
+        predicted = self._predict_to_score(X, offset)
         return self._family.score(y, predicted, read_weights(sample_weight, len(predicted)))
+
+    def _predict_to_score(self, X: Any, offset: Any) -> np.ndarray:
+        check_is_fitted(self)
+        check_offset_is_given(offset, self.uses_offset_, is_scored=True)
+        return self.predict(X, offset)
 
     def _columns(self, X: Any) -> tuple[Any, Any]:
         """Columns of X that include those in use, and which they are."""
+        used = np.flatnonzero(np.atleast_2d(self.coef_).any(axis=0))
         if (source := as_source(X, smallest_map=1)) is not None:
-            return selected_columns(self, source)
+            known = self.n_features_in_, getattr(self, "variants_", None), type(self).__name__
+            return selected_columns(source, used, *known), used
         with as_input_errors():
             if hasattr(X, "columns"):  # a wrong name says more than the NaN that it leads to
                 validate_data(self, _with_names(X), reset=False, skip_check_array=True)
             matrix = read_matrix(X, check_values=True)
             if not hasattr(X, "columns"):
                 validate_data(self, matrix, reset=False, skip_check_array=True)
-        if matrix.dtype == np.float64:
-            return matrix, slice(None)
-        used = np.flatnonzero(np.atleast_2d(self.coef_).any(axis=0))  # convert only these
-        return matrix[:, used], used
+        # Only the columns in use are converted.
+        return (matrix, slice(None)) if matrix.dtype == np.float64 else (matrix[:, used], used)
 
     def _scores(self, X: Any, offset: Any) -> Floats:
         check_is_fitted(self)
-        if offset is None and self.uses_offset_:
-            raise InputError(
-                "This model was fitted with an offset, so it needs the offset of these rows too. "
-                "For predictions without one, such as rates, give offset=0."
-            )
+        check_offset_is_given(offset, self.uses_offset_)
         matrix, used = self._columns(X)
-        scores = matrix @ self.coef_[..., used].T + self.intercept_
-        if offset is None or np.isscalar(offset):
-            check_number("offset", offset or 0.0)
-            return scores + offset if offset else scores
-        n_outputs = scores.size // len(scores)
-        offset = read_offset(self._family, offset, len(scores), n_outputs)
-        return scores + np.reshape(offset, scores.shape)
+        return with_offset(self._family, matrix @ self.coef_[..., used].T + self.intercept_, offset)
 
 
 class Regressor(RegressorMixin, LinearModel):

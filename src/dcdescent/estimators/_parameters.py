@@ -8,12 +8,20 @@ from typing import Any
 import numpy as np
 
 from dcdescent import losses, penalties, solvers
-from dcdescent._checks import check_count, check_flag, check_number
+from dcdescent._checks import check_count, check_number
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.families import LOSSES, Family, family_of
-from dcdescent.fitting import GridSpec, SearchSpec, Spec, with_fields
-from dcdescent.objective import Bounds
+from dcdescent.fitting import (
+    GridSpec,
+    SearchSpec,
+    Spec,
+    by_name,
+    read_bounds,
+    read_matrix,
+    with_fields,
+)
+from dcdescent.matrices import Genotypes
 
 PENALTIES = {
     "scad": penalties.SCAD,
@@ -45,18 +53,25 @@ def read_family(parameters: Mapping[str, Any]) -> Family:
     if not isinstance(loss, losses.BaseLoss):
         make, *own = _look_up("loss", loss, LOSSES)
         loss = with_fields(make(), **{name: parameters.get(name) for name in own})
-    return family_of(with_fields(loss, delta=parameters.get("delta")))
+    return family_of(
+        with_fields(loss, delta=parameters.get("delta"), dispersion=parameters.get("dispersion"))
+    )
 
 
 def make_spec(
     parameters: Mapping[str, Any],
-    judge: Callable[..., Floats] | None = None,
+    X: Any,
+    judge: Callable[..., Floats] | str | None = None,
     start: Floats | None = None,
 ) -> Spec:
     """It is a search if the parameters have a criterion, and else a path if they have `alphas`."""
+    parameters = by_name(
+        parameters, X.variants if isinstance(X, Genotypes) else getattr(X, "columns", None)
+    )
     given, family = parameters.get, read_family(parameters)
     penalty, groups = _read_penalty(parameters)
     alpha, theta, l2, grid, search = given("alpha"), given("theta"), parameters["l2"], None, None
+    l2_ratio = parameters["l2_ratio"]
     if "alphas" in parameters:
         grid = GridSpec(**{own.name: parameters[own.name] for own in dataclasses.fields(GridSpec)})
     is_named = isinstance(given("penalty"), str)
@@ -65,9 +80,10 @@ def make_spec(
         theta = getattr(penalty, "theta", 1.0) if theta is None else theta
         thetas, l2s = None if is_open else _as_tuple("theta", theta), _as_tuple("l2", l2)
         how = {name: parameters[name] for name in ("criterion", "cv", "n_jobs")}
-        search = SearchSpec(thetas=thetas, l2s=l2s, judge=judge, **how)
-        theta, l2 = thetas and thetas[0], l2s[0]
-    for name, value in ("theta", theta), ("l2", l2):
+        ratios = _as_tuple("l2_ratio", l2_ratio)
+        search = SearchSpec(thetas=thetas, l2s=l2s, l2_ratios=ratios, judge=judge, **how)
+        theta, l2, l2_ratio = thetas and thetas[0], l2s[0], ratios[0]
+    for name, value in ("theta", theta), ("l2", l2), ("l2_ratio", l2_ratio):
         if isinstance(value, list | tuple) or str(value) == "auto":
             raise InputError(
                 f"Only a search, such as DCRegressorCV, can choose {name}. Give one number."
@@ -85,20 +101,23 @@ def make_spec(
     if not isinstance(solver, solvers.Solver):
         limits = {name: parameters[name] for name in ("tol", "max_passes", "max_seconds")}
         solver = _look_up("solver", solver, SOLVERS)(**limits, seed=seed, trace_every=None)
-    check_flag("positive", given("positive"))
+    width = 0 if given("bounds") is None else _count_columns(X)
+    keeps_dispersion = given("dispersion") is not None or not isinstance(given("loss"), str)
     return Spec(
         family=family,
         penalty=penalty,
         solver=solver,
         alpha=alpha,
         delta=getattr(family.loss, "delta", None) if keeps_delta else given("delta"),
+        dispersion=getattr(family.loss, "dispersion", None) if keeps_dispersion else None,
         theta=theta,
         weight=None if is_named and theta is None else penalty.weight,
         l2=l2,
+        l2_ratio=l2_ratio,
         groups=groups,
         l1_ratio=groups.l1_ratio if groups else parameters["l1_ratio"],
         penalty_factor=given("penalty_factor"),
-        bounds=Bounds.of(parameters["positive"]),
+        bounds=read_bounds(given("bounds"), parameters["positive"], width),
         fit_intercept=given("fit_intercept", True),
         standardize=parameters["standardize"],
         seed=seed,
@@ -106,6 +125,11 @@ def make_spec(
         grid=grid,
         search=search,
     )
+
+
+def _count_columns(X: Any) -> int:
+    shape: Any = getattr(X, "shape", ())
+    return shape[1] if len(shape) == 2 and shape[1] else read_matrix(X, check_values=False).shape[1]
 
 
 def _read_penalty(
@@ -128,10 +152,10 @@ def _read_penalty(
     return with_fields(penalty, k=parameters.get("k")), groups
 
 
-def _look_up(role: str, name: Any, by_name: Mapping[str, Any]) -> Any:
-    if isinstance(name, str) and name in by_name:
-        return by_name[name]
-    names = ", ".join(map(repr, by_name))
+def _look_up(role: str, name: Any, known: Mapping[str, Any]) -> Any:
+    if isinstance(name, str) and name in known:
+        return known[name]
+    names = ", ".join(map(repr, known))
     raise InputError(f"{role} must be one of {names}, or a {role.title()} object, not {name!r}.")
 
 

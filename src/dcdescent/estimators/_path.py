@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from dcdescent.estimators._parameters import make_spec
-from dcdescent.fitting import RegularizationPath, fit, read_data
+from dcdescent.fitting import ByColumn, RegularizationPath, fit, read_data
 from dcdescent.losses import BaseLoss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Solver
@@ -27,17 +27,21 @@ def regularization_path(
     delta: float | None = None,
     power: float = 1.5,
     quantile: float = 0.5,
+    dispersion: float | None = None,
     ties: str = "efron",
-    feature_groups: ArrayLike | None = None,
+    feature_groups: ByColumn | None = None,
     l1_ratio: float = 0.0,
     l2: float = 0.0,
-    penalty_factor: ArrayLike | None = None,
+    l2_ratio: float = 0.0,
+    penalty_factor: ByColumn | None = None,
     positive: bool = False,
+    bounds: tuple[Any, Any] | None = None,
     fit_intercept: bool = True,
     standardize: bool | str = True,
     sample_weight: ArrayLike | None = None,
     class_weight: Any = None,
     offset: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
     solver: str | Solver = "working_set",
     tol: float = 1e-6,
     max_passes: int = 1000,
@@ -61,8 +65,10 @@ def regularization_path(
     The other arguments are those of `DCRegressor`, `DCClassifier` and, for `loss="cox"`,
     `DCSurvival`. The loss decides which.
     """
-    spec = make_spec(dict(locals()))
-    outcome = fit(spec, read_data(spec.family, X, y, sample_weight, offset, class_weight))
+    spec = make_spec(dict(locals()), X)
+    outcome = fit(
+        spec, read_data(spec.family, X, y, sample_weight, offset, class_weight, entry=entry)
+    )
     for doubt in outcome.doubts:
         warnings.warn(doubt, stacklevel=2)
     return outcome.path

@@ -6,21 +6,29 @@ import warnings
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from sklearn.exceptions import UndefinedMetricWarning
+from sklearn.utils import _safe_indexing
 
-from dcdescent._types import Floats
+from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
-from dcdescent.estimators._on_disk import held_out_matrix
 from dcdescent.families import Family
 from dcdescent.fitting import Data, Fit, Fold, used_features
+from dcdescent.matrices import Source
 
 
 def held_out_scores(
     search: Any, scorer: Any, family: Family, data: Data, fold: Fold, steps: list[list[Fit]]
 ) -> Floats:
-    """Minus each step's score. NaN if the score needs a class that the held-out rows lack."""
-    weights = None if data.weights is None else data.weights[fold.test]
-    y, score = data.target.y, functools.partial(_scores, search, scorer, family, data, steps)
+    """Minus each step's score. NaN if the score needs a class that the held-out rows lack.
+
+    Class weights shape the fit only, as in scikit-learn.
+    """
+    weights = None if data.counts is None else data.counts[fold.test]
+    y, score = (
+        data.target.y,
+        functools.partial(_scores, search, scorer, family, data, fold.train, steps),
+    )
     absent = np.empty(0) if data.target.classes is None else np.setdiff1d(y, y[fold.test])
     if len(absent) == 0:
         scores = score(fold.test, weights)
@@ -51,17 +59,33 @@ def _scores(
     scorer: Any,
     family: Family,
     data: Data,
+    train: Indices,
     steps: list[list[Fit]],
     rows: np.ndarray,
     weights: Floats | None,
 ) -> Floats:
-    X = held_out_matrix(data, rows, used_features([fit for step in steps for fit in step]))
-    y, model = data.target.y[rows], copy.copy(search)
-    y = y if data.target.classes is None else data.target.classes[y]
+    X = _held_out_matrix(data, rows, used_features([fit for step in steps for fit in step]))
+    y, model, scores = _as_given(data.given_y, rows), copy.copy(search), []
     weighing = {} if weights is None else {"sample_weight": weights}
-    model.__dict__.pop("feature_names_in_", None)
-    model.n_features_in_, scores = X.shape[1], []
+    vars(model).pop("feature_names_in_", None)
     for step in steps:
-        model._set_model_for(rows, family, data, step)
+        model._become_fold(family, data, train, rows, step)
         scores.append(scorer(model, X, y, **weighing))
     return np.array(scores)
+
+
+def _as_given(y: Any, rows: Indices) -> Any:
+    y = y.compute() if hasattr(y, "compute") else y
+    if isinstance(y, list | tuple) or not hasattr(y, "shape"):
+        is_table = np.ndim(y) == 2 and any(isinstance(cell, str) for cell in y[0])
+        y = np.asarray(y, object if is_table else None)
+    return _safe_indexing(y, rows)
+
+
+def _held_out_matrix(data: Data, rows: Indices, used: Indices) -> Any:
+    """These rows of X in memory. Of a `Source` only the used columns are there."""
+    if not isinstance(data.X, Source):
+        return data.X[rows]
+    n, d, values = len(rows), data.X.shape[1], data.matrix.take(used, rows)
+    parts = values.ravel(), np.tile(used, n), len(used) * np.arange(n + 1)
+    return scipy.sparse.csr_array(parts, shape=(n, d))

@@ -9,6 +9,7 @@ from dcdescent._checks import check_flag
 from dcdescent.estimators._linear import Classifier, LinearModel, Regressor
 from dcdescent.estimators._parameters import make_spec
 from dcdescent.estimators._survival import SurvivalModel
+from dcdescent.fitting import ByColumn, Spec
 from dcdescent.losses import BaseLoss
 from dcdescent.penalties import Penalty
 from dcdescent.solvers import Solver
@@ -26,11 +27,12 @@ class _SingleFit(LinearModel):
 
         `offset` is a known term of each row's score, such as the logarithm of its exposure.
         """
+        return self._fit(X, y, sample_weight=sample_weight, offset=offset)
+
+    def _spec(self, X: Any) -> Spec:
         check_flag("warm_start", self.warm_start)
         start = np.atleast_2d(self.coef_) if self.warm_start and hasattr(self, "coef_") else None
-        return self._fit(
-            make_spec(self.get_params(deep=False), start=start), X, y, sample_weight, offset
-        )
+        return make_spec(self.get_params(deep=False), X, start=start)
 
 
 class DCRegressor(_SingleFit, Regressor):
@@ -40,7 +42,7 @@ class DCRegressor(_SingleFit, Regressor):
 
     Args:
         loss: "squared", "huber", "cauchy", "quantile", a `Loss`, or with the log link "poisson",
-            "gamma" or "tweedie".
+            "negative_binomial", "gamma" or "tweedie".
         penalty: "scad", "mcp", "l1", "top_k", "capped_l1", "log_sum", "l1_minus_l2",
             "geman_mcclure", "none", or a `Penalty`.
         alpha: λ. Without it "top_k" gives at most k features, refitted; a `Penalty` keeps its own
@@ -49,16 +51,25 @@ class DCRegressor(_SingleFit, Regressor):
         theta: The penalty's θ, if it has one: by default 3.7 for SCAD, 3 for MCP, otherwise 1.
         delta: The loss's δ, in the units of y: by default 0.01 for Huber and 1 for Cauchy. Without
             a λ, the defaults of δ and θ follow the spread of y, so that its units do not matter.
-            The quantile loss is smoothed over ±δ, by default 2% of y's interquartile range.
+            The quantile loss is smoothed over ±δ, by default 2% of y's interquartile range, or
+            less if the residuals are small.
         power: For "tweedie", the power of the mean that the variance follows, from 1 on.
         quantile: For "quantile", the one to predict.
-        feature_groups: A label for each feature. Features with one label enter together.
+        dispersion: For "negative_binomial", the a in the variance μ + a·μ². By default it is
+            estimated with the model, by maximum likelihood.
+        feature_groups: A label for each feature. Features with one label enter together. Like
+            `penalty_factor` and each of the `bounds`, it may be a function of a column's name, or
+            a dict or Series by name.
         l1_ratio: The share of the penalty that stays on single coefficients, and so thins out a
             group, or a feature's row of several outputs.
         l2: The weight of a ridge term.
+        l2_ratio: The share r of λ that goes to a further ridge term: the penalty at λ·(1 − r),
+            plus λ·r/(2s)·‖x‖². s is y's standard deviation if the scores have its units, or 1.
+            With "l1" this is the elastic net: r is glmnet's 1 − alpha, and 1 is ridge.
         penalty_factor: For each feature, a factor on its penalty and its ridge term. 0 leaves it
             unpenalised, and infinity excludes it.
         positive: Whether the coefficients must not be negative.
+        bounds: (lower, upper) for `coef_`, with lower ≤ 0 ≤ upper: numbers, or one a feature.
         fit_intercept: Whether to fit an intercept, which is never penalised.
         standardize: Whether the penalty sees features of population standard deviation one.
             "groups" makes each group orthonormal, so that its coding does not matter.
@@ -78,7 +89,8 @@ class DCRegressor(_SingleFit, Regressor):
         uses_offset_: Whether the fit had an offset, which predictions then need too.
         alpha_: The λ that was used. None for at most k features.
         k_: k for "top_k", otherwise None.
-        theta_, l2_, delta_: The values that were used, or None.
+        feature_importances_: |coefficient| times the feature's standard deviation.
+        theta_, l2_, l2_ratio_, delta_, dispersion_: The values that were used, or None.
         loss_, penalty_: The objects that were used, which repeat the fit as `loss` and `penalty`.
         optimality_: The optimality that was reached.
         converged_: False if the fit raised a `ConvergenceWarning`.
@@ -96,11 +108,14 @@ class DCRegressor(_SingleFit, Regressor):
         delta: float | None = None,
         power: float = 1.5,
         quantile: float = 0.5,
-        feature_groups: ArrayLike | None = None,
+        dispersion: float | None = None,
+        feature_groups: ByColumn | None = None,
         l1_ratio: float = 0.0,
         l2: float = 0.0,
-        penalty_factor: ArrayLike | None = None,
+        l2_ratio: float = 0.0,
+        penalty_factor: ByColumn | None = None,
         positive: bool = False,
+        bounds: tuple[Any, Any] | None = None,
         fit_intercept: bool = True,
         standardize: bool | str = True,
         solver: str | Solver = "working_set",
@@ -139,11 +154,13 @@ class DCClassifier(_SingleFit, Classifier):
         k: int | None = None,
         theta: float | None = None,
         class_weight: Any = None,
-        feature_groups: ArrayLike | None = None,
+        feature_groups: ByColumn | None = None,
         l1_ratio: float = 0.0,
         l2: float = 0.0,
-        penalty_factor: ArrayLike | None = None,
+        l2_ratio: float = 0.0,
+        penalty_factor: ByColumn | None = None,
         positive: bool = False,
+        bounds: tuple[Any, Any] | None = None,
         fit_intercept: bool = True,
         standardize: bool | str = True,
         solver: str | Solver = "working_set",
@@ -181,11 +198,13 @@ class DCSurvival(_SingleFit, SurvivalModel):
         alpha: float | None = None,
         k: int | None = None,
         theta: float | None = None,
-        feature_groups: ArrayLike | None = None,
+        feature_groups: ByColumn | None = None,
         l1_ratio: float = 0.0,
         l2: float = 0.0,
-        penalty_factor: ArrayLike | None = None,
+        l2_ratio: float = 0.0,
+        penalty_factor: ByColumn | None = None,
         positive: bool = False,
+        bounds: tuple[Any, Any] | None = None,
         standardize: bool | str = True,
         solver: str | Solver = "working_set",
         tol: float = 1e-6,
@@ -195,3 +214,17 @@ class DCSurvival(_SingleFit, SurvivalModel):
         warm_start: bool = False,
     ) -> None:
         self._store(locals())
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> Self:
+        """As for `DCRegressor`. With `entry`, a row is at risk only on (entry, time].
+
+        A subject whose features change has a row for each spell, and the event in the last.
+        """
+        return self._fit(X, y, sample_weight=sample_weight, offset=offset, entry=entry)

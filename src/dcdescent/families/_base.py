@@ -25,7 +25,8 @@ class Target(NamedTuple):
     n_outputs: int  # scores for each row
     n_models: int = 1  # that are fitted apart, and have one output each
     classes: np.ndarray | None = None  # the labels that y holds positions in
-    strata: np.ndarray | None = None  # likewise, for its last column
+    strata: np.ndarray | None = None  # likewise, for its third column
+    doubts: tuple[str, ...] = ()  # whether y means what it was taken for
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,12 @@ class Family:
         """Check a caller's y for n rows."""
         y = as_columns("y", as_rows(y, n, may_be_several=True), n, "rows")
         return Target(y, y.size // n)
+
+    def with_entry(self, y: np.ndarray, entry: Any) -> np.ndarray:
+        """A target's y, with the times from which its rows are at risk."""
+        if entry is not None:
+            raise InputError("entry needs survival times: use DCSurvival, or loss='cox'.")
+        return y
 
     def weigh(self, target: Target, weights: Floats | None, class_weight: Any) -> Floats | None:
         """The rows' weights in the loss."""
@@ -95,9 +102,35 @@ class Family:
         """The default δ, in `unit`s."""
         return None
 
+    def ridge_unit(self, y: Floats, offset: Any, shares: Floats, is_centred: bool) -> float:
+        """The s of a ridge term λ/(2s)·‖x‖², which gives it the units of λ·‖x‖₁."""
+        return 1.0
+
+    def null_curvature(self, y: Floats, weights: Floats | None, offset: Any) -> float | None:
+        """ℓ″ without features, if that has the target's units and the scores have none."""
+        return None
+
     def origin(self, y: Floats) -> Any:
         """What to take off a target that is far from zero, and to give back to the intercept."""
         return 0.0
+
+    # What a model's errors say of the loss.
+
+    estimated: ClassVar[str | None] = None  # the loss's field that they decide, unless it is given
+
+    def estimate(self, y: Floats, z: Floats, weights: Floats, n_features: int) -> float:
+        """Its value for a model with these scores, which are shaped like y."""
+        raise NotImplementedError
+
+    def doubt_on_noise(
+        self, y: Floats, z: Callable[[], Floats], weights: Floats, n_features: int
+    ) -> str:
+        """What to say if another loss clearly suits the errors better."""
+        return ""
+
+    def doubt_on_bic(self, y: Floats, weights: Floats) -> str:
+        """What to say if BIC cannot tell what these sample weights stand for."""
+        return ""
 
     # Fits to some of the rows.
 
@@ -126,6 +159,10 @@ class Family:
         return iter(())
 
     # Criteria.
+
+    # Scores that scikit-learn lacks. Lower is better. Each takes the loss, and then the arguments
+    # of `held_out_losses` but n.
+    named_scores: ClassVar[dict[str, Callable[..., Floats]]] = {}
 
     def held_out_losses(
         self, y: Floats, weights: Floats, train: Indices, test: Indices, scores: Scores, n: float

@@ -48,6 +48,12 @@ class Continuous(Family):
         variance = np.average((y - np.average(y, weights=counts)) ** 2, weights=counts)
         return float(np.ptp(quartiles) or np.sqrt(variance) or 1.0)
 
+    def ridge_unit(self, y: Floats, offset: Any, shares: Floats, is_centred: bool) -> float:
+        """The standard deviation, about zero if there is no intercept, as in glmnet."""
+        y = y if offset is None else y - offset
+        squares = (y - is_centred * (shares @ y)) ** 2
+        return float(np.sqrt(np.mean(shares @ squares))) or 1.0
+
     def origin(self, y: Floats) -> Any:
         low, high = y.min(axis=0), y.max(axis=0)
         return np.where(np.abs(low) > _FAR * (high - low), low, 0.0)[()]

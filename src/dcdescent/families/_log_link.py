@@ -1,7 +1,7 @@
 """Counts and amounts: the mean is e to the score, and the variance a power of the mean."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from dcdescent.losses import BoundLoss, Poisson, Tweedie
 
 _HOPELESS = 1e120  # a held-out loss, whose square must stay finite
 _CLEARLY_LESS = 0.95
+_OVERDISPERSED, _STANDARD_ERRORS = 2.0, 3.0  # Pearson's χ² a degree of freedom; and its lead on 1
 
 
 class LogLink(Family):
@@ -44,6 +45,44 @@ class LogLink(Family):
         """Whether the target with the fewest counts has one."""
         has_count = y.reshape(len(y), -1) > 0
         return has_count[:, has_count.sum(axis=0).argmin()]
+
+    def null_curvature(self, y: Floats, weights: Floats | None, offset: Any) -> float | None:
+        if self.loss.power == 2:
+            return None
+        bound = self.loss.bind(y, weights)
+        if not bound.counted_part(bound.y).any(axis=1).all():
+            return None  # no intercept is best
+        z = np.zeros(y.size) if offset is None else offset.T.ravel()
+        return float(bound.curvature_scale(z + np.repeat(bound.best_intercepts(z), bound.n)))
+
+    def doubt_on_noise(
+        self, y: Floats, z: Callable[[], Floats], weights: Floats, n_features: int
+    ) -> str:
+        rows = weights > 0
+        freedom = np.count_nonzero(rows) - n_features - 1
+        if not isinstance(self.loss, Poisson) or freedom < 2 or (y[rows] % 1).any():
+            return ""
+        means = np.exp(np.clip(z()[rows], -100, 100))
+        terms = ((y[rows] - means) ** 2 / means).reshape(len(means), -1).mean(axis=1)
+        ratio = np.average(terms, weights=weights[rows]) * len(terms) / freedom
+        # One count where none was expected makes a large χ² too, and as large an error.
+        error = terms.std() * np.sqrt(len(terms)) / freedom
+        if ratio < max(_OVERDISPERSED, 1 + _STANDARD_ERRORS * error):
+            return ""
+        return (
+            f"The counts are overdispersed: around this model they vary {ratio:.3g} times as much "
+            "as Poisson counts do. Unless more features explain that, loss='negative_binomial' "
+            "suits them better."
+        )
+
+    def doubt_on_bic(self, y: Floats, weights: Floats) -> str:
+        if not self.is_likelihood or np.ptp(weights) == 0 or not (y[weights > 0] % 1).any():
+            return ""
+        return (
+            "y is not counts, and BIC takes the sample weights as relative, or whole ones as "
+            "repeated rows. If y is a rate and they are its exposure, give the counts as y and the "
+            "exposure's logarithm as the offset."
+        )
 
     def row_losses(self, y: Floats, z: Floats, n: float) -> Floats:
         return np.fmin(super().row_losses(y, z, n), _HOPELESS)

@@ -4,13 +4,14 @@ from dcdescent.families._base import Family
 from dcdescent.families._continuous import Continuous
 from dcdescent.families._log_link import LogLink
 from dcdescent.families._many_classes import ManyClasses
+from dcdescent.families._overdispersed import Overdispersed
 from dcdescent.families._quantile import Quantiles
 from dcdescent.families._survival import Survival
 from dcdescent.families._two_classes import TwoClasses
 from dcdescent.losses import BaseLoss
 
 # The first that takes a loss is its family.
-_FAMILIES = Continuous, Quantiles, LogLink, ManyClasses, TwoClasses, Survival, Family
+_FAMILIES = Continuous, Quantiles, LogLink, Overdispersed, ManyClasses, TwoClasses, Survival, Family
 LOSSES = {name: maker for family in _FAMILIES for name, maker in family.named_losses.items()}
 
 

@@ -10,17 +10,30 @@ from dcdescent.families._base import Family, explained
 from dcdescent.families._continuous import Continuous
 from dcdescent.losses import Quantile
 
+# δ in interquartile ranges of the residuals. Beyond the first it would move the quantile.
+_TOO_WIDE, _NARROW = 0.25, 0.05
+_ROWS_A_FEATURE = 4  # with fewer, the residuals show how well the model interpolates
+
 
 class Quantiles(Continuous):
     """The pinball loss, smoothed over ±δ."""
 
     named_losses: ClassVar = {"quantile": (Quantile, "quantile")}
     grows_linearly = delta_only_smooths = True
-    delta_share = 0.02
+    delta_share, estimated = 0.02, "delta"
 
     @classmethod
     def takes(cls, loss: Any) -> bool:
         return isinstance(loss, Quantile)
+
+    def estimate(self, y: Floats, z: Floats, weights: Floats, n_features: int) -> float:
+        """A δ that follows y is too wide where the features explain nearly all of it."""
+        spread, delta = self.unit(y - z, weights), float(self.loss.delta)
+        is_telling = np.count_nonzero(weights) >= _ROWS_A_FEATURE * n_features
+        has_noise = spread > 1e-9 * self.unit(y, weights)
+        return (
+            _NARROW * spread if is_telling and has_noise and delta > _TOO_WIDE * spread else delta
+        )
 
     def score(self, y: Any, predicted: np.ndarray, weights: Any) -> float:
         from sklearn.metrics import d2_pinball_score

@@ -7,18 +7,28 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dcdescent._checks import as_real_array, as_vector, encode_labels
-from dcdescent._predictions import survival_curves
+from dcdescent._predictions import BaselineHazard
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.families._base import Family, Scores, Target, check_length, counted_rows
-from dcdescent.kernels.pairs import count_pairs
-from dcdescent.losses import BaselineHazard, Cox
+from dcdescent.families._survival_scores import concordance, held_out_brier, held_out_concordance
+from dcdescent.losses import Cox
+
+_FEW_STRATA = 10
+_NAMES_OF_ENTRY = "entry", "start", "tstart", "enter", "stop", "tstop", "exit"
 
 
 class Survival(Family):
-    """y has the columns (time, event) or (time, event, stratum). A score is a log hazard ratio."""
+    """y has the columns (time, event) or (time, event, stratum). A score is a log hazard ratio.
+
+    `with_entry` adds a fourth.
+    """
 
     named_losses: ClassVar = {"cox": (Cox, "ties")}
+    named_scores: ClassVar = {
+        "concordance": held_out_concordance,
+        "integrated_brier": held_out_brier,
+    }
     task = "survival"
     is_likelihood = True
     silent_rows = "without an event"
@@ -33,10 +43,20 @@ class Survival(Family):
         if columns[0].dtype == bool and columns[1].dtype != bool:  # as in scikit-survival
             columns[:2] = columns[1::-1]
         table = [as_vector("time", columns[0], n, "rows"), _events(columns[1])]
+        doubts = [_doubt_on_times(table[0])]
         if len(columns) == 2:
-            return Target(np.column_stack(table), 1)
+            return Target(np.column_stack(table), 1, doubts=tuple(doubts))
         strata, codes = encode_labels("stratum", columns[2])
-        return Target(np.column_stack([*table, codes]), 1, strata=strata)
+        doubts.append(_doubt_on_strata(y, table[0], strata, codes))
+        return Target(np.column_stack([*table, codes]), 1, strata=strata, doubts=tuple(doubts))
+
+    def with_entry(self, y: np.ndarray, entry: Any) -> np.ndarray:
+        if entry is None:
+            return y
+        entry = as_vector(
+            "entry", np.full(len(y), entry) if np.isscalar(entry) else entry, len(y), "rows"
+        )
+        return np.column_stack([y[:, :2], y[:, 2] if y.shape[1] > 2 else np.zeros(len(y)), entry])
 
     def fold_kinds(self, y: np.ndarray) -> np.ndarray:
         return y[:, 1]
@@ -56,24 +76,23 @@ class Survival(Family):
 
     def baseline_hazards(
         self, target: Target, weights: Floats | None, risks: Floats
-    ) -> dict[Any, BaselineHazard]:
-        """For each stratum's label, or else for None."""
-        hazards = self.loss.bind(target.y, weights).baseline_hazards(risks)
+    ) -> list[dict[Any, BaselineHazard]]:
+        """For each row of risk scores: for each stratum's label, or else for None."""
+        bound = self.loss.bind(target.y, weights)
         labels = [None] if target.strata is None else target.strata.tolist()
-        return {labels[int(code)]: hazard for code, hazard in hazards.items()}
+        found = (bound.baseline_hazards(own).items() for own in risks)
+        return [{labels[int(code)]: hazard for code, hazard in own} for own in found]
 
-    curves = staticmethod(survival_curves)
-
-    def score(self, y: Any, predicted: np.ndarray, weights: Any) -> float:
-        target = self.read(y, len(predicted)).y
+    def score(self, y: Any, predicted: np.ndarray, weights: Any, entry: Any = None) -> float:
+        target = self.with_entry(self.read(y, len(predicted)).y, entry)
         self.loss.bind(target)  # names a wrong coding of the events
-        return _concordance(target, predicted, np.ones(len(target)) if weights is None else weights)
+        return concordance(target, np.ones(len(target)) if weights is None else weights, predicted)
 
     def measures(
         self, scores: Floats, y: np.ndarray, shares: Floats, outputs: Sequence[Any], offset: Any
     ) -> dict[str, Any]:
         with suppress(InputError):  # no two rows can be ordered
-            return {"concordance": _concordance(y, scores, shares)}
+            return {"concordance": concordance(y, shares, scores)}
         return {}
 
     def record(self, n_outputs: int) -> dict[str, Any]:
@@ -103,20 +122,32 @@ class Survival(Family):
         """An event is all that it takes."""
 
 
-def _concordance(y: Floats, risks: Floats, weights: Floats) -> float:
-    """Harrell's: of a stratum's pairs whose first death is known, the share where it has more risk.
+def _doubt_on_times(times: Floats) -> str:
+    if not (count := np.count_nonzero(times < 0)):
+        return ""
+    return (
+        f"{count:,} of the times are negative, down to {times.min():g}. If that is a code for a "
+        "missing time, leave those rows out: as it stands they count as the first."
+    )
 
-    Equal risks count half, a row censored at the time of a death outlives it, and a pair weighs the
-    product of its rows' weights. It takes O(n·log n).
-    """
-    strata = y[:, 2] if y.shape[1] == 3 else np.zeros(len(y))
-    order, totals = np.lexsort((y[:, 1], -y[:, 0], strata)), np.zeros(2)
-    for rows in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
-        ranks = np.unique(risks[rows], return_inverse=True)[1] + 1
-        count_pairs(y[rows, 0], y[rows, 1], ranks, weights[rows], np.zeros(len(rows) + 1), totals)
-    if totals[1] == 0:
-        raise InputError("Concordance needs an event that another row outlives, but y has none.")
-    return float(totals[0] / totals[1])
+
+def _doubt_on_strata(y: Any, times: Floats, strata: np.ndarray, codes: Indices) -> str:
+    """Only rows of one stratum are compared, so times that are taken for strata hide the signal."""
+    names = getattr(getattr(y, "dtype", None), "names", None) or getattr(y, "columns", [""])
+    sizes = np.bincount(codes)
+    are_times = len(strata) > _FEW_STRATA and strata.dtype.kind in "iuf"
+    if are_times:
+        gaps = strata[codes] - times
+        are_times = (
+            str(names[-1]).lower() in _NAMES_OF_ENTRY or (gaps < 0).all() or (gaps > 0).all()
+        )
+    if not are_times and 2 * np.count_nonzero(sizes == 1) <= len(codes):
+        return ""
+    return (
+        f"The third column of y is taken for strata: {len(strata):,} in {len(codes):,} rows, "
+        "and only rows of one stratum are compared. If it holds times of entry or exit, give y as "
+        "(exit, event), and the times of entry as entry=."
+    )
 
 
 def _columns(y: Any) -> list[np.ndarray]:

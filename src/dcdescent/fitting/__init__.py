@@ -4,19 +4,25 @@ The estimators, `regularization_path` and the command each build a `Spec` and re
 These names serve them. They are not for users, and may change.
 """
 
+from dcdescent.fitting._by_name import ByColumn as ByColumn
+from dcdescent.fitting._by_name import by_name as by_name
 from dcdescent.fitting._data import Data as Data
 from dcdescent.fitting._data import read_data as read_data
 from dcdescent.fitting._data import read_matrix as read_matrix
-from dcdescent.fitting._data import read_offset as read_offset
 from dcdescent.fitting._data import read_weights as read_weights
 from dcdescent.fitting._defaults import LASSO_THETA as LASSO_THETA
 from dcdescent.fitting._defaults import settle as settle
+from dcdescent.fitting._design.bounds import read_bounds as read_bounds
 from dcdescent.fitting._design.folds import Fold as Fold
 from dcdescent.fitting._fit import fit as fit
 from dcdescent.fitting._fit import fit_choice as fit_choice
 from dcdescent.fitting._fits import Fit as Fit
 from dcdescent.fitting._fits import dense as dense
 from dcdescent.fitting._fits import used_features as used_features
+from dcdescent.fitting._new_rows import check_offset_is_given as check_offset_is_given
+from dcdescent.fitting._new_rows import routing_advice as routing_advice
+from dcdescent.fitting._new_rows import selected_columns as selected_columns
+from dcdescent.fitting._new_rows import with_offset as with_offset
 from dcdescent.fitting._outcome import Curve as Curve
 from dcdescent.fitting._outcome import Outcome as Outcome
 from dcdescent.fitting._outcome import RegularizationPath as RegularizationPath

@@ -1,4 +1,4 @@
-"""One θ and l2 within a search: its paths, and the criterion along them."""
+"""One θ and ridge within a search: its paths, and the criterion along them."""
 
 import copy
 import itertools
@@ -18,6 +18,7 @@ from dcdescent.fitting._stopping import Range, curve_ending
 
 _BIC_ERROR = 10.0  # what stands in for a standard error where there are no folds
 _LONE_ERROR = 0.01  # and where there is one fold, as a share of the value
+_ROUNDING = 1e-12
 _AS_GOOD = 1e-6  # of a value: the solver's tolerance tells no smaller gain
 
 # Folds that only have to find the best λ: benchmarks/defaults.py.
@@ -62,6 +63,7 @@ class Candidate:
         ] or [self.whole]
         self.values: list[float] = []  # for each of the steps that has been judged
         self.errors: list[float] = []
+        self.losses: list[float] = []  # held out. They decide between equal scores
         self.sizes: list[int] = []  # the parts' median
         self.by_fold: list[Floats] = []  # the parts' values
         self.ending: str | None = None
@@ -97,14 +99,28 @@ class Candidate:
         """Which of the values is the least."""
         return self.values.index(min(self.values))
 
+    def first_within(self, limit: float = -np.inf) -> int:
+        """The first value that is at most the limit, or else the least.
+
+        Scores such as the AUC do not see how far a model is shrunk. So of equal ones the least
+        loss is taken, though within a limit never with more features.
+        """
+        values, least = np.array(self.values), min(self.values)
+        first = int(np.argmax(values <= max(limit, least + _ROUNDING * abs(least))))
+        is_equal = np.abs(values - values[first]) <= _ROUNDING * abs(values[first])
+        is_equal &= limit <= least or np.array(self.sizes) <= self.sizes[first]
+        losses = np.where(is_equal, self.losses, np.inf)
+        return int(np.argmax(losses <= losses.min() + _ROUNDING * abs(losses.min())))
+
     def models(self, part: int, start: int, stop: int) -> list[list[Fit]]:
         """A part's models at these of its steps."""
         return by_step([path.fits for path in self.parts[part]], start, stop)
 
-    def append(self, value: float, error: float | None, by_fold: Floats) -> None:
+    def append(self, value: float, error: float | None, by_fold: Floats, loss: float) -> None:
         """The criterion at the next step. It ends there if going on promises nothing."""
         step, n_possible = len(self.values), self.n_possible
         self.values.append(value)
+        self.losses.append(loss)
         self.errors.append(_BIC_ERROR if error is None else error or _LONE_ERROR * abs(value))
         models = (self.models(part, step, step + 1)[0] for part in range(len(self.parts)))
         self.sizes.append(median_high(len(used_features(fits)) for fits in models))
@@ -119,7 +135,8 @@ class Candidate:
         if self.ending and len(self.values) > (n := self.scored.n_planned):
             least = min(self.values)
             if min(self.values[:n]) <= least + _AS_GOOD * abs(least):  # the reserve brought nothing
-                del self.values[n:], self.errors[n:], self.sizes[n:], self.by_fold[n:]
+                for own in self.values, self.errors, self.losses, self.sizes, self.by_fold:
+                    del own[n:]
                 self.ending = "flat"
 
     def closer_look(self, index: int) -> "Candidate":
@@ -147,7 +164,7 @@ class Candidate:
         """Cover each step of the path on all rows, in straight lines between the judged ones."""
         known = np.append(self.steps[: len(self.values)], closer.steps[: len(closer.values)])
         rows = (
-            np.column_stack([own.values, own.errors, own.by_fold])
+            np.column_stack([own.values, own.errors, own.losses, own.by_fold])
             for own in (self, closer)
             if own.values
         )
@@ -158,8 +175,8 @@ class Candidate:
             self.ending, later = common_ending(self.whole), table[count - 1 :]
             if self.range.may_end_early and self.ending != "max_features":
                 later[0] = later[later[:, 0].argmin()]  # a saturated model is that of all later λ
-        self.values, self.errors = table[:count, :2].T.tolist()
-        self.by_fold = list(table[:count, 2:])
+        self.values, self.errors, self.losses = table[:count, :3].T.tolist()
+        self.by_fold = list(table[:count, 3:])
         models = by_step([path.fits for path in self.whole], 0, len(self.values))
         self.sizes = [len(used_features(step)) for step in models]
         self.steps, self.scored = np.arange(len(self.grid.values)), self.grid
@@ -168,9 +185,8 @@ class Candidate:
     def curve(self, errors: Floats | None) -> Curve:
         """What is kept of it."""
         positions, values = self.scored.values[: len(self.values)], np.array(self.values)
-        return Curve(
-            self.spec.theta, float(self.spec.l2), positions, np.array(self.sizes), values, errors
-        )
+        spec, sizes = self.spec, np.array(self.sizes)
+        return Curve(spec.theta, float(spec.l2), positions, sizes, values, errors)
 
 
 def _every(stride: int, grid: Grid) -> Indices:

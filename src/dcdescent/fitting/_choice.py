@@ -1,5 +1,6 @@
-"""Choosing a step from a search's curves, and what to say of the choice."""
+"""Choosing a step from a search's curves."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,13 +8,10 @@ import numpy as np
 from dcdescent._types import Floats
 from dcdescent.fitting._candidate import Candidate
 from dcdescent.fitting._criteria import mean_and_error
-from dcdescent.fitting._data import Data
 from dcdescent.fitting._design.folds import Fold
 from dcdescent.fitting._spec import SearchSpec
-from dcdescent.fitting._stopping import is_falling
 
 _ROUNDING = 1e-12
-_APART = 0.02  # of the null model's loss: then even held-out classes separate
 
 # Dropping a θ early: the time of benchmarks/defaults.py, and the losses of prediction.py.
 _HORIZON = 1.5  # windows for which a curve is taken to keep its gain, which in fact dwindles
@@ -35,24 +33,28 @@ def choose(
         return _gentlest_rival(leader, candidates, folds), -np.inf
     limit = min(leader.values) + _ROUNDING * abs(min(leader.values))
     if search.criterion == "cv_1se":
-        limit += float(mean_and_error(_at_best(leader), folds)[1][0])
-    within = (own for own in candidates if min(own.values) <= limit)
-    chosen = min(within, key=lambda own: own.sizes[first_within(own, limit)])
+        limit += standard_errors(leader, search, folds)[leader.best]
+    within = [own for own in candidates if min(own.values) <= limit]
+    if search.criterion == "cv" and search.judge is not None:
+        return min(within, key=lambda own: own.losses[own.first_within()]), -np.inf
+    chosen = min(within, key=lambda own: own.sizes[own.first_within(limit)])
     return chosen, limit if search.criterion == "cv_1se" else -np.inf
 
 
-def first_within(candidate: Candidate, limit: float) -> int:
-    """The first value that is at most the limit, or else as good as the least."""
-    least = min(candidate.values)
-    return int(np.argmax(np.array(candidate.values) <= max(limit, least + _ROUNDING * abs(least))))
+def standard_errors(candidate: Candidate, search: SearchSpec, folds: Sequence[Fold]) -> Floats:
+    """Those of its values. A lone fold has them from its rows, unless it is judged by a score."""
+    if len(folds) == 1 and search.judge is None:
+        return np.array(candidate.errors)
+    return mean_and_error(np.transpose(candidate.by_fold), folds)[1]
 
 
 def drop_beaten(candidates: Sequence[Candidate], search: SearchSpec, folds: Sequence[Fold]) -> None:
     """End the θ that the search brought itself, as soon as others are likely to be chosen."""
     if search.thetas is not None or len(candidates[0].values) < 2:
         return
-    for l2 in search.l2s if candidates[0].range.may_end_early else ():
-        rivals = [own for own in candidates if own.spec.l2 == l2]  # from the most concave on
+    by_ridge = itertools.groupby(candidates, lambda own: (own.spec.l2, own.spec.l2_ratio))
+    for _, group in by_ridge if candidates[0].range.may_end_early else ():
+        rivals = list(group)  # from the most concave on
         if len(rivals) > 2 and folds and rivals[-1].ending is None:
             _keep_one_concave(rivals, folds)
         for rank, own in enumerate(rivals):
@@ -124,45 +126,3 @@ def _gentlest_rival(
 
 def _at_best(candidate: Candidate) -> Floats:
     return candidate.by_fold[candidate.best][:, None]
-
-
-def doubt_on_range(chosen: Candidate, step: int) -> str:
-    """What to say if the choice is the last step, and a better one may lie beyond it."""
-    grid, given, ending = chosen.grid, chosen.spec.grid, chosen.ending
-    assert given is not None
-    last, name = grid.values[step], "k" if grid.is_over_k else "alpha"
-    is_full = last >= chosen.range.n_features if grid.is_over_k else last == 0
-    if step + 1 < len(chosen.values) or len(grid.values) == 1 or is_full or ending == "exact":
-        return ""
-    if any(path.fits[min(step, len(path.fits) - 1)].separates for path in chosen.whole):
-        return ""
-    is_separated = chosen.range.can_separate and 0 < chosen.values[-1] < _APART * chosen.values[0]
-    further = "Give larger ks" if grid.is_over_k else "Give smaller alphas"
-    if ending == "max_features" or (grid.is_over_k and not grid.is_given and ending == "complete"):
-        advice = "Raise max_features"
-    elif grid.is_given:
-        advice = further
-    elif given.alpha_min_ratio is not None and ending == "complete":
-        advice = "Lower alpha_min_ratio, or leave it out,"
-    elif not is_separated and (
-        ending == "flat" or not is_falling(chosen.values, chosen.errors, chosen.range)
-    ):
-        return ""
-    else:
-        ridge = "The model nearly fits the training rows there, so add a small ridge term (l2)"
-        advice = ridge if is_separated or ending == "saturated" else further
-    return (
-        f"The search chose its last step, {name} = {last:.3g}, so a fuller model may be better. "
-        f"{advice} to look further."
-    )
-
-
-def doubt_on_counts(data: Data) -> str:
-    """Survey weights are often whole, and BIC would take them for a far larger sample."""
-    n_rows = data.X.shape[0] if data.counts is None else np.count_nonzero(data.counts)
-    if (n := data.count_observations()) <= 2 * n_rows:
-        return ""
-    return (
-        f"The sample weights are whole numbers, so BIC counts {n:,.0f} observations in {n_rows:,} "
-        "rows. If they are not counts of repeated rows, divide them by their sum."
-    )

@@ -17,12 +17,13 @@ from dcdescent.fitting._fits import Fit, dense, used_features
 from dcdescent.fitting._spec import Spec
 
 _TRUSTED_ODDS = 100_000
+_PARTS = 20
 
 
 def fold_values(
     spec: Spec, data: Data, folds: Sequence[Fold], steps: list[list[list[Fit]]]
-) -> Floats:
-    """The criterion of each fold's steps on its held-out rows, which are looked at once.
+) -> tuple[Floats, Floats]:
+    """The criterion of each fold's steps on its held-out rows, and their loss there.
 
     A wrong class counts as if its odds were at most n + 1 to one, so that one row cannot outweigh
     all others. An open range of λ would then run on into overconfident models, so it trusts more.
@@ -30,16 +31,57 @@ def fold_values(
     assert spec.search is not None and spec.grid is not None
     if not data.matrix.reads_single_columns:
         data.matrix.expect(used_features([fit for own in steps for step in own for fit in step]))
-    is_open = spec.grid.alphas is None and spec.k is None
-    odds = max(data.count_observations(), _TRUSTED_ODDS * is_open)
-    judge = spec.search.judge or functools.partial(_held_out_losses, odds=odds)
-    values = np.array([judge(spec.family, data, *pair) for pair in zip(folds, steps, strict=True)])
+    is_open, pairs = (
+        spec.grid.alphas is None and spec.k is None,
+        list(zip(folds, steps, strict=True)),
+    )
+    odds, judge = max(data.count_observations(), _TRUSTED_ODDS * is_open), spec.search.judge
+    losses = np.array([_held_out_losses(spec.family, data, *pair, odds) for pair in pairs])
+    if judge is None:
+        return losses, losses
+    judge = functools.partial(_named_score, judge) if isinstance(judge, str) else judge
+    values = np.array([judge(spec.family, data, *pair) for pair in pairs])
     if np.isnan(values).all():
+        lack = "a pair of rows to order" if data.target.classes is None else "a class"
         raise InputError(
-            "scoring is not defined on any fold, since each lacks a class. Use fewer folds, or "
+            f"scoring is not defined on any fold, since each lacks {lack}. Use fewer folds, or "
             "another score."
         )
-    return values
+    return values, losses
+
+
+def errors_from_rows(spec: Spec, data: Data, fold: Fold, steps: list[list[Fit]]) -> Floats:
+    """The standard error of a lone fold's held-out losses, from how parts of its rows differ."""
+    rows = fold.test[data.row_weights[fold.test] > 0]
+    parts = [rows[i::_PARTS] for i in range(min(_PARTS, len(rows)))]
+    folds = [Fold(fold.train, part, data.row_weights[part].sum()) for part in parts]
+    return mean_and_error(fold_values(spec, data, folds, [steps] * len(folds))[0], folds)[1]
+
+
+def held_out_predictions(data: Data, folds: Sequence[Fold], models: list[list[Fit]]) -> Floats:
+    """Each row's mean score under the models of the folds that held it out, or else NaN."""
+    totals, counts = np.zeros((data.X.shape[0], data.target.n_outputs)), np.zeros(data.X.shape[0])
+    for fold, fits in zip(folds, models, strict=True):
+        np.add.at(
+            totals, fold.test, linear_scores(data, fits, fold.test).reshape(len(fold.test), -1)
+        )
+        np.add.at(counts, fold.test, 1)
+    means = totals / np.where(counts > 0, counts, np.nan)[:, None]
+    return means[:, 0] if data.target.n_outputs == 1 else means
+
+
+def linear_scores(data: Data, fits: Sequence[Fit], rows: Indices | None = None) -> Floats:
+    """One step's scores with the offset: a number for each row, or a column for each output."""
+    scores = np.vstack([_scores(data, model, [fit], rows)[0] for model, fit in enumerate(fits)])
+    return scores[0] if len(scores) == 1 else scores.T
+
+
+def _named_score(
+    name: str, family: Family, data: Data, fold: Fold, steps: list[list[Fit]]
+) -> Floats:
+    scores = functools.partial(_scores, data, 0, [fit for (fit,) in steps])
+    rows = data.target.y, data.row_weights, fold.train, fold.test
+    return family.named_scores[name](family.loss, *rows, scores)
 
 
 def _held_out_losses(
@@ -65,12 +107,15 @@ def _scores(data: Data, model: int, fits: Sequence[Fit], rows: Indices | None) -
 
 
 def mean_and_error(by_fold: Floats, folds: Sequence[Fold]) -> tuple[Floats, Floats]:
-    """The weighted mean over the folds that have values, and its standard error."""
+    """The weighted mean over the folds that have values, and its standard error.
+
+    Repeats hold out the same rows again, so they do not count as further folds.
+    """
     has_values = ~np.isnan(by_fold).all(axis=1)
     by_fold, weights = by_fold[has_values], np.array([fold.weight for fold in folds])[has_values]
     mean = weights @ by_fold / weights.sum()
     variance = weights @ (by_fold - mean) ** 2 / weights.sum()
-    return mean, np.sqrt(variance / max(len(weights) - 1, 1))
+    return mean, np.sqrt(variance / max(len(weights) / folds[0].repeats - 1, 1))
 
 
 def information_criterion(training: Training, steps: list[list[Fit]], extended: bool) -> Floats:

@@ -9,7 +9,7 @@ import scipy.sparse
 from sklearn.utils.validation import check_array
 
 from dcdescent._checks import as_columns, as_input_errors, as_vector
-from dcdescent._types import Floats
+from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.families import Family, Target
 from dcdescent.matrices import READ_IN_PLACE, Matrix, as_array, as_matrix, as_source
@@ -29,6 +29,8 @@ class Data:
     feature_names: np.ndarray | None
     row_groups: Any  # rows with one label stay in one fold
     on_cluster: bool  # whether Dask's workers make the passes over a file
+    given_y: Any  # for a scorer
+    is_balanced: bool  # the class weights follow the rows that are fitted
 
     @functools.cached_property
     def matrix(self) -> Matrix:
@@ -39,6 +41,15 @@ class Data:
     def row_weights(self) -> Floats:
         """`weights`, or ones."""
         return np.ones(len(self.target.y)) if self.weights is None else self.weights
+
+    def shares(self, rows: Indices) -> Floats:
+        """For each of all rows its share in a fit to the chosen ones, which may repeat."""
+        weights = self.row_weights[rows]
+        weights = weights / weights.max()
+        if self.is_balanced:
+            weights /= np.bincount(self.target.y[rows], weights)[self.target.y[rows]]
+        shares = np.bincount(rows, weights, len(self.row_weights))
+        return shares / shares.sum()
 
     def count_observations(self, rows: Any = slice(None)) -> float:
         """These rows' sample size. Whole weights count as repeated rows, and others as relative."""
@@ -62,21 +73,27 @@ def read_data(
     class_weight: Any = None,
     row_groups: Any = None,
     on_cluster: bool = False,
+    entry: Any = None,
 ) -> Data:
     """Check the shapes, have the family read y, and merge the two kinds of weight."""
     if y is None:
         raise InputError("This estimator requires y to be passed, but the target y is None.")
     if np.ma.is_masked(y):
         raise InputError("y has masked entries. Drop those rows first.")
-    names = np.array(list(getattr(X, "columns", ())), dtype=object)
-    is_named = len(names) > 0 and all(isinstance(name, str) for name in names)
+    names = feature_names(X)
     X = read_matrix(X, check_values=False)
     target, counts = family.read(y, n := X.shape[0]), read_weights(sample_weight, n)
+    target = target._replace(y=family.with_entry(target.y, entry))
     weights = family.weigh(target, counts, class_weight)
     offset = read_offset(family, offset, n, target.n_outputs)
-    return Data(
-        X, target, weights, counts, offset, names if is_named else None, row_groups, on_cluster
-    )
+    is_balanced = isinstance(class_weight, str)
+    return Data(X, target, weights, counts, offset, names, row_groups, on_cluster, y, is_balanced)
+
+
+def feature_names(X: Any) -> np.ndarray | None:
+    """A frame's column names, if all are text."""
+    names = np.array(list(getattr(X, "columns", ())), dtype=object)
+    return names if len(names) and all(isinstance(name, str) for name in names) else None
 
 
 def read_matrix(X: Any, *, check_values: bool) -> Any:

@@ -1,18 +1,24 @@
 """Deciding what a spec leaves open. Without a λ, a model is the same in grams as in tonnes."""
 
 import functools
+import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from dcdescent import penalties
 from dcdescent.fitting._data import Data
+from dcdescent.fitting._design.training import Training
+from dcdescent.fitting._fits import Fit
 from dcdescent.fitting._spec import Spec, with_fields
 
 ALPHA_SHARE = 0.1  # of λ_max, for one model
 LASSO_THETA = 1e9  # stands for θ = ∞, where SCAD, MCP and capped L1 are the lasso
 _GENTLER_THETAS = 15.0, 60.0  # that a search tries between the usual one and the lasso
 _CONVEX_ENOUGH = 200.0  # a θ at which wide data seldom separates at a tenth of λ_max
+# Coefficients, and their number over the summed training loss, from which unshrunk ones give
+# probabilities that are far too sure. At about 1 the classes separate.
+_MANY, _NEARLY_APART = 20, 0.35
 _THETA_SHARE = 0.1  # of the target's unit, where θ is the size of a coefficient
 
 _THETA_IS_A_SIZE = penalties.CappedL1, penalties.LogSum, penalties.GemanMcClure
@@ -21,8 +27,9 @@ _TENDS_TO_LASSO = *_THETA_IS_A_RATIO, penalties.CappedL1
 
 
 def settle(spec: Spec, data: Data) -> Spec:
-    """The spec with δ, θ and the weight decided, also in its loss and penalty."""
-    family, kind = spec.family, type(spec.penalty)
+    """The spec with δ, the dispersion, θ and the weight decided, also in its loss and penalty."""
+    family, penalty, kind = spec.family, spec.penalty, type(spec.penalty)
+    is_open = family.estimated is not None and getattr(spec, family.estimated) is None
     delta, theta, weight = spec.delta, spec.theta, spec.weight
 
     @functools.cache
@@ -37,18 +44,26 @@ def settle(spec: Spec, data: Data) -> Spec:
             theta = _THETA_SHARE * unit() or None
         if weight is None and kind in _THETA_IS_A_RATIO and family.grows_linearly:
             weight = 1 / unit()
-    loss = with_fields(family.loss, delta=delta)
+        elif weight is None and theta is None and kind in _THETA_IS_A_RATIO:
+            curvature = family.null_curvature(data.target.y, data.weights, data.offset)
+            penalty = penalty if curvature is None else penalties.rescaled(penalty, curvature)  # type: ignore[arg-type]
+    loss = with_fields(family.loss, delta=delta, dispersion=spec.dispersion)
     theta = LASSO_THETA if np.array_equal(theta or 0, np.inf) else theta
-    penalty = with_fields(spec.penalty, theta=theta, weight=weight)
-    delta, theta = getattr(loss, "delta", None), getattr(penalty, "theta", None)
-    family = replace(family, loss=loss)
+    penalty = with_fields(penalty, theta=theta, weight=weight)
     return replace(
-        spec, family=family, penalty=penalty, delta=delta, theta=theta, weight=penalty.weight
+        spec,
+        family=replace(family, loss=loss),
+        penalty=penalty,
+        delta=getattr(loss, "delta", None),
+        dispersion=getattr(loss, "dispersion", None),
+        is_provisional=spec.is_provisional or is_open,
+        theta=getattr(penalty, "theta", None),
+        weight=penalty.weight,
     )
 
 
 def candidates(spec: Spec, data: Data) -> list[Spec]:
-    """The settled spec for each θ and l2 of its search, from the most concave on."""
+    """The settled spec for each θ and ridge of its search, from the most concave on."""
     assert spec.search is not None
     theta, thetas = spec.theta, spec.search.thetas
     if theta is None:
@@ -58,13 +73,26 @@ def candidates(spec: Spec, data: Data) -> list[Spec]:
     elif thetas is None:
         lasso = [LASSO_THETA * theta] if isinstance(spec.penalty, _TENDS_TO_LASSO) else []
         thetas = theta / 10, theta, 10 * theta, *lasso
-    pairs = ((theta, float(l2)) for l2 in spec.search.l2s for theta in thetas or ())
-    return [settle(replace(spec, theta=theta, l2=l2), data) for theta, l2 in pairs]
+    choices = itertools.product(spec.search.l2s, spec.search.l2_ratios, thetas or ())
+    return [
+        settle(replace(spec, theta=theta, l2=float(l2), l2_ratio=float(ratio)), data)
+        for l2, ratio, theta in choices
+    ]
 
 
 def thetas_in_turn(spec: Spec) -> list[float | None]:
-    """What one model tries while it has no minimiser. Only an open θ at an open λ may change."""
+    """What one model tries while it `needs_gentler_theta`. Only an open θ at an open λ changes."""
     is_open = spec.alpha is None and spec.theta is None
     if is_open and isinstance(spec.penalty, _TENDS_TO_LASSO):
         return [None, _CONVEX_ENOUGH, LASSO_THETA]
     return [spec.theta]
+
+
+def needs_gentler_theta(spec: Spec, training: Training, model: list[Fit]) -> bool:
+    """Whether it has no minimiser, or nearly none."""
+    if any(fit.separates or fit.unbounded for fit in model):
+        return True
+    if not spec.family.has_probabilities or (spec.theta or np.inf) >= _CONVEX_ENOUGH:
+        return False
+    size, loss = sum(map(training.sizes.parameters, model)), sum(fit.loss for fit in model)
+    return size >= max(_MANY, _NEARLY_APART * training.n_observations * loss)

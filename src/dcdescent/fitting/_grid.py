@@ -14,6 +14,7 @@ from dcdescent.fitting._spec import Spec
 
 _LARGEST_DEFAULT_K = 100
 _TALL_RATIO, _WIDE_RATIO, _SMOOTH_RATIO = 1e-3, 1e-2, 1e-5  # the last λ, as a share of λ_max
+_NEARLY_RIDGE = 0.99  # an l2_ratio beyond which the usual range would shrink every model hard
 _LEAST_RATIO = 1e-6  # of λ_max: the default tolerance tells no smaller λ from zero
 _SHORTEST_RESERVE = 1e-3  # of the last λ that was planned
 
@@ -63,7 +64,8 @@ def make_grid(spec: Spec, training: Training) -> Grid:
     ratio, top = given.alpha_min_ratio, training.alpha_max(spec)
     if ratio is None:
         ratio = _TALL_RATIO if n > sizes.n_features - len(sizes.free) else _WIDE_RATIO
-        ratio = _SMOOTH_RATIO if spec.penalty_at(1.0).slope == 0 else ratio
+        is_smooth = spec.penalty_at(1.0).slope == 0 or spec.l2_ratio > _NEARLY_RIDGE
+        ratio = _SMOOTH_RATIO if is_smooth else ratio
     values, n_reserve = top * np.geomspace(1, ratio, given.n_alphas if top > 0 else 1), 0
     if spec.search and given.alpha_min_ratio is None and len(values) > 1:
         factor, reach = values[1] / values[0], min(_LEAST_RATIO / ratio, _SHORTEST_RESERVE)

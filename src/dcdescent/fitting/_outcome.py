@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcdescent._types import Floats
-from dcdescent.fitting._data import Data
+from dcdescent._types import Floats, Indices
+from dcdescent.errors import InputError
+from dcdescent.families import family_of
+from dcdescent.fitting._data import Data, feature_names
 from dcdescent.fitting._fits import Fit, by_step, dense, used_features
 from dcdescent.fitting._grid import Grid
+from dcdescent.fitting._new_rows import check_offset_is_given, selected_columns, with_offset
 from dcdescent.fitting._spec import Spec
 
 
@@ -37,6 +40,9 @@ class RegularizationPath:
 
     feature_groups: Any = None  # an older pickle lacks these
     ending = "complete"
+    _uses_offset = False
+    _spreads: Floats | None = None  # of the `_features`
+    _variants: dict[int, Any] | None = None  # for the columns among those that are genotypes
 
     def __init__(
         self, data: Data, grid: Grid, walks: Sequence[list[Fit]], settings: Spec | None = None
@@ -44,6 +50,7 @@ class RegularizationPath:
         if settings is not None:
             self.loss, self.penalty = settings.family.loss, settings.penalty
             self.feature_groups = settings.groups and settings.groups.labels
+            self._uses_offset = data.offset is not None
         self._steps = by_step(walks, 0, max(map(len, walks)))
         values, self._n_features = grid.values[: len(self._steps)], data.X.shape[1]
         self.alphas = None if grid.is_over_k else values
@@ -69,6 +76,32 @@ class RegularizationPath:
         labels = self.feature_groups.codes
         return np.array([len(np.unique(labels[used_features(step)])) for step in self._steps])
 
+    def predict(self, X: Any, offset: Any = None) -> np.ndarray:
+        """What each step predicts for the rows of X, as an estimator's `predict` does.
+
+        The result has a row for each step: (n_steps, n_rows), or (n_steps, n_rows, n_targets). A
+        path that was fitted with an offset needs that of these rows.
+        """
+        check_offset_is_given(offset, self._uses_offset)
+        names, family, used = feature_names(X), family_of(self.loss), self._features
+        if not (
+            names is None or self.feature_names is None or np.array_equal(names, self.feature_names)
+        ):
+            raise InputError("X must have the columns that the path was fitted to, in their order.")
+        variants = self._variants and list(self._variants.values())
+        columns = selected_columns(X, used, self._n_features, variants, "the path")
+        predictions = []
+        for step in self._steps:
+            scores = columns @ dense(step, used).T + np.hstack([fit.intercept for fit in step])
+            scores = with_offset(family, scores[:, 0] if scores.shape[1] == 1 else scores, offset)
+            predictions.append(family.predict(scores, self.classes))
+        return np.array(predictions)
+
+    @functools.cached_property
+    def _features(self) -> Indices:
+        """Those that any step uses."""
+        return used_features([fit for step in self._steps for fit in step])
+
     def __len__(self) -> int:
         return len(self._steps)
 
@@ -81,7 +114,7 @@ class RegularizationPath:
 
 
 class Curve(NamedTuple):
-    """The criterion along the path of one θ and l2."""
+    """The criterion along the path of one θ and ridge."""
 
     theta: float | None
     l2: float
@@ -95,26 +128,19 @@ class Curve(NamedTuple):
 class Outcome:
     """The model, the path that it is a step of, and after a search how it was chosen."""
 
-    spec: Spec  # settled, with the θ and l2 of the path
+    spec: Spec  # settled, with the θ and ridge of the path
     path: RegularizationPath
     index: int = -1  # of the model on the path
     doubts: list[Warning]
-    curves: list[Curve] = field(default_factory=list)  # for each θ and l2
+    curves: list[Curve] = field(default_factory=list)  # for each θ and ridge
+    l2_ratios: list[float] = field(default_factory=list)  # of those
     endings: list[str] = field(default_factory=list)  # why each of those ended
     curve: Curve | None = None  # the path's own
     fold_values: Floats | None = None  # a row of it for each fold
+    held_out_predictions: Floats | None = None
+    choices: dict[str, int] = field(default_factory=dict)  # the step that each criterion takes
 
     @property
     def model(self) -> list[Fit]:
         """One fit, or one for each class against the rest."""
         return self.path._steps[self.index]
-
-    @property
-    def alpha(self) -> float | None:
-        """The model's λ. None for at most k features."""
-        return None if self.path.alphas is None else self.path.alphas[self.index].item()
-
-    @property
-    def k(self) -> int | None:
-        """The model's k, under the largest-k penalty."""
-        return self.spec.k if self.path.ks is None else self.path.ks[self.index].item()

@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 
 class ModelPath:
-    """One model's fits along a grid, on some rows, under one θ and l2. See `PathProblem.slack`."""
+    """One model's fits along a grid, on some rows, under one spec. See `PathProblem.slack`."""
 
     def __init__(
         self, spec: Spec, grid: Grid, start: Floats | None = None, slack: float = 0.0
@@ -53,7 +53,8 @@ class _Follower:
         self.null_deviance = f.bound.deviance(f.null_z) / 2
         self.least_loss = f.value(f.null_z) - self.null_deviance  # of a perfect fit
         # A ridge or a smooth penalty keeps more features than rows without fitting them exactly.
-        is_sparse = spec.l2 == 0 and spec.penalty.smoothness is None and sizes.n_features >= task.n
+        is_smoothed = spec.l2 or spec.l2_ratio or spec.penalty.smoothness is not None
+        is_sparse = not is_smoothed and sizes.n_features >= task.n
         most_units = task.n * f.n_outputs - f.fit_intercept - len(sizes.free)
         self.capacity = Capacity(
             task.n,
@@ -72,9 +73,8 @@ class _Follower:
             steps = (
                 planned if grid.is_over_k else [spec.penalty_at(x, task.groups) for x in planned]
             )
-            self.file = PathFile(
-                checkpoint, spec.solver, self.problem, steps + [path.slack] * (path.slack > 0)
-            )
+            steps += [path.slack] * (path.slack > 0) + [("l2", spec.l2_ratio)] * (spec.l2_ratio > 0)
+            self.file = PathFile(checkpoint, spec.solver, self.problem, steps)
             for result in self.file.read()[len(path.fits) :]:
                 self.n_resumed += path.ending is None
                 self._keep(result)
@@ -91,12 +91,13 @@ class _Follower:
             )
         x0 = task.null_coefficients if x0 is None and len(task.sizes.free) else x0
         penalties = (self._penalty_at(alpha, made) for alpha in rest.tolist())
-        return PathProblem(self.problem, penalties, x0, path.slack)
+        l2s = [task.l2_at(path.spec, x) for x in rest.tolist()] if path.spec.l2_ratio else None
+        return PathProblem(self.problem, penalties, x0, path.slack, l2s)
 
     def _penalty_at(self, alpha: float, made: dict[tuple, Penalty]) -> Penalty:
         spec, groups = self.path.spec, self.task.groups
         if (key := (id(spec), alpha, id(groups))) not in made:
-            made[key] = spec.penalty_at(alpha, groups)
+            made[key] = spec.sparse_part(alpha, groups)
         return made[key]
 
     def take(self, result: Result) -> None:

@@ -31,10 +31,9 @@ def mark_runaways(training: Training, spec: Spec, grid: Grid, fits: list[Fit]) -
         return
     for step in reversed(range(len(fits))):  # what runs away at one λ does so at all smaller ones
         if fits[step].converged:
-            own = spec.penalty_at(float(grid.values[step]), training.groups)
-            terms = task.problem.regulariser.with_penalty(
-                NoPenalty() if grid.is_over_k else own, spec.l2
-            )
+            alpha = float(grid.values[step])
+            own = NoPenalty() if grid.is_over_k else spec.sparse_part(alpha, training.groups)
+            terms = task.problem.regulariser.with_penalty(own, task.l2_at(spec, alpha))
             if not (what := _runaway(training, task, terms, fits[step])):
                 return
             cause = (

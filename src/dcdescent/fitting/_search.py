@@ -1,4 +1,4 @@
-"""The search: for each θ and l2 a path on each fold, and for the best a path on all rows."""
+"""The search: for each θ and ridge a path on each fold, and for the best a path on all rows."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,12 +9,18 @@ import numpy as np
 
 from dcdescent.errors import InputError
 from dcdescent.fitting._candidate import Candidate
-from dcdescent.fitting._choice import choose, drop_beaten, first_within
-from dcdescent.fitting._criteria import fold_values, information_criterion, mean_and_error
+from dcdescent.fitting._choice import choose, drop_beaten
+from dcdescent.fitting._criteria import (
+    errors_from_rows,
+    fold_values,
+    information_criterion,
+    mean_and_error,
+)
 from dcdescent.fitting._data import Data
 from dcdescent.fitting._defaults import candidates
 from dcdescent.fitting._design.folds import Fold, make_folds
 from dcdescent.fitting._design.training import Task, Training, make_trainings
+from dcdescent.fitting._fits import Fit
 from dcdescent.fitting._paths import ModelPath, PathGroup
 from dcdescent.fitting._spec import Spec
 
@@ -51,8 +57,8 @@ class Search:
         ]
         self.group = PathGroup(wholes + _members(self.candidates, 0, self.first), checkpoint)
 
-    def run(self, progress: Progress | None) -> tuple[Candidate, int]:
-        """The chosen candidate, with its path on all rows, and the chosen step of that."""
+    def run(self, progress: Progress | None) -> tuple[Candidate, int, list[list[Fit]]]:
+        """The chosen candidate, the chosen step of its path on all rows, and the folds' models."""
         assert self.spec.search is not None
         alive, progress = self.candidates, progress or (lambda done, total: None)
         self._look_at_the_end()
@@ -70,7 +76,7 @@ class Search:
             is_due = not self._advance(alive, self._stops(alive)) or alive[0].range.may_end_early
 
         chosen, limit = choose(self.candidates, self.spec.search, self.folds)
-        closer = chosen.closer_look(first_within(chosen, limit))
+        closer = chosen.closer_look(chosen.first_within(limit))
         self.group.add(_members([closer], 0, self.first))
         stops = dict.fromkeys(closer.paths, len(closer.steps))
         while self._advance([closer], stops | dict.fromkeys(chosen.whole, chosen.n_steps)):
@@ -78,8 +84,13 @@ class Search:
         progress(*_count_steps(self.candidates, is_over=True))
         for verdicts in self._judge([closer], self.folds):
             closer.append(*verdicts[closer])
+        judged = {
+            int(own.steps[i]): (own, i) for own in (chosen, closer) for i in range(len(own.values))
+        }
         chosen.fill_in(closer)
-        return chosen, first_within(chosen, limit)
+        index = chosen.first_within(limit)
+        own, i = judged[min(judged, key=lambda step: abs(step - index))]
+        return chosen, index, [own.models(part, i, i + 1)[0] for part in range(len(self.folds))]
 
     def _look_at_the_end(self) -> None:
         """Judge the fullest model on one part, if it has rows to spare.
@@ -108,7 +119,7 @@ class Search:
         return False
 
     def _judge(self, alive: Sequence[Candidate], folds: list[Fold]) -> list[dict[Candidate, tuple]]:
-        """For each step that all have newly reached: each one's value, error and folds' values."""
+        """For each step that all have newly reached: the arguments of each one's `append`."""
         spec, data = self.spec, self.whole.data
         assert spec.search is not None and spec.grid is not None
         start = len(alive[0].values)
@@ -119,11 +130,14 @@ class Search:
         steps = [[x for own in alive for x in own.models(part, start, stop)] for part in parts]
         if not folds:
             values = information_criterion(self.whole, steps[0], spec.search.criterion == "ebic")
-            found: list[tuple] = [(value, None, np.array([value])) for value in values.tolist()]
+            found: list[tuple] = [(x, None, np.array([x]), x) for x in values.tolist()]
         else:
-            by_fold = fold_values(spec, data, folds, steps)
+            by_fold, losses = fold_values(spec, data, folds, steps)
             values, errors = mean_and_error(by_fold, folds)
-            found = list(zip(values.tolist(), errors.tolist(), by_fold.T, strict=True))
+            if len(self.folds) == 1 and spec.search.judge is None:
+                errors = errors_from_rows(spec, data, folds[0], steps[0])
+            means = values if losses is by_fold else mean_and_error(losses, folds)[0]
+            found = list(zip(values.tolist(), errors.tolist(), by_fold.T, means, strict=True))
         return [
             dict(zip(alive, found[i :: stop - start], strict=True)) for i in range(stop - start)
         ]

@@ -40,14 +40,16 @@ class GridSpec:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SearchSpec:
-    """How to choose among the steps of the paths for each θ and l2, as in `DCRegressorCV`."""
+    """How to choose among the steps of the paths for each θ and ridge, as in `DCRegressorCV`."""
 
     criterion: str = "cv"
     cv: Any = 5
     thetas: tuple[float, ...] | None = None
     l2s: tuple[float, ...] = (0.0,)
-    # Replaces the family's held-out loss: (family, data, fold, steps) to a value for each step.
-    judge: Callable[..., Floats] | None = None
+    l2_ratios: tuple[float, ...] = (0.0,)
+    # Replaces the family's held-out loss: one of its `named_scores`, or a function from (family,
+    # data, fold, steps) to a value for each step.
+    judge: Callable[..., Floats] | str | None = None
     n_jobs: int | None = None
 
     def __post_init__(self) -> None:
@@ -59,14 +61,16 @@ class SearchSpec:
             )
         for l2 in self.l2s:
             check_number("l2", l2, at_least=0)
+        for ratio in self.l2_ratios:
+            check_number("l2_ratio", ratio, at_least=0, at_most=1)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Spec:
     """One model; with a `grid` a path; and with a `search` too the best step of several paths.
 
-    `delta`, `theta` and `weight` replace the fields so named of the loss and the penalty, where
-    those have them. The rest is as in `DCRegressor`.
+    `delta`, `dispersion`, `theta` and `weight` replace the fields so named of the loss and the
+    penalty, where those have them. The rest is as in `DCRegressor`.
     """
 
     family: Family
@@ -74,13 +78,16 @@ class Spec:
     solver: Solver
     alpha: float | None = None
     delta: float | None = None
+    dispersion: float | None = None
+    is_provisional: bool = False  # the family's `estimated` field has only its first value
     theta: float | None = None
     weight: float | None = None
     l2: float = 0.0
+    l2_ratio: float = 0.0
     groups: Grouped | None = None  # whose own penalty plays no part
     l1_ratio: float = 0.0
     penalty_factor: Any = None
-    bounds: Bounds = field(default_factory=Bounds)
+    bounds: Bounds = field(default_factory=Bounds)  # in the columns' units
     fit_intercept: bool = True
     standardize: bool | str = True
     seed: int = 0  # of the folds
@@ -92,16 +99,38 @@ class Spec:
         if self.alpha is not None:
             check_number("alpha", self.alpha, at_least=0)
         check_number("l2", self.l2, at_least=0)
+        check_number("l2_ratio", self.l2_ratio, at_least=0, at_most=1)
+        self._check_penalty_suits()
         check_number("l1_ratio", self.l1_ratio, at_least=0, at_most=1)
         check_flag("fit_intercept", self.fit_intercept)
         scaling = self.standardize
         if not (isinstance(scaling, bool | np.bool_) or str(scaling) == "groups"):
             raise InputError(f"standardize must be True or False, or 'groups', not {scaling!r}.")
         if self.is_orthonormal and (self.bounds.can_bind or self.l1_ratio):
+            bounds = "positive" if self.bounds.is_positive else "bounds"
             raise InputError(
                 "standardize='groups' mixes the columns of a group, so it cannot go with "
-                f"{'l1_ratio' if self.l1_ratio else 'positive'}, which acts on single columns. "
+                f"{'l1_ratio' if self.l1_ratio else bounds}, which acts on single columns. "
                 "Use standardize=True."
+            )
+
+    def _check_penalty_suits(self) -> None:
+        penalty, is_over_k = self.penalty, self.k is not None and self.alpha is None
+        has_ridge = self.l2_ratio or (self.search and any(self.search.l2_ratios))
+        if has_ridge and (is_over_k or not hasattr(penalty, "lam")):
+            raise InputError(
+                "l2_ratio ties a ridge term to λ, and this penalty has none. For a ridge path use "
+                "penalty='l1' with l2_ratio=1, and for a fixed ridge term l2."
+            )
+        if is_over_k and self.bounds.vary:
+            raise InputError(
+                "penalty='top_k' cannot honour bounds, but for one sign for all features. Use "
+                "penalty='scad' or penalty='l1'."
+            )
+        has_own_prox = type(penalty).prox is not Penalty.prox and penalty.smoothness is None
+        if has_own_prox and self.bounds.limit_sizes:
+            raise InputError(
+                f"{type(penalty).__name__} has a prox of its own, so it cannot honour bounds."
             )
 
     @property
@@ -120,6 +149,10 @@ class Spec:
         return (
             penalty if groups is None else dataclasses.replace(groups, penalty=penalty, weight=1.0)
         )
+
+    def sparse_part(self, alpha: float, groups: Grouped | None = None) -> Penalty:
+        """The penalty that is left beside the ridge's share of λ = alpha."""
+        return self.penalty_at(alpha * (1 - self.l2_ratio), groups)
 
 
 def with_fields(term: T, **values: Any) -> T:

@@ -6,7 +6,6 @@ from dcdescent.losses._base import evaluate as evaluate
 from dcdescent.losses._bound import BaseLoss as BaseLoss
 from dcdescent.losses._bound import BoundLoss as BoundLoss
 from dcdescent.losses._cauchy import Cauchy
-from dcdescent.losses._cox import BaselineHazard as BaselineHazard
 from dcdescent.losses._cox import Cox
 from dcdescent.losses._cox import in_falling_time as in_falling_time
 from dcdescent.losses._huber import Huber

@@ -4,10 +4,11 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
+from dcdescent._predictions import BaselineHazard as BaselineHazard  # pickles name it here
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.kernels import risk_sets
@@ -52,19 +53,6 @@ class Cox(BaseLoss):
         whole, part = self.bind(y, training + test), self.bind(y, training)
         ratio = float(training.sum() / test.sum())
         return lambda z: ((1 + ratio) * whole.deviance(z) - ratio * part.deviance(z)) / 2
-
-
-class BaselineHazard(NamedTuple):
-    """One stratum's cumulative hazard H₀ at z = 0, which steps at the ascending `times`."""
-
-    times: Floats
-    log_cumulative: Floats
-
-    def survival(self, z: Floats, times: Floats) -> Floats:
-        """exp(−H₀(t)·eᶻ), with a row for each prediction and a column for each time."""
-        steps = np.append(-np.inf, self.log_cumulative)
-        logs = np.add.outer(z, steps[np.searchsorted(self.times, times, side="right")])
-        return np.exp(-np.exp(np.minimum(logs, 700.0)))
 
 
 class BoundCox(BoundLoss):

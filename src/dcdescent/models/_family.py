@@ -21,6 +21,7 @@ class Family:
     quantile: float | None = None
     needs_offset: bool = False
     hazards: dict[str, BaselineHazard] = field(default_factory=dict, repr=False)  # "": no strata
+    dispersion: float | None = field(default=None, repr=False)  # of negative binomial counts
 
     @classmethod
     def of(cls, estimator: Any, strata: tuple[str, ...]) -> Self:

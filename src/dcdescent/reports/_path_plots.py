@@ -64,7 +64,7 @@ def plot_path(
 
 
 def plot_validation_curve(search: Any, ax: "Axes | None" = None) -> "Axes":
-    """Draw a fitted search's criterion against λ or k, for each θ and l2 that it tried.
+    """Draw a fitted search's criterion against λ or k, for each θ and ridge that it tried.
 
     The chosen curve comes with its standard error, and the choice is marked.
     """
@@ -72,6 +72,7 @@ def plot_validation_curve(search: Any, ax: "Axes | None" = None) -> "Axes":
     ax, positions = _prepare(ax, search.path_)
     values, errors, label = search.criterion_values_, search.criterion_errors_, "held-out loss"
     sign = 1 if errors is None or search.scoring is None else -1
+    sign = 1 if search.scoring == "integrated_brier" else sign
     if errors is None:
         label = search.criterion.upper()
     elif search.scoring is not None:
@@ -81,8 +82,9 @@ def plot_validation_curve(search: Any, ax: "Axes | None" = None) -> "Axes":
     if len(curves) < 2:
         ax.plot(positions, sign * values, marker=".")
     else:
-        for curve, name in zip(curves, _curve_names(curves), strict=True):
-            is_chosen = (curve.theta, curve.l2) == (search.theta_, search.l2_)
+        ratios = getattr(search, "l2_ratios_", [0.0] * len(curves))
+        for curve, ratio, name in zip(curves, ratios, _curve_names(curves, ratios), strict=True):
+            is_chosen = (*curve[:2], ratio) == (search.theta_, search.l2_, search.l2_ratio_)
             style: Any = {"marker": ".", "zorder": 3} if is_chosen else {"linewidth": 1}
             (line,) = ax.plot(curve.positions, sign * curve.values, label=name, **style)
             colour = line.get_color() if is_chosen else colour
@@ -100,13 +102,15 @@ def plot_validation_curve(search: Any, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _curve_names(curves: Sequence[Curve]) -> list[str]:
+def _curve_names(curves: Sequence[Curve], ratios: Sequence[float]) -> list[str]:
     """By what tells them apart."""
     parts: list[list[str]] = []
     if len({curve.theta for curve in curves}) > 1:
         parts.append([_theta_name(curve.theta) for curve in curves])
     if len({curve.l2 for curve in curves}) > 1:
         parts.append([f"l2 = {curve.l2:.3g}" for curve in curves])
+    if len(set(ratios)) > 1:
+        parts.append([f"l2_ratio = {ratio:.3g}" for ratio in ratios])
     return [", ".join(own) for own in zip(*parts, strict=True)]
 
 

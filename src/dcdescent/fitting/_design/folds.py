@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, check_cv
 
-from dcdescent._checks import as_input_errors, check_count
+from dcdescent._checks import as_input_errors, check_count, encode_labels
 from dcdescent._types import Indices
 from dcdescent.errors import InputError
 from dcdescent.fitting._data import Data
@@ -14,11 +14,12 @@ from dcdescent.fitting._spec import Spec
 
 
 class Fold(NamedTuple):
-    """Rows to fit, rows to judge on, and the weight of the latter."""
+    """Rows to fit, rows to judge on, and the fold's weight in the mean of all."""
 
     train: Indices
     test: Indices
     weight: float
+    repeats: float = 1.0  # how often a row is held out, on average
 
 
 def make_folds(spec: Spec, data: Data) -> list[Fold]:
@@ -31,6 +32,8 @@ def make_folds(spec: Spec, data: Data) -> list[Fold]:
     with as_input_errors():
         if isinstance(cv, Integral):
             splits = _shuffled_splits(cv, data, rows[weights > 0], kinds, spec.seed)
+        elif _are_fold_numbers(cv):
+            splits = _numbered_splits(np.asarray(cv), len(y))
         else:
             y = classes[y] if classes is not None else y if kinds is None else kinds
             splits = list(check_cv(cv).split(data.X, y, data.row_groups))
@@ -38,9 +41,27 @@ def make_folds(spec: Spec, data: Data) -> list[Fold]:
         folds = [Fold(rows[train], rows[test], weights[test].sum()) for train, test in splits]
     except IndexError as error:
         raise InputError(f"cv names rows that X does not have: {error}.") from error
-    if not any(fold.weight > 0 for fold in folds):
+    if not (folds := [fold for fold in folds if fold.weight > 0]):
         raise InputError("cv gives no held-out row with a weight above zero.")
-    return [fold for fold in folds if fold.weight > 0]
+    counts = np.bincount(np.concatenate([fold.test for fold in folds]))
+    repeats, is_scored = counts.sum() / np.count_nonzero(counts), spec.search.judge is not None
+    # A score is the plain mean over the folds, as in scikit-learn.
+    return [Fold(*fold[:2], 1.0 if is_scored else fold.weight, repeats) for fold in folds]
+
+
+def _are_fold_numbers(cv: Any) -> bool:
+    is_list = isinstance(cv, list | tuple | range) or hasattr(cv, "__array__")
+    return is_list and np.isscalar(next(iter(cv), None))
+
+
+def _numbered_splits(numbers: np.ndarray, n: int) -> list[Any]:
+    """The rows with −1 are never held out, as in scikit-learn's `PredefinedSplit`."""
+    if len(numbers) != n:
+        raise InputError(f"cv has {len(numbers):,} fold numbers, but X has {n:,} rows.")
+    names, codes = encode_labels("cv", numbers)
+    if len(names) < 2:
+        raise InputError("cv puts all rows in one fold, which leaves none to train on.")
+    return [(codes != i, codes == i) for i, name in enumerate(names.tolist()) if name != -1]
 
 
 def _shuffled_splits(n_folds: Any, data: Data, rows: Indices, kinds: Any, seed: int) -> list[Any]:

@@ -11,6 +11,7 @@ from dcdescent._checks import as_real_array
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
 from dcdescent.fitting._data import Data
+from dcdescent.fitting._design.bounds import standardised_bounds
 from dcdescent.fitting._design.entering import entry_slope
 from dcdescent.fitting._design.orthonormal import orthonormalise
 from dcdescent.fitting._design.scaling import Standardised, standardise
@@ -18,13 +19,16 @@ from dcdescent.fitting._design.sizes import Sizes
 from dcdescent.fitting._fits import Fit
 from dcdescent.fitting._spec import Spec
 from dcdescent.matrices import Entries, as_matrix
-from dcdescent.objective import Regulariser, share_null_products
+from dcdescent.objective import Regulariser, reciprocal, share_null_products
 from dcdescent.penalties import Grouped, NoPenalty
 from dcdescent.problem import Problem, with_regulariser
 from dcdescent.solvers import Result, Status, WorkingSet, refit
 
 _LEAST_EFFECT = 1e-13  # on the predictions, as a share of the strongest feature's
 _RIDGE_SHRINKAGE = 10  # at the first λ of a smooth penalty
+_LEAST_SPARSE_SHARE = (
+    1e-3  # of λ: pure ridge has no λ_max, and starts where this would, as in glmnet
+)
 
 
 class Training:
@@ -39,7 +43,7 @@ class Training:
         self.data, self.rows, self.scaled, self.factors = data, rows, scaled, factors
         self.groups, self.n_observations = spec.groups, data.count_observations(rows)
         is_whole = data.weights is None and np.array_equal(rows, np.arange(data.X.shape[0]))
-        self.weights = None if is_whole else _shares(data, rows)
+        self.weights = None if is_whole else data.shares(rows)
         self.sizes = Sizes(spec.groups, scaled, factors, spec.family.loss.ignores_common_term)
         self.matrix = scaled.matrix
         if not isinstance(spec.solver, WorkingSet):  # the others read every column at each pass
@@ -52,9 +56,17 @@ class Training:
         if not hasattr(unit, "lam") or unit.weight == 0:
             return 0.0
         if unit.slope > 0:
-            return max(task.entry_slope for task in tasks) / (unit.weight * unit.slope)
+            share = max(1 - spec.l2_ratio, _LEAST_SPARSE_SHARE)
+            return max(task.entry_slope for task in tasks) / (unit.weight * unit.slope * share)
         curvature = max(task.f.lipschitz[: task.f.d * task.f.n_outputs].max() for task in tasks)
         return _RIDGE_SHRINKAGE * float(curvature) / (unit.weight * (unit.smoothness or 1.0))
+
+    def spreads(self, columns: Indices, is_scaled: bool) -> Floats:
+        """These columns' standard deviations, in the data's units."""
+        if is_scaled or len(columns) == 0:
+            return reciprocal(self.scaled.gains[columns])
+        taken = as_matrix(self.data.matrix.take(columns))
+        return np.sqrt(taken.moments(self.data.shares(self.rows)[None])[1][0])
 
     def _task(self, spec: Spec, model: int) -> "Task | Fit":
         """What is to be solved for a model, or its answer if these rows leave nothing to solve."""
@@ -84,8 +96,20 @@ class Task:
             offset=offset if offset is None or self.seen is None else offset[:, self.seen],
         )
         self.f, penalty = self.problem.smooth, spec.penalty_at(None, self.groups)
-        terms = training.factors, float(spec.l2), spec.bounds, self.f.n_outputs
-        self.problem.regulariser = Regulariser(penalty, *terms)
+        self.bounds, K = spec.bounds, self.f.n_outputs
+        bounds = standardised_bounds(spec.bounds, self.scaled.gains, K)
+        self.problem.regulariser = Regulariser(penalty, training.factors, float(spec.l2), bounds, K)
+        self._target = y, offset
+
+    def l2_at(self, spec: Spec, alpha: float) -> float:
+        """The whole ridge term's weight at λ = alpha."""
+        tied = spec.l2_ratio and alpha * spec.l2_ratio * spec.penalty.weight / self._ridge_unit
+        return float(spec.l2 + tied)
+
+    @functools.cached_property
+    def _ridge_unit(self) -> float:
+        shares = self.f.row_weights / self.f.row_weights.sum()
+        return self.family.ridge_unit(*self._target, shares, self.f.fit_intercept)
 
     def problem_under(self, spec: Spec) -> Problem:
         """With another θ or l2. It shares all that was computed from the rows."""
@@ -119,6 +143,8 @@ class Task:
         """A solver's result in the data's units."""
         f, loss, support = self.f, result.loss, _telling_support(result, self.f.squares)
         used, values, intercept = self.scaled.to_data(result.x, support, result.intercept)
+        if self.bounds.vary:  # a change of units rounds
+            values = np.clip(values.T, *self.bounds.at(used)).T
         intercept, separates, unbounded = intercept + self.origin, False, ""
         shortfall = "" if result.status == Status.CONVERGED else result.message
         if result.status == Status.DIVERGED:
@@ -150,7 +176,13 @@ def make_trainings(
     if any(len(rows) == 0 for rows in chosen):
         raise InputError("A fold has no training row with a weight above zero.")
     factors, groups = _read_factors(spec.penalty_factor, data.X.shape[1]), _groups(spec, data)
-    shares, allowed = np.array([_shares(data, rows) for rows in chosen]), np.isfinite(factors)
+    is_joint = spec.groups is not None or data.target.n_outputs > data.target.n_models
+    if is_joint and spec.bounds.limit_sizes:
+        raise InputError(
+            "With feature_groups, several targets or loss='multinomial', bounds can only fix "
+            "signs: each must be 0 or infinite."
+        )
+    shares, allowed = np.array([data.shares(rows) for rows in chosen]), np.isfinite(factors)
     centre = spec.fit_intercept or not spec.family.loss.has_intercept
     X = cast(Entries, data.matrix)
     views = standardise(X, shares, allowed, centre=centre, scale=bool(spec.standardize))
@@ -192,7 +224,7 @@ def _groups(spec: Spec, data: Data) -> Grouped | None:
     if data.target.n_outputs == data.target.n_models:
         raise InputError(
             "l1_ratio thins out groups, so it needs feature_groups or several outputs. "
-            "For an elastic net use l2."
+            "For an elastic net use l2_ratio with penalty='l1'. It is 1 minus scikit-learn's ratio."
         )
     return Grouped(NoPenalty(), np.arange(d), None, spec.l1_ratio)
 
@@ -208,13 +240,6 @@ def _read_factors(given: Any, d: int) -> Floats:
             f"penalty_factor must be 0, positive or infinite, but entry {j} is {factors[j]:g}."
         )
     return factors
-
-
-def _shares(data: Data, rows: Indices) -> Floats:
-    """For each of all rows its share of the weight of the chosen ones, which may repeat."""
-    weights = data.row_weights[rows]
-    shares = np.bincount(rows, weights / weights.max(), len(data.row_weights))
-    return shares / shares.sum()
 
 
 def _telling_support(result: Result, squares: Floats) -> Indices:

@@ -24,7 +24,7 @@ _LAMBDAS = (0.07, 0.18)  # as shares of λ_max
 _ROUGH_TOL = 0.08
 _SURPLUS = 2  # candidates for each of the k, which backward elimination then thins out
 _TINY = 50_000  # matrix entries up to which further starts cost next to nothing
-_RESTART = 1.3  # a path searches afresh whenever k has grown by this factor
+_RESTART = 1.3  # a rough path searches afresh only whenever k has grown by this factor
 _SPARE_COLUMNS = 300  # that a tableau of groups holds beside the support
 _SINGLE_SWAPS = 3  # tried on the true loss once the model's own advice has failed
 _NEAR_MISS = 0.3  # the share of a member's worth that such a swap may lose in the model
@@ -68,16 +68,16 @@ class SubsetSearch:
         return SubsetSearch(problem, self.solver, null, self.alpha_max, self.is_rough)
 
     def path(self, ks: Indices, start: Floats | None = None) -> Iterator[Result]:
-        """Search for each of these rising k, mostly from the answer before it.
+        """Search for each of these rising k, afresh and from the answer before it or the start.
 
-        The first is searched afresh, and from the start if there is one.
+        So each is at least as good as a search for that k alone.
         """
         found, restarted = None, 0
         for k in ks.tolist():
             starts: list[_Start] = [] if start is None else [start]
             if found is not None:
                 starts = [found.tableau or found.answer]
-            if found is None or k >= _RESTART * restarted:
+            if found is None or not self.is_rough or k >= _RESTART * restarted:
                 starts, restarted = [*starts, *self._starts(k)], k
             found = self._search(k, starts)
             yield found.answer
