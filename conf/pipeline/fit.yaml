@@ -13,7 +13,9 @@ pipeline:
   max_features: null # the search goes no further than this
   standardize: true # or groups, which makes each of penalty.groups orthonormal
   l2: 0.0 # the weight of a ridge term, or a list to choose from
+  l2_ratio: 0.0 # the share of lam that goes to a ridge term, or a list. With penalty=l1, the elastic net
   positive: false
+  bounds: null # [lower, upper] for the coefficients: each a number, null, or numbers by feature name
   class_weight: null # or balanced
 
 fit_intercept: true

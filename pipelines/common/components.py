@@ -11,6 +11,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from dcdescent._checks import check_number
 from dcdescent.errors import InputError
+from dcdescent.penalties import MCP, SCAD, rescaled
 
 from .messages import unknown_key
 from .schema import Config
@@ -58,8 +59,9 @@ def build_solver(config: Config) -> Any:
 
 
 def build_loss(option: Mapping[str, Any]) -> Any:
-    """A δ that is left open is the loss's own for now."""
-    return build("loss", {k: v for k, v in option.items() if (k, v) != ("delta", None)})
+    """A δ or dispersion that is left open is the loss's own for now."""
+    left_open = [("delta", None), ("dispersion", None)]
+    return build("loss", {k: v for k, v in option.items() if (k, v) not in left_open})
 
 
 def build_penalty(option: Mapping[str, Any], n_features: int) -> Any:
@@ -70,7 +72,11 @@ def build_penalty(option: Mapping[str, Any], n_features: int) -> Any:
             raise InputError("Give penalty.rho or penalty.weight, not both: the weight is rho / d.")
         check_number("penalty.rho", given["rho"], at_least=0)
         given["weight"] = given.pop("rho") / n_features
-    return build("penalty", given)
+    curvature = None
+    if "curvature" in given and find_target("penalty", given) in (SCAD, MCP):
+        check_number("penalty.curvature", curvature := given.pop("curvature"), above=0)
+    penalty = build("penalty", given)
+    return penalty if curvature is None else rescaled(penalty, curvature)
 
 
 def takes_data(option: Mapping[str, Any]) -> bool:

@@ -12,7 +12,7 @@ from hydra.core.hydra_config import HydraConfig
 from dcdescent import Problem
 from dcdescent.datasets import Dataset, DatasetUnavailableError, DoubtError, memory_watch
 from dcdescent.errors import InputError
-from dcdescent.families import Family
+from dcdescent.families import Family, family_of
 from dcdescent.matrices import Source
 
 from .components import build
@@ -39,9 +39,10 @@ class LoadedData:
             problem = self._problems[layout].replace(loss=loss, penalty=penalty)
         else:
             m = data.n_blocks if n_blocks is None else n_blocks
+            y = data.y if data.y.dtype.kind == "f" else np.unique(data.y, return_inverse=True)[1]
             problem = Problem(
                 data.X,
-                data.y if data.y.dtype.kind == "f" else np.unique(data.y, return_inverse=True)[1],
+                family_of(loss).with_entry(y, data.entry),
                 loss,
                 penalty,
                 n_blocks=m,

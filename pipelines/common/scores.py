@@ -13,15 +13,17 @@ def measure(
     truth: np.ndarray,
     weights: np.ndarray | None,
     offset: np.ndarray | None,
+    entry: np.ndarray | None,
 ) -> dict[str, float]:
     """A measure that these rows do not define is left out."""
+    truth = (family := family_behind(model)).with_entry(truth, entry)
     weights = np.ones(len(truth)) if weights is None else weights
     offset = None if offset is None else offset[weights > 0]
     scores, truth, weights = (values[weights > 0] for values in (scores, truth, weights))
     if not len(truth):
         return {}
     outputs = model.output_names if model.classes is None else model.classes.tolist()
-    found = family_behind(model).measures(scores, truth, weights / weights.sum(), outputs, offset)
+    found = family.measures(scores, truth, weights / weights.sum(), outputs, offset)
     return {name: float(value) for name, value in found.items() if np.isfinite(value)}
 
 

@@ -129,21 +129,27 @@ def _save(model: Model, job: FitJob, folder: OutputFolder, destination: Path | N
 def _metrics(estimator: Any, model: Model) -> dict[str, float]:
     details = model.details
     metrics = {f"held_out_{name}": value for name, value in details["held_out"].items()}
-    metrics |= {name: details[name] for name in ("lam", "k", "theta") if details[name] is not None}
+    metrics |= {
+        name: details[name]
+        for name in ("lam", "k", "theta", "dispersion")
+        if details[name] is not None
+    }
+    metrics |= {"l2_ratio": details["l2_ratio"]} if details["l2_ratio"] else {}
     return metrics | {"nnz": len(model.support), "optimality": estimator.optimality_}
 
 
 def _choice(model: Model) -> str:
     """With every value that `penalty.lam` needs beside it to give this model again."""
-    values = {name: model.details[name] for name in ("theta", "weight", "k", "lam")}
+    values = {name: model.details[name] for name in ("theta", "weight", "curvature", "k", "lam")}
     shown = {name: value for name, value in values.items() if value is not None}
     if shown["weight"] == 1:
         del shown["weight"]
-    if model.details["l2"]:
-        shown["l2"] = model.details["l2"]
+    shown |= {name: model.details[name] for name in ("l2", "l2_ratio") if model.details[name]}
     words = {name: f"{name}={value:.4g}" for name, value in shown.items()}
     if model.details["is_lasso"]:
-        words["theta"] = "as the lasso (penalty=l1)"
+        kind = "an elastic net" if "l2_ratio" in words else "the lasso"
+        words["theta"] = f"as {kind} (penalty=l1)"
+        words.pop("curvature", None)
     return ", ".join(words.values()) or "no penalty"
 
 
@@ -155,7 +161,8 @@ def _about(job: FitJob, model: Model) -> dict[str, Any]:
         "bic": " by BIC",
         "ebic": " by EBIC",
     }.get(details["chosen_by"], "")
-    loss = details["loss"] + (f" (delta={details['delta']:.4g})" if details["delta"] else "")
+    fields = (name for name in ("delta", "dispersion") if details[name] is not None)
+    loss = details["loss"] + "".join(f" ({name}={details[name]:.4g})" for name in fields)
     scores, n_fitted = in_words(details["held_out"]), details["n_rows"]
     return {
         "data": f"{details['data']} ({n:,} rows, {d:,} features)",

@@ -11,11 +11,12 @@ logger = logging.getLogger(__name__)
 
 # The library names the estimators' parameters. What stands in quotes alone is a user's name.
 _KEYS = {
-    r"\b(penalty|standardize|criterion)='(\w+)'": r"\1=\2",
+    r"\b(loss|penalty|standardize|criterion)='(\w+)'": r"\1=\2",
     r"standardize=True": "standardize=true",
-    r"(?<![\w.'])(l2|max_features|standardize|criterion(?==))(?![\w'])": r"pipeline.\1",
+    r"(?<![\w.'])(l2|l2_ratio|max_features|standardize|criterion(?==))(?![\w'])": r"pipeline.\1",
     r"(?<![\w.'])l1_ratio(?![\w'])": "penalty.l1_ratio",
     r"(?<![\w.'])feature_groups(?![\w'])": "penalty.groups",
+    r"as entry=\.": "as dataset.entry.",
     r"\bcv=(?=\d)": "pipeline.folds=",
     r"\balpha = ": "lam = ",
     r"Give smaller alphas": "Give a smaller penalty.lam",

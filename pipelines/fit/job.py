@@ -11,7 +11,7 @@ from dcdescent._checks import check_count, check_number
 from dcdescent.datasets import Dataset, FeatureGroups
 from dcdescent.errors import InputError
 from dcdescent.families import Family, family_of
-from dcdescent.fitting import GridSpec, SearchSpec, Spec, read_data, settle
+from dcdescent.fitting import GridSpec, SearchSpec, Spec, by_name, read_bounds, read_data, settle
 from dcdescent.objective import Bounds
 from dcdescent.penalties import Grouped, TopK
 
@@ -50,12 +50,15 @@ class FitOptions:
     l2: float | list[float]
     positive: bool
     class_weight: Literal["balanced"] | None
+    l2_ratio: float | list[float] = 0.0  # configs of earlier releases lack these
+    bounds: list[Any] | None = None
 
     def __post_init__(self) -> None:
         check_number("holdout", self.holdout, at_least=0, at_most=0.9)
         check_count("folds", self.folds, at_least=2)
-        for l2 in self.l2 if isinstance(self.l2, list) and self.l2 else [self.l2]:
-            check_number("l2", l2, at_least=0)
+        for name, given, most in ("l2", self.l2, None), ("l2_ratio", self.l2_ratio, 1):
+            for value in given if isinstance(given, list) and given else [given]:
+                check_number(name, value, at_least=0, at_most=most)
         if self.max_features is not None:
             check_count("max_features", self.max_features, at_least=1)
 
@@ -116,13 +119,15 @@ def prepare_fit(config: Config) -> FitJob:
             solver=solver,
             alpha=option.get("lam"),
             delta=None if loss.get("delta") is None else family.loss.delta,
+            dispersion=loss.get("dispersion"),
             theta=theta,
             weight=penalty.weight if has_weight else None,
             l2=0.0 if search else options.l2,
+            l2_ratio=0.0 if search else options.l2_ratio,
             groups=Grouped(penalty, groups.codes, None, keys.l1_ratio or 0.0) if groups else None,
             l1_ratio=keys.l1_ratio or 0.0,
             penalty_factor=getattr(dataset, "penalty_factor", None),
-            bounds=Bounds.of(options.positive),
+            bounds=_read_bounds(options, dataset),
             fit_intercept=config.fit_intercept,
             standardize=options.standardize,
             seed=config.seed,
@@ -130,7 +135,7 @@ def prepare_fit(config: Config) -> FitJob:
             search=search,
         )
     spec = settle(spec, read_data(family, dataset.X, labels, dataset.weights, dataset.offset))
-    if loss.get("delta", 0) is None:
+    if loss.get("delta", 0) is None and not spec.is_provisional:
         loss["delta"] = spec.delta
     if option.get("theta", 0) is None:
         option["theta"] = "auto" if search else spec.theta
@@ -152,14 +157,26 @@ def _read_search(option: dict[str, Any], options: FitOptions) -> tuple[SearchSpe
     if is_top_k and lam is not None and option["k"] is None:
         raise InputError("penalty.lam needs penalty.k too. Leave out both to have k chosen.")
     if option["k"] is None if is_top_k else lam is None and hasattr(penalties[0], "lam"):
-        l2s = tuple(dict.fromkeys(np.ravel(options.l2).tolist()))
-        how = {"criterion": options.criterion, "cv": options.folds, "l2s": l2s}
+        l2s, ratios = (
+            tuple(dict.fromkeys(np.ravel(x).tolist())) for x in (options.l2, options.l2_ratio)
+        )
+        how = {"criterion": options.criterion, "cv": options.folds, "l2s": l2s, "l2_ratios": ratios}
         return SearchSpec(thetas=None if is_open else thetas, **how), first  # type: ignore[arg-type]
     if theta == "auto" or isinstance(theta, list):
         raise InputError("With penalty.lam nothing is searched, so give one penalty.theta.")
-    if isinstance(options.l2, list):
-        raise InputError("Here neither λ nor k is searched, so give one pipeline.l2.")
+    for name in "l2", "l2_ratio":
+        if isinstance(getattr(options, name), list):
+            raise InputError(f"Here neither λ nor k is searched, so give one pipeline.{name}.")
     return None, first
+
+
+def _read_bounds(options: FitOptions, dataset: Dataset) -> Bounds:
+    if not dataset.feature_names and any(isinstance(side, dict) for side in options.bounds or ()):
+        raise InputError(
+            "pipeline.bounds names features, but those of this data set have no names."
+        )
+    bounds = by_name({"bounds": options.bounds}, dataset.feature_names)["bounds"]
+    return read_bounds(bounds, options.positive, dataset.X.shape[1])
 
 
 def _warn_of_an_exposure(dataset: Any, family: Family) -> None:

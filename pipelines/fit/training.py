@@ -47,6 +47,7 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
     dataset, labels, options, spec = job.dataset, job.labels, job.options, job.spec
     X, columns = without_empty_columns(dataset.X)
     names, doubts = _feature_names(dataset, columns), list[Warning]()
+    spec = replace(spec, bounds=spec.bounds.at(columns))
     if job.groups:
         groups = Grouped(spec.penalty, job.groups.codes[columns], None, spec.l1_ratio)
         spec = replace(spec, groups=groups)
@@ -54,7 +55,8 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
     def fit(X: Any, rows: Any, which: str, chosen: Any = None) -> tuple[Any, fitting.Outcome]:
         logger.info("Fitting %s (%s x %s).", which, f"{X.shape[0]:,}", f"{X.shape[1]:,}")
         given = labels[rows], _on(rows, dataset.weights), _on(rows, dataset.offset)
-        data = fitting.read_data(spec.family, X, *given, options.class_weight, None, job.on_cluster)
+        more: Any = options.class_weight, None, job.on_cluster, _on(rows, dataset.entry)
+        data = fitting.read_data(spec.family, X, *given, *more)
         data = replace(data, feature_names=names)
         own = replace(
             spec, search=spec.search and replace(spec.search, cv=min(options.folds, X.shape[0]))
@@ -92,10 +94,14 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
         "data": dataset.name,
         **{group: job.settings[group]["name"] for group in ("loss", "penalty")},
         "delta": estimator.delta_,
+        "dispersion": estimator.dispersion_,
         "k": estimator.k_,
         "lam": estimator.alpha_ if hasattr(spec.penalty, "lam") else None,
         "theta": estimator.theta_,
         "is_lasso": _is_lasso(spec, estimator.theta_),
+        "curvature": getattr(spec.penalty, "curvature", None),
+        "l2_ratio": estimator.l2_ratio_,
+        "bounds": options.bounds,
         "l2": estimator.l2_,
         "weight": spec.weight,
         "chosen_by": spec.search and options.criterion,
@@ -142,7 +148,9 @@ def _score(job: FitJob, model: Model, held_out: np.ndarray) -> dict[str, float]:
     rows = NewRows(selected_columns(model, dataset.X)[held_out], np.ones(len(truth), bool))
     weights, offset = _on(held_out, dataset.weights), _on(held_out, dataset.offset)
     predicted = model.decision_function(replace(rows, offset=offset))
-    if not (scores := measure(model, predicted, truth, weights, offset)):
+    if not (
+        scores := measure(model, predicted, truth, weights, offset, _on(held_out, dataset.entry))
+    ):
         logger.warning("No score is defined on the held-out rows, so the model is not scored.")
     if model.classes is not None and (absent := np.setdiff1d(job.labels, truth)).size:
         names = listing(str(label).removesuffix(".0") for label in absent)

@@ -32,6 +32,9 @@ def scores_of_new_rows(model: Model, rows: NewRows) -> dict[str, str]:
         if (strata := rows.roles.get("strata")) is not None:
             parts.append(np.unique(strata, return_inverse=True)[1])
             left_out["no stratum"] = strata == ""
+    if (entry := rows.roles.get("entry") if model.family.target_roles else None) is not None:
+        entry = _numbers(entry)
+        left_out["no entry before its time"] = ~(np.isfinite(entry) & (entry < parts[0]))
     if weights is not None:
         weights = _numbers(weights)
         left_out["no weight"] = ~(np.isfinite(weights) & (weights >= 0))
@@ -45,8 +48,8 @@ def scores_of_new_rows(model: Model, rows: NewRows) -> dict[str, str]:
     if is_scored.any():
         truth = parts[0] if len(parts) == 1 else np.column_stack(parts)
         scores, own = model.decision_function(rows), None if weights is None else weights[is_scored]
-        offset = None if rows.offset is None else rows.offset[is_scored]
-        found = in_words(measure(model, scores[is_scored], truth[is_scored], own, offset))
+        offset, entry = (None if x is None else x[is_scored] for x in (rows.offset, entry))
+        found = in_words(measure(model, scores[is_scored], truth[is_scored], own, offset, entry))
         count_text = counted(int(is_scored.sum()), "row" if weights is None else "weighted row")
         lines["scores"] = f"{found or 'none is defined'} (on {count_text})"
     return lines | ({"not scored": "; ".join(reasons)} if reasons else {})
