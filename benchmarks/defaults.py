@@ -1,6 +1,6 @@
 """The searches with nothing tuned, against cv.glmnet and adelie's cv_grpnet with nothing tuned.
 
-    python benchmarks/defaults.py [part of a name ...]
+    python benchmarks/defaults.py [--options] [part of a name ...]
 
 Each library draws five folds of its own, runs warm on one thread, and returns the model of the
 least held-out loss. Ours is the slower of two layouts. A loss is that on other rows, over glmnet's.
@@ -38,14 +38,18 @@ def measure(runners: Runners, holdout: holdouts.Holdout, form: Form) -> tuple[fl
     return float(np.median([run.seconds for run in runs])), *holdout.judge(runs[0].answer)
 
 
-def race(runners: Runners, holdout: holdouts.Holdout) -> np.ndarray:
-    """A row of `measure` for each of the columns."""
+def race(runners: Runners, holdout: holdouts.Holdout, option: str | None) -> np.ndarray:
+    """A row of `measure` for each of the columns. adelie runs only the rows without an option."""
     runners.set_task(holdout.task)
     found = []
     for forms in COLUMNS.values():
         forms = [
             form for form in forms if form.library != "old-glmnet" or holdout.task.loss == "cox"
         ]
+        if option is not None and forms[0].library == "adelie":
+            found.append([math.nan] * 3)
+            continue
+        forms = [form._replace(variant=f"{form.variant} {option or ''}".strip()) for form in forms]
         own = np.array([measure(runners, holdout, form) for form in forms])
         order = np.argsort(own[:, 0])  # NaN goes last
         seconds = own[order[-1 if forms[0].library == OURS else 0], 0]
@@ -58,6 +62,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("rows", nargs="*", help="parts of the rows' names")
+    parser.add_argument(
+        "--options", action="store_true", help="ridge, bounds, entry, overdispersion"
+    )
     parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
     parser.add_argument("--cpu-time", action="store_true", help="for a busy machine")
     arguments, ratios = parser.parse_args(), []
@@ -66,9 +73,11 @@ def main() -> None:
     figures = ["over glmnet", "over adelie", "loss: ours / l1 / adelie", "features: ours / glmnet"]
     print_row(["data", *times, *figures], header=True)
     with Runners(arguments.cpu_time) as runners:
-        for name, case in rows.matching(holdouts.SHAPES, arguments.rows).items():
+        plain = {name: (case, None) for name, case in holdouts.SHAPES.items()}
+        cases = rows.matching(holdouts.OPTIONS if arguments.options else plain, arguments.rows)
+        for name, (case, option) in cases.items():
             try:
-                found = np.array([race(runners, case(seed)) for seed in arguments.seeds])
+                found = np.array([race(runners, case(seed), option) for seed in arguments.seeds])
             except DatasetUnavailableError as error:
                 print_row([name, error])
                 continue

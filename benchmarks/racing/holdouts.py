@@ -50,7 +50,7 @@ def _with_target(
 ) -> Holdout:
     z = X[:, columns] @ (sizes * rng.choice([-1.0, 1.0], len(sizes)))
     y, n = draw_target(loss, (z - z.mean()) / z.std(), rng), X.shape[0] - TEST_ROWS
-    return _holdout(loss, X[:n], X[n:], y[:n], y[n:])
+    return _holdout(loss.removesuffix(" with entry"), X[:n], X[n:], y[:n], y[n:])
 
 
 def simulated(
@@ -144,4 +144,25 @@ SHAPES = {
     "nki70, Cox": REAL["nki70"],
     "digits, multinomial": REAL["digits"],
     "srbct, multinomial": REAL["srbct"],
+}
+# A row's data, and the option that both libraries are given.
+OPTIONS = {
+    f"{name}, {option}": (SHAPES[name], option)
+    for option, names in {
+        "l2_ratio=0.5": ["450 x 9000, squared", "2200 x 900, logistic", "3500 x 180, Cox"],
+        "l2_ratio=0.9": [
+            "450 x 9000, squared",
+            "1600 x 1500, squared",
+            "350 x 8000, logistic",
+            "6000 x 20000 sparse words, logistic",
+        ],
+        "l2_ratio=1": ["450 x 9000, squared", "6000 x 20000 sparse words, logistic"],
+        "bounds": ["450 x 9000, squared", "1600 x 1500, squared", "2200 x 900, logistic"],
+    }.items()
+    for name in names
+} | {
+    "260 x 3500, Cox with entry": (simulated(260, 3500, "cox with entry"), ""),
+    "3500 x 180, Cox with entry": (simulated(3500, 180, "cox with entry"), ""),
+    "350 x 3500, negative binomial": (simulated(350, 3500, "negative_binomial"), ""),
+    "5000 x 100, negative binomial": (simulated(5000, 100, "negative_binomial"), ""),
 }

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import expit, logsumexp, softmax, xlogy
 
-from racing.task import TWEEDIE_POWER, Task
+from racing.task import DISPERSION, TWEEDIE_POWER, Task
 
 
 def judge(task: Task, answer: np.ndarray) -> tuple[float, float]:
@@ -29,6 +29,13 @@ def judge(task: Task, answer: np.ndarray) -> tuple[float, float]:
 
 def mean_loss(loss: str, y: np.ndarray, z: np.ndarray) -> float:
     """Of scores (outputs, n). A count's is half its deviance, so that a ratio means something."""
+    if loss == "negative_binomial":
+        size, mean = 1 / DISPERSION, np.exp(z[0])
+        return float(np.mean(xlogy(y, y / mean) - (y + size) * np.log((y + size) / (mean + size))))
+    if loss == "cox" and y.shape[1] == 3:
+        time, event, entry = y.T
+        at_risk = (time >= time[event == 1, None]) & (entry < time[event == 1, None])
+        return float(np.sum(np.log(at_risk @ np.exp(z[0])) - z[0, event == 1]) / len(y))
     value = float(_loss(Task(None, y, loss, np.empty(0)), z[None])[0][0])
     return value - (np.mean(y - xlogy(y, y)) if loss == "poisson" else 0.0)
 

@@ -57,7 +57,8 @@ def miniature(task: Task) -> Task:
     X = task.X[::step, :1000]
     X = X[:, np.flatnonzero(replace(task, X=X).scales > 0)[: max(30, 2 * task.group_size)]]
     small = replace(task, X=X if task.is_sparse else np.asfortranarray(X), y=task.y[::step].copy())
-    small.lams = largest_lambda(small) * np.geomspace(1, 0.5, 4)
+    if len(task.lams):
+        small.lams = largest_lambda(small) * np.geomspace(1, 0.5, 4)
     return small
 
 

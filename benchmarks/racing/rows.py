@@ -10,7 +10,7 @@ import workloads
 from scipy.special import expit, softmax
 
 from racing.judge import largest_lambda
-from racing.task import Task
+from racing.task import DISPERSION, Task
 
 N_STEPS = 100
 N_OUTPUTS = 4
@@ -65,9 +65,15 @@ def draw_target(family: str, z: np.ndarray, rng: np.random.Generator) -> np.ndar
     if family == "cox":
         death, leaving = rng.exponential(np.exp(-z)), rng.exponential(2, len(z))
         return np.column_stack([np.minimum(death, leaving), death < leaving])
+    if family == "cox with entry":  # the hazard is constant, so a row may start at any time
+        entry = rng.uniform(0, 2, len(z))
+        time, event = draw_target("cox", z, rng).T
+        return np.column_stack([entry + time, event, entry])
     mean = np.exp(0.5 + 0.7 * z)
     if family == "poisson":
         return rng.poisson(mean)
+    if family == "negative_binomial":
+        return rng.poisson(rng.gamma(1 / DISPERSION, DISPERSION * mean))
     if family == "gamma":
         return rng.gamma(3, mean / 3)
     return rng.gamma(rng.poisson(2 * np.sqrt(mean)), np.sqrt(mean) / 2)  # Tweedie, power 1.5

@@ -11,6 +11,8 @@ import scipy.sparse
 
 THETAS = {"l1": None, "mcp": 3.0, "scad": 3.7}
 TWEEDIE_POWER = 1.5
+DISPERSION = 0.5  # of negative binomial counts
+BOUNDS = -0.1, 0.3
 N_FOLDS = 5
 FOLD_SEED = 0
 
@@ -23,7 +25,7 @@ class Task:
     """
 
     X: Any  # Fortran-ordered or CSC, with no constant column
-    y: np.ndarray  # 0/1 if logistic, labels from 0 if multinomial, (time, event) for Cox
+    y: np.ndarray  # 0/1 if logistic, labels from 0 if multinomial, (time, event[, entry]) for Cox
     loss: str
     lams: np.ndarray
     penalty: str = "l1"
@@ -47,7 +49,7 @@ class Task:
         """y with a column for each output."""
         if self.loss == "multinomial":
             return np.eye(int(self.y.max()) + 1)[self.y.astype(int)]
-        return self.y[:, 1:] if self.loss == "cox" else self.y.reshape(len(self.y), -1)
+        return self.y[:, 1:2] if self.loss == "cox" else self.y.reshape(len(self.y), -1)
 
     @functools.cached_property
     def row_major(self) -> Any:

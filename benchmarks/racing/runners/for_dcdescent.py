@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.model_selection import PredefinedSplit
 
 import dcdescent
-from racing.task import TWEEDIE_POWER, Task
+from racing.task import BOUNDS, TWEEDIE_POWER, Task
 
 
 def arguments(task: Task, tol: float | None) -> dict:
@@ -44,10 +44,14 @@ def prepare_search(task, form, tol):
 def prepare_default(task, form, tol):
     X = task.row_major if "row-major" in form else task.X
     given = {"penalty": "l1"} if "l1" in form else {"theta": 3.7} if "usual" in form else {}
+    given |= {"bounds": BOUNDS} if "bounds" in form else {}
+    given |= {"l2_ratio": float(form.split("l2_ratio=")[1])} if "l2_ratio" in form else {}
+    y, rows = task.y, {}
     if task.loss == "cox":
+        y, rows = y[:, :2], {"entry": y[:, 2] if y.shape[1] == 3 else None}
         model = dcdescent.DCSurvivalCV(**given)
     elif task.loss in ("logistic", "multinomial"):
         model = dcdescent.DCClassifierCV(loss=task.loss, **given)
     else:
         model = dcdescent.DCRegressorCV(loss=task.loss, **given)
-    return lambda: model.fit(X, task.y), lambda _: task.answer([model.coef_], model.intercept_)
+    return lambda: model.fit(X, y, **rows), lambda _: task.answer([model.coef_], model.intercept_)

@@ -40,13 +40,21 @@ prepare <- function(task, job, loss, form, tol) {
   y <- task$y
   family <- switch(loss,
     squared = if (is.matrix(y)) "mgaussian" else "gaussian",
-    logistic = "binomial", gamma = Gamma(link = "log"), tweedie = tweedie, loss
+    logistic = "binomial", gamma = Gamma(link = "log"), tweedie = tweedie,
+    negative_binomial = MASS::negative.binomial(2), loss  # it is told the true dispersion
   )
-  if (loss == "cox") colnames(y) <- c("time", "status")
+  if (loss == "cox" && ncol(y) == 3) y <- survival::Surv(y[, 3], y[, 1], y[, 2])
+  else if (loss == "cox") colnames(y) <- c("time", "status")
+  alpha <- if (grepl("l2_ratio=", form)) 1 - as.double(sub(".*=", "", form)) else 1
+  limits <- if (form == "bounds") c(-0.1, 0.3) else c(-Inf, Inf)  # as in task.py
   glmnet.control(factory = TRUE)
+  # Otherwise its path ends with one feature, as soon as that meets its bound.
+  if (form == "bounds") glmnet.control(fdev = 0)
   if (job == "default") return(function() {
     set.seed(1)
-    fit <- cv.glmnet(task$x, y, family = family, nfolds = 5)
+    fit <- cv.glmnet(task$x, y, family = family, nfolds = 5, alpha = alpha,
+      lower.limits = limits[1], upper.limits = limits[2]
+    )
     list(chosen = fit$index["min", 1], path = fit$glmnet.fit)
   })
   glmnet.control(fdev = 0, devmax = 1)  # keeps the whole path

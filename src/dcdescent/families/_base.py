@@ -160,16 +160,16 @@ class Family:
 
     # Criteria.
 
-    # Scores that scikit-learn lacks. Lower is better. Each takes the loss, and then the arguments
-    # of `held_out_losses` but n.
+    # Scores that scikit-learn lacks. Lower is better. Each takes the loss, y, the weights, the
+    # training and test rows, and the `Scores`.
     named_scores: ClassVar[dict[str, Callable[..., Floats]]] = {}
 
-    def held_out_losses(
-        self, y: Floats, weights: Floats, train: Indices, test: Indices, scores: Scores, n: float
-    ) -> Floats:
-        """Each step's weighted mean loss on the test rows, summed over its outputs."""
-        shares = weights[test] / weights[test].sum()
-        return self.row_losses(y[test], scores(test), n).sum(axis=1) @ shares
+    def held_out_loss(
+        self, y: Floats, weights: Floats, train: Indices, test: Indices, n: float
+    ) -> Callable[[Scores], Floats]:
+        """What gives each step's weighted mean loss on the test rows, summed over its outputs."""
+        shares, own = weights[test] / weights[test].sum(), y[test]
+        return lambda scores: self.row_losses(own, scores(test), n).sum(axis=1) @ shares
 
     def row_losses(self, y: Floats, z: Floats, n: float) -> Floats:
         """The held-out loss of each of the `Scores`."""

@@ -1,6 +1,6 @@
 """Times to an event, some of them censored, under Cox's proportional hazards."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, ClassVar
 
@@ -61,12 +61,13 @@ class Survival(Family):
     def fold_kinds(self, y: np.ndarray) -> np.ndarray:
         return y[:, 1]
 
-    def held_out_losses(
-        self, y: Floats, weights: Floats, train: Indices, test: Indices, scores: Scores, n: float
-    ) -> Floats:
+    def held_out_loss(
+        self, y: Floats, weights: Floats, train: Indices, test: Indices, n: float
+    ) -> Callable[[Scores], Floats]:
         """A partial likelihood is no mean over rows: this is what the test rows add to it."""
         parts = (np.bincount(rows, weights[rows], len(y)) for rows in (train, test))
-        return np.array(list(map(self.loss.held_out(y, *parts), scores(None)[:, 0])))
+        added = self.loss.held_out(y, *parts)
+        return lambda scores: np.array(list(map(added, scores(None)[:, 0])))
 
     def bic_size(self, y: Floats, weights: Floats | None, n: float) -> float:
         return max(n * float(np.average(y[:, 1], weights=weights)), 2.0)

@@ -88,13 +88,12 @@ def _held_out_losses(
     family: Family, data: Data, fold: Fold, steps: list[list[Fit]], odds: float
 ) -> Floats:
     """Each step's weighted mean loss on the held-out rows, summed over its models."""
-    totals = np.zeros(len(steps))
+    totals, known = np.zeros(len(steps)), {} if fold.losses is None else fold.losses
     for model, fits in enumerate(zip(*steps, strict=True)):
-        y, scores = (
-            family.target_of(data.target, model),
-            functools.partial(_scores, data, model, fits),
-        )
-        totals += family.held_out_losses(y, data.row_weights, fold.train, fold.test, scores, odds)
+        if (loss := known.get(model)) is None:
+            y = family.target_of(data.target, model)
+            loss = known[model] = family.held_out_loss(y, data.row_weights, *fold[:2], odds)
+        totals += loss(functools.partial(_scores, data, model, fits))
     return totals
 
 

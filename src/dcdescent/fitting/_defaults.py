@@ -73,10 +73,11 @@ def candidates(spec: Spec, data: Data) -> list[Spec]:
     elif thetas is None:
         lasso = [LASSO_THETA * theta] if isinstance(spec.penalty, _TENDS_TO_LASSO) else []
         thetas = theta / 10, theta, 10 * theta, *lasso
-    choices = itertools.product(spec.search.l2s, spec.search.l2_ratios, thetas or ())
+    choices = itertools.product(spec.search.l2s, spec.search.l2_ratios, thetas := thetas or ())
     return [
         settle(replace(spec, theta=theta, l2=float(l2), l2_ratio=float(ratio)), data)
         for l2, ratio, theta in choices
+        if ratio < 1 or theta == thetas[-1]  # in pure ridge θ plays no part
     ]
 
 

@@ -12,6 +12,8 @@ from dcdescent.errors import InputError
 from dcdescent.fitting._data import Data
 from dcdescent.fitting._spec import Spec
 
+_MOST_KEPT = 10  # folds that keep their `losses`, each of which may be as large as y
+
 
 class Fold(NamedTuple):
     """Rows to fit, rows to judge on, and the fold's weight in the mean of all."""
@@ -20,6 +22,7 @@ class Fold(NamedTuple):
     test: Indices
     weight: float
     repeats: float = 1.0  # how often a row is held out, on average
+    losses: dict[int, Any] | None = None  # each model's held-out loss, since Cox's takes a sort
 
 
 def make_folds(spec: Spec, data: Data) -> list[Fold]:
@@ -46,7 +49,10 @@ def make_folds(spec: Spec, data: Data) -> list[Fold]:
     counts = np.bincount(np.concatenate([fold.test for fold in folds]))
     repeats, is_scored = counts.sum() / np.count_nonzero(counts), spec.search.judge is not None
     # A score is the plain mean over the folds, as in scikit-learn.
-    return [Fold(*fold[:2], 1.0 if is_scored else fold.weight, repeats) for fold in folds]
+    return [
+        Fold(*fold[:2], 1.0 if is_scored else fold.weight, repeats, {} if i < _MOST_KEPT else None)
+        for i, fold in enumerate(folds)
+    ]
 
 
 def _are_fold_numbers(cv: Any) -> bool:
