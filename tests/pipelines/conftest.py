@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import shutil
 import signal
+import sqlite3
 import sys
 import time
 import uuid
@@ -14,6 +15,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import sqlalchemy
 from dcdescent.pipelines.main import main
 
 from dcdescent import tracking
@@ -62,6 +64,14 @@ class Gated(RCSD):
         return lambda point: time.sleep(0 if gate.exists() else 0.2) or callback(point)
 """
 PATIENCE = 120  # seconds; a first compile on a busy machine is slow
+
+
+@sqlalchemy.event.listens_for(sqlalchemy.Engine, "connect")
+def do_not_wait_for_the_disk(connection, record):
+    """Only a power cut could tell the difference."""
+    if isinstance(connection, sqlite3.Connection):
+        with suppress(sqlite3.DatabaseError):  # a test's file may be no database
+            connection.execute("PRAGMA synchronous = OFF")
 
 
 def runs_of(experiment):
