@@ -107,6 +107,14 @@ def test_an_unusable_store_is_named_and_left_alone(tmp_path, monkeypatch, uri):
     assert (tmp_path / "notes.txt").read_text() == "not a database" * 100
 
 
+def test_a_file_that_sqlite_cannot_open_is_named_without_a_wait(tmp_path, monkeypatch):
+    (tmp_path / "mlflow.db" / "inner").mkdir(parents=True)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/mlflow.db")
+    monkeypatch.setattr("time.sleep", lambda seconds: pytest.fail("It waits."))
+    with pytest.raises(InputError, match=r"Cannot open the MLflow store .*mlflow\.db"):
+        tracking.open_store("tests")
+
+
 @pytest.mark.parametrize("scheme", ["https", "postgresql"])
 def test_credentials_are_never_shown(scheme):
     uri = f"{scheme}://me:secret@127.0.0.1:1/runs?token=secret"

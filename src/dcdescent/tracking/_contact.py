@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import socket
+import sqlite3
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
@@ -139,10 +140,11 @@ def explained(location: Location, verb: str, advice: str = "") -> Iterator[None]
     from mlflow.exceptions import MlflowException
     from sqlalchemy.exc import SQLAlchemyError
 
+    of_a_store = MlflowException, SQLAlchemyError, sqlite3.Error
     try:
         with in_one_piece(location):
             yield
-    except (MlflowException, SQLAlchemyError, OSError, ImportError, ValueError) as error:
+    except (*of_a_store, OSError, ImportError, ValueError) as error:
         is_away = isinstance(error, StoreAwayError)
         reason = str(error) if is_away else location.reason(error)
         message = f"Cannot {verb} the MLflow store {location.public_uri}: {reason}.{advice}"

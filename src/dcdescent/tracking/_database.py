@@ -35,6 +35,7 @@ def ensure_database(path: Path) -> None:
             )
             _create(path)
         else:
+            sqlite3.connect(path).close()  # MLflow would try again for minutes, in silence
             follow_move(path)
 
 
