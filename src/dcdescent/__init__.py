@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         DCSurvivalCV,
         regularization_path,
     )
+    from dcdescent.inference import infer
     from dcdescent.objective import Smooth, check_smooth
     from dcdescent.problem import Problem
 
@@ -35,6 +36,7 @@ __all__ = [
     "__version__",
     "check_smooth",
     "estimators",
+    "infer",
     "losses",
     "measures",
     "penalties",
@@ -48,6 +50,7 @@ _HOMES = {
     "Problem": "problem",
     "Smooth": "objective",
     "check_smooth": "objective",
+    "infer": "inference",
 }
 
 _find_moved_modules()

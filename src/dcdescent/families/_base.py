@@ -196,6 +196,23 @@ class Family:
         """p, read off the null model: 2 for least squares, and down to 1 for robust losses."""
         return float(np.clip(loss.slopes(z) @ (z - loss.y) / (loss.n * loss.value(z)), 1.0, 2.0))
 
+    # Inference.
+
+    can_infer = False  # the loss is a likelihood whose tests were checked by simulation
+    fixes_variance = False  # a right mean implies a right variance, as for classes
+    has_exact_tests = False  # Student's and Fisher's, in place of their limits for many rows
+
+    def information(self, loss: BoundLoss, z: Floats) -> Floats:
+        """Each prediction's weight times its expected ℓ″. It is the variance of the slope too."""
+        return loss.curvatures(z)
+
+    def effective_size(self, y: np.ndarray, counts: Floats) -> float:
+        """The observations that limit how many coefficients can be estimated."""
+        kinds = self.fold_kinds(y)
+        return float(
+            counts.sum() if kinds is None else np.bincount(kinds.astype(int), counts).min()
+        )
+
     # Predictions, from a score for each row or a column of them for each output.
 
     def predict(self, scores: Floats, classes: Any) -> np.ndarray:

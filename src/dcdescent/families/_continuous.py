@@ -26,6 +26,12 @@ class Continuous(Family):
     def grows_linearly(self) -> bool:  # type: ignore[override]
         return type(self.loss) is Huber
 
+    has_exact_tests = True
+
+    @property
+    def can_infer(self) -> bool:  # type: ignore[override]
+        return type(self.loss) is Squared
+
     @property
     def delta_share(self) -> float | None:
         return _DELTA_SHARES.get(type(self.loss))

@@ -9,7 +9,7 @@ import numpy as np
 from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.families._base import Family, counted_rows, explained
-from dcdescent.losses import BoundLoss, Poisson, Tweedie
+from dcdescent.losses import BoundLoss, Poisson, Tweedie, evaluate
 
 _HOPELESS = 1e120  # a held-out loss, whose square must stay finite
 _CLEARLY_LESS = 0.95
@@ -86,6 +86,17 @@ class LogLink(Family):
 
     def row_losses(self, y: Floats, z: Floats, n: float) -> Floats:
         return np.fmin(super().row_losses(y, z, n), _HOPELESS)
+
+    @property
+    def can_infer(self) -> bool:  # type: ignore[override]
+        return self.loss.power in (1, 2)
+
+    def information(self, loss: BoundLoss, z: Floats) -> Floats:
+        means = np.exp(np.clip(z, -100, 100))
+        return loss.row_weights * evaluate(self.loss.curvature, means, z)
+
+    def effective_size(self, y: np.ndarray, counts: Floats) -> float:
+        return float(counts @ (y > 0))
 
     def _growth(self, loss: BoundLoss, z: Floats) -> float:
         return 2.0  # the deviance stands for a sum of squares

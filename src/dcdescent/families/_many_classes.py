@@ -66,6 +66,11 @@ class ManyClasses(TwoClasses):
         own = log_softmax(z, axis=1)[:, y.astype(int), np.arange(len(y))]
         return np.minimum(-own, math.log(n + 2))[:, None]
 
+    def effective_size(self, y: np.ndarray, counts: Floats) -> float:
+        """The rows outside the largest class, for each of the other classes."""
+        totals = np.bincount(y, counts)
+        return float(totals.sum() - totals.max()) / (len(totals) - 1)
+
     def record(self, n_outputs: int) -> dict[str, Any]:
         return {"name": "multinomial"} if n_outputs > 2 else {}  # two scores are saved as one
 

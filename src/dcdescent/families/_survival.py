@@ -30,7 +30,7 @@ class Survival(Family):
         "integrated_brier": held_out_brier,
     }
     task = "survival"
-    is_likelihood = True
+    is_likelihood = can_infer = fixes_variance = True
     silent_rows = "without an event"
 
     @classmethod
@@ -71,6 +71,9 @@ class Survival(Family):
 
     def bic_size(self, y: Floats, weights: Floats | None, n: float) -> float:
         return max(n * float(np.average(y[:, 1], weights=weights)), 2.0)
+
+    def effective_size(self, y: np.ndarray, counts: Floats) -> float:
+        return float(counts @ y[:, 1])
 
     def predict(self, scores: Floats, classes: Any) -> np.ndarray:
         return scores

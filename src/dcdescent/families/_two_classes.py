@@ -22,7 +22,7 @@ class TwoClasses(Family):
 
     named_losses: ClassVar = {"logistic": (Logistic,), "squared_hinge": (SquaredHinge,)}
     task = "classification"
-    is_likelihood = can_separate = True
+    is_likelihood = can_separate = fixes_variance = True
     outputs_share_offset = False
     _several, _is_joint = "each against the rest", False
 
@@ -33,6 +33,10 @@ class TwoClasses(Family):
     @property
     def has_probabilities(self) -> bool:  # type: ignore[override]
         return isinstance(self.loss, Logistic)
+
+    @property
+    def can_infer(self) -> bool:  # type: ignore[override]
+        return self.has_probabilities
 
     def read(self, y: Any, n: int) -> Target:
         from sklearn.utils.multiclass import check_classification_targets

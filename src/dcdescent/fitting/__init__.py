@@ -6,6 +6,7 @@ These names serve them. They are not for users, and may change.
 
 from dcdescent.fitting._by_name import ByColumn as ByColumn
 from dcdescent.fitting._by_name import by_name as by_name
+from dcdescent.fitting._criteria import linear_scores as linear_scores
 from dcdescent.fitting._data import Data as Data
 from dcdescent.fitting._data import read_data as read_data
 from dcdescent.fitting._data import read_matrix as read_matrix
@@ -14,6 +15,7 @@ from dcdescent.fitting._defaults import LASSO_THETA as LASSO_THETA
 from dcdescent.fitting._defaults import settle as settle
 from dcdescent.fitting._design.bounds import read_bounds as read_bounds
 from dcdescent.fitting._design.folds import Fold as Fold
+from dcdescent.fitting._design.folds import make_folds as make_folds
 from dcdescent.fitting._fit import fit as fit
 from dcdescent.fitting._fit import fit_choice as fit_choice
 from dcdescent.fitting._fits import Fit as Fit

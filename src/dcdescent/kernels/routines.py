@@ -37,6 +37,7 @@ _to_tuple: Any = unsafe.to_fixed_tuple
 
 DAMPING, SAFE_CURVATURE, VALUE = range(3)  # the `scalars` of a Newton routine
 _NewtonFunction = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 8, ctypes.c_int64, ctypes.c_int64)
+_ProductFunction = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 7, ctypes.c_int64, ctypes.c_int64)
 
 # The templates below are compiled with these names bound to the methods at hand.
 _method: Any = None
@@ -180,6 +181,23 @@ def run_newton_loss(
     arrays = loss.routine.numbers, loss.data, loss.shares, z, expected, slopes, curvatures, scalars
     _NewtonFunction(loss.routine.address)(*[a.ctypes.data for a in arrays], n, len(z) // n)
     return float(scalars[VALUE]), slopes, curvatures
+
+
+def hessian_at(loss: NewtonLoss, z: Floats) -> Callable[[Floats], Floats]:
+    """What multiplies each row of an array by the Hessian in z, for a loss with a `product`."""
+    slopes, n, scalars = run_newton_loss(loss, z)[1], len(loss.shares), np.array([0.0, 1.0, 0.0])
+    product = _ProductFunction(product_address(loss))
+
+    def multiply(directions: Floats) -> Floats:
+        directions = np.ascontiguousarray(directions, np.float64)
+        out, step = np.empty(directions.shape), 8 * len(z)
+        before = [array.ctypes.data for array in (loss.routine.numbers, loss.data, loss.shares)]
+        at = [array.ctypes.data for array in (directions, slopes, out, scalars)]
+        for i in range(0, step * len(out), step):
+            product(*before, at[0] + i, at[1], at[2] + i, at[3], n, len(z) // n)
+        return out
+
+    return multiply
 
 
 def elementwise_routine(method: Any) -> Routine:

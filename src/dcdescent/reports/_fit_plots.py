@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dcdescent.reports._fonts import add_fallback_fonts
 
 _LONGEST_NAME = 40
@@ -12,12 +14,44 @@ _LONGEST_NAME = 40
 
 def plot_features(effects: Sequence[tuple[str, float]], n_selected: int, axes: Any) -> None:
     """A bar for each name and its coefficient per standard deviation, the first on top."""
-    names = [x if len(x) <= _LONGEST_NAME else x[: _LONGEST_NAME - 1] + "…" for x, _ in effects]
+    names = [_shortened(name) for name, _ in effects]
     axes.barh(range(len(names)), [value for _, value in effects[::-1]])
     axes.set_yticks(range(len(names)), names[::-1], parse_math=False)
     axes.axvline(0, color="0.2", linewidth=0.8)
     count = f"{len(names)} strongest of " if len(names) < n_selected else ""
     axes.set_xlabel(f"coefficient per standard deviation ({count}{n_selected:,} selected)")
+
+
+def plot_findings(
+    names: Sequence[str], q: np.ndarray, ends: Any, fdr: float, level: float, axes: Any = None
+) -> Any:
+    """Each row's interval, or without `ends` its q-value. Discoveries are filled, the first on top."""
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        axes = plt.subplots(figsize=(6.4, 1.5 + 0.22 * len(names)), layout="constrained")[1]
+    rows, points = (
+        np.arange(len(names)),
+        np.maximum(q, 1e-30) if ends is None else ends.mean(axis=1),
+    )
+    for own, label, colour in (q <= fdr, "discovery", "C0"), (q > fdr, "no discovery", "0.5"):
+        if own.any():
+            fill = colour if label == "discovery" else "white"
+            axes.plot(points[own], rows[own], "o", color=colour, mfc=fill, label=label, zorder=3)
+            if ends is not None:
+                axes.hlines(rows[own], *ends[own].T, color=colour)
+    axes.axvline(fdr if ends is None else 0, color="0.2", linewidth=0.8)
+    axes.set_yticks(rows, list(map(_shortened, names)), parse_math=False)
+    axes.set(ylim=(len(names) - 0.5, -0.5), xscale="log" if ends is None else "linear")
+    axes.set_xlabel(
+        "q-value" if ends is None else f"coefficient, with its {100 * level:g}% interval"
+    )
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return axes
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
 
 
 def save_plots(drawings: Mapping[Path, Callable[[Any], object]], title: str) -> set[str]:

@@ -1,0 +1,116 @@
+"""One test for each unit from the cross-validated lasso: the PIPE statistic of Dai (2019).
+
+With β the lasso's coefficients of a unit, u its residuals and V the unit's information,
+b = β + V⁻¹·Xᵀu is one Newton step on that unit alone. The statistic bᵀ·R·b/(φ·c) is held against χ².
+R is the information that is left beside the rest of the support, and c guards against a variance
+that the loss understates.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc, chdtri
+
+from dcdescent._types import Floats, Indices
+from dcdescent.errors import InputError
+from dcdescent.inference._errors import Basis, Errors, form, inverse_and_rank
+from dcdescent.inference._study import Study
+
+_PROMISING = 0.05  # a rough p-value up to which a feature is looked at closely
+_ALWAYS_CLOSELY = 2**17  # entries of X
+_MOST_COEFFICIENTS = 12_000  # whose information is held and inverted
+
+
+def score_tests(study: Study) -> Floats:
+    """A p-value for each unit, or NaN for one that does not vary or is excluded."""
+    family, (fit,) = study.lasso
+    support, k = np.union1d(fit.support, study.free), study.n_scores
+    if k * len(support) > _MOST_COEFFICIENTS:
+        raise InputError(
+            f"The lasso has {k * len(support):,} coefficients, too many for method='score'. Use "
+            "method='split'."
+        )
+    errors = Errors(family, study.data, fit, len(support), study.is_centred)
+    if errors.clusters is not None and errors.clusters.shape[1] < errors.clusters.shape[0]:
+        raise InputError(
+            "method='score' takes the rows for independent, and groups says that they are not. Use "
+            "method='split'."
+        )
+    errors.clusters = None
+    tests = _Tests(errors, support, fit.support, study.contrasts(fit))
+    rough, close = np.full(len(study.codes), np.nan), np.flatnonzero(study.is_allowed)
+    if study.spec.groups is None and study.data.matrix.shape[0] * len(close) > _ALWAYS_CLOSELY:
+        rough[close] = _rough_statistics(errors)[close] / tests.least_variance
+        first = np.argsort(-rough)[: max(_ALWAYS_CLOSELY // study.data.matrix.shape[0] // 4, 5)]
+        close = np.union1d(np.flatnonzero(rough > chdtri(k, _PROMISING)), first[rough[first] >= 0])
+        close = np.union1d(close, support)
+    statistics, ranks = np.full(study.n_units, np.nan), np.full(study.n_units, k)
+    for table in study.tables(close):
+        for block in errors.blocks(*table.shape):
+            units = study.codes[close[table[block, 0]]]
+            statistics[units], ranks[units] = tests.of(close[table[block]])
+    if len(others := np.setdiff1d(np.flatnonzero(rough >= 0), close)):
+        # A close look only lowers a statistic. The others are lowered as those typically were.
+        seen = np.setdiff1d(close[rough[close] > 0], support)
+        share = min(np.median(statistics[seen] / rough[seen]), 1.0) if len(seen) else 1.0
+        statistics[others] = share * rough[others]
+    return np.where(ranks > 0, chdtrc(np.maximum(ranks, 1), statistics), np.nan)
+
+
+def _rough_statistics(errors: Errors) -> Floats:
+    """Those of features outside the support, as if nothing explained them: one or two passes."""
+    matrix, u, w = errors.data.matrix, errors.u, errors.w
+    if len(u) > 1:  # Pearson's form, with a term for each class
+        u = np.vstack([u, -u.sum(axis=0)])
+        is_class = errors.data.target.y == np.arange(len(u))[:, None]
+        w = np.maximum(errors.counts * is_class - u, 0.0)
+    totals = w.sum(axis=1, keepdims=True)
+    means, variances, products = matrix.moments(w / totals, u[0])
+    products = matrix.transposed_times(u) if products is None or len(u) > 1 else products[None]
+    if errors.is_centred:
+        is_varied = np.sqrt(variances) > matrix.rounding * np.abs(means)
+        products = products - means * u.sum(axis=1, keepdims=True)
+    else:
+        is_varied = (variances := variances + means * means) > 0
+    terms = np.divide(products**2, totals * variances, out=np.zeros(means.shape), where=is_varied)
+    return np.where(is_varied.any(axis=0), terms.sum(axis=0), np.nan)
+
+
+class _Tests:
+    def __init__(self, errors: Errors, support: Indices, used: Indices, values: Floats) -> None:
+        self.errors, self.basis, self.support = errors, Basis(errors, support), support
+        self.values = np.zeros((len(support) + 1, errors.n_scores))  # the last row for all others
+        self.values[support.searchsorted(used)] = values
+        # Martingale residuals are skewed, and a class's are small where it is nearly sure.
+        trusts_loss = errors.family.fixes_variance
+        self.least_variance = errors.scale if trusts_loss else max(errors.scale, errors.pearson)
+
+    def of(self, table: Indices) -> tuple[Floats, Floats]:
+        """The statistic and its degrees of freedom, for each row of columns."""
+        errors, basis, (count, size), k = self.errors, self.basis, table.shape, self.errors.n_scores
+        A = errors.columns(table.ravel())
+        products, m, A = errors.times(A), size * k, A.reshape(count, size, -1)
+        V: Any = (products.reshape(count, m * k, -1) @ A.swapaxes(1, 2)).reshape(count, m, k, size)
+        V, cross = (
+            V.swapaxes(2, 3).reshape(count, m, m),
+            basis.cross(products).reshape(count, m, -1),
+        )
+        sizes, positions = np.diagonal(V, axis1=1, axis2=2), self.support.searchsorted(table)
+        is_in = np.append(self.support, -1)[positions] == table
+        positions = np.where(is_in, positions, len(self.support))
+        inverse, ranks = inverse_and_rank(V, sizes)
+        step = inverse @ (A @ errors.u.T).reshape(count, m, 1)
+        b = self.values[positions].reshape(count, m) + step[..., 0]
+
+        # What the basis explains of the move b, once the unit's own columns are taken out of it.
+        reach = np.einsum("gm,gms->gs", b, cross)
+        fitted = reach @ basis.inverse
+        explained = np.einsum("gs,gs->g", fitted, reach)
+        for unit in np.flatnonzero(is_in.any(axis=1)):
+            own = basis.entries(positions[unit, is_in[unit]][None])[0]
+            part = fitted[unit, own]
+            explained[unit] -= part @ np.linalg.solve(basis.inverse[np.ix_(own, own)], part)
+        whole = form(V, b)
+        moves = b.reshape(count, size, k).swapaxes(1, 2) @ A
+        seen = np.divide(errors.spread(moves), whole, out=np.zeros(count), where=whole > 0)
+        return np.maximum(whole - explained, 0.0) / np.maximum(self.least_variance, seen), ranks
