@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from dcdescent import InputError, _memory, datasets, fitting
+from dcdescent.io.formats import arff
 from dcdescent.io.formats import csv as delimited
 from dcdescent.io.tables import grid
 from dcdescent.models import load_model
@@ -35,7 +36,8 @@ def outcome(path, **options):
         data = datasets.file(path, missing="fill", **options)
     except InputError as error:
         return str(error)
-    return data.feature_names, data.X.tolist(), data.y.tolist()
+    X = data.X if isinstance(data.X, np.ndarray) else data.X.toarray()
+    return data.feature_names, type(data.X), X.tolist(), data.y.tolist()
 
 
 @pytest.mark.parametrize("line", ODD_LINES)
@@ -53,6 +55,27 @@ def test_blocks_read_what_single_rows_read(saved, monkeypatch, line, fraction):
     )
     assert [outcome(path), outcome(path, skip_rows=[30])] == expected
     assert sum(taken) > 40
+
+
+@pytest.mark.parametrize("row", ["{y} {a}, u", "{{0 {y}, 1 {a}}}"])
+@pytest.mark.parametrize("line", ["1,?,v", "{1 2.5}", "1,TRUE,u", "1,2,w", "1,2"])
+@pytest.mark.parametrize("kind", ["{u,v}", "{0,1}"])
+def test_arff_in_blocks_is_as_in_one(saved, monkeypatch, row, line, kind):
+    top = f"@relation r\n@attribute y real\n@attribute a real\n@attribute c {kind}\n@data\n"
+    lines = [row.format(y=i % 7, a=i * i / 4) for i in range(30)]
+    rows = "\n".join([*lines[:20], line, *lines[20:]])
+    path = saved(top + rows.replace("u", kind[1]).replace("v", kind[3]))
+    expected = outcome(path)
+    monkeypatch.setattr(arff, "_BLOCK_CELLS", 1)
+    monkeypatch.setattr(arff, "_FEWEST_BLOCK_ROWS", 4)
+    assert outcome(path) == expected
+
+
+def test_the_header_of_a_wide_arff_file_counts_as_no_rows(saved, monkeypatch):
+    top = "".join(f"@attribute x{j} real\n" for j in range(2000))
+    rows = "".join(",".join([f"{i}.5"] * 2000) + "\n" for i in range(3))
+    monkeypatch.setattr("dcdescent.io.limits.available_memory", lambda: 1e7)
+    assert datasets.file(saved(f"@relation r\n{top}@data\n{rows}"), "x0").X.shape == (3, 1999)
 
 
 @pytest.mark.parametrize("seed", range(12))

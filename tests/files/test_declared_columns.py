@@ -31,6 +31,10 @@ half <- function(x) x / 2
 save(d, half, file = "d.RData")
 X <- Matrix::sparseMatrix(c(1, 3), c(2, 1), x = c(5, 7), dimnames = list(NULL, c("p", "q")))
 saveRDS(list(X = X, y = factor(c("u", "v", "u"))), "sparse.rds")
+tagged <- data.frame(y = 1:12, age = c(tagged_na("a"), (1:11)^2))
+saveRDS(tagged, "tagged.rds")
+invisible(serialize(tagged, file("native.rds", "wb"), xdr = FALSE))
+closeAllConnections()
 """
 
 
@@ -72,6 +76,13 @@ def test_a_list_column_is_named_and_a_sparse_matrix_stays_sparse(from_r):
     data = datasets.file(from_r / "sparse.rds")
     assert data.X.toarray().tolist() == [[0, 5], [0, 0], [7, 0]]
     assert (data.feature_names, data.y.tolist()) == (("p", "q"), [-1, 1, -1])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", ["tagged.rds", "native.rds"])
+def test_a_tagged_gap_in_either_byte_order(from_r, name):
+    found = features(datasets.file(from_r / name, missing="mark"))
+    assert found["age"][:3] == [36, 1, 4] and found["age=(missing)"] == [1] + [0] * 11
 
 
 def stata(path, values, labels):

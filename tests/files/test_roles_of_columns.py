@@ -110,6 +110,7 @@ def test_a_row_with_a_gap_in_any_role_is_left_out_on_request(saved):
         (VISITS, {"target": "n,m"}, r"dataset.target=\[n,m\]"),
         (VISITS, {"target": "n", "weights": "n"}, "'n' is a target already"),
         (VISITS, {"target": "n", "offset": "w", "exposure": "years"}, "offset or dataset.exposure"),
+        (VISITS, {"target": "n", "weights": "w", "columns": "w*"}, "no feature is left"),
         (VISITS, {"target": "n", "strata": "w"}, "needs dataset.event"),
         (SPELLS, {"target": "stop", "entry": "start"}, "dataset.entry .* needs dataset.event"),
         (SPELLS.replace("2,5", "5,5"), OF_SPELLS, "line 3, column 'start'.* below its time"),

@@ -67,6 +67,8 @@ def dataset_of(content: Table | Matrix, source: DataFile) -> FileDataset:
         described, marked = _with_marks(described, set(marked)), ()
     if described == ():
         doubts.raise_any()
+        if len(content.names) > 1:
+            raise InputError("no feature is left: each column is left out, or has another role.")
         raise InputError("it has no column besides the target. Is dataset.separator needed?")
     preprocessing = Preprocessing(
         n_features=_width(content, described) + len(marked),

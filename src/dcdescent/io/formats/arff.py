@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain, compress, islice
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,12 @@ _TOKEN = re.compile(rf"""{_QUOTED}|[{{}}]|%.*|[^\s,{{}}%]+""")
 _SIGNS = re.compile(r"""['"{}%]""")
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
 _NUMERIC = ("numeric", "real", "integer")  # which are three words for one type
-_BYTES_PER_CELL = 80
+_BLOCK_CELLS = 1 << 16  # since a cell takes ten times the memory while it is text
+_FEWEST_BLOCK_ROWS = 200
 
 _Type = str | list[str]  # its name, or the levels
 _Lines = Iterator[tuple[int, str]]
+_Rows = dict[int, Any]  # by the number of the line
 
 
 def matches(top: list[str]) -> bool:
@@ -38,31 +41,51 @@ def read_text(text: TextFile, top: list[str], source: DataFile, wanted: Wanted) 
     with text.open() as file:
         lines = ((k, line) for k, line in enumerate(map(str.strip, file), 1) if line[:1] not in "%")
         names, types = _header(lines)
-        if not any(line.lstrip()[:1] == "{" for line in top) and "@data" in "".join(top).lower():
-            limits.require_dense(text.n_lines, len(names), _BYTES_PER_CELL)
-        rows = {number: _row(number, line, len(names)) for number, line in lines}
-    is_role = is_among(names, wanted.roles).tolist()
-    features = [j for j, kind in enumerate(types) if not is_role[j]]
-    is_sparse = bool(rows) and all(isinstance(row, dict) for row in rows.values())
-    if is_sparse and not source.transpose and all(_is_numeric(types[j]) for j in features):
-        roles = [j for j in range(len(names)) if is_role[j]]
-        taken = {j: [row.pop(j, _zero(types[j])) for row in rows.values()] for j in roles}
-        vectors = {names[j]: _field(taken[j], names[j], types[j], rows) for j in roles}
-        cells = [cell for row in rows.values() for cell in row.values()]
-        values = _numbers(cells, (k for k, row in rows.items() for _ in row))
-        indices = [j for row in rows.values() for j in row]
-        starts = np.cumsum([0, *map(len, rows.values())])
-        X = sparse.csr_array((values, indices, starts), (len(rows), len(names)))[:, features]
-        return content_of(X, [names[j] for j in features], vectors, wanted, False)
-    limits.require_dense(len(rows), len(names), 24)
+        parsed = ((number, _row(number, line, len(names))) for number, line in lines)
+        step = max(_BLOCK_CELLS // max(len(names), 1), _FEWEST_BLOCK_ROWS)
+        blocks = iter(lambda: dict(islice(parsed, step)), {})
+        rows, is_role = next(blocks, {}), is_among(names, wanted.roles)
+        if all(map(_is_numeric, compress(types, ~is_role))) and not source.transpose:
+            rows.update(parsed if _are_sparse(rows) else ())
+            if _are_sparse(rows):
+                return _sparse_content(rows, names, types, is_role, wanted)
+        limits.require_dense(text.n_lines - min(rows, default=text.n_lines), len(names), 24)
+        parts = [(len(one), _fields(one, names, types)) for one in chain([rows], blocks)]
+    fields = map(_joined, zip(*(own for _, own in parts), strict=True))
+    return table_of(names, fields, sum(count for count, _ in parts), wanted, source.decimal)
+
+
+def _are_sparse(rows: _Rows) -> bool:
+    return bool(rows) and all(isinstance(row, dict) for row in rows.values())
+
+
+def _sparse_content(
+    rows: _Rows, names: list[str], types: list[_Type], is_role: np.ndarray, wanted: Wanted
+) -> Table | Matrix:
+    roles, features = np.flatnonzero(is_role).tolist(), np.flatnonzero(~is_role)
+    taken = {j: [row.pop(j, _zero(types[j])) for row in rows.values()] for j in roles}
+    vectors = {names[j]: _field(taken[j], names[j], types[j], rows) for j in roles}
+    cells = [cell for row in rows.values() for cell in row.values()]
+    values = _numbers(cells, (k for k, row in rows.items() for _ in row))
+    indices = [j for row in rows.values() for j in row]
+    starts = np.cumsum([0, *map(len, rows.values())])
+    X = sparse.csr_array((values, indices, starts), (len(rows), len(names)))[:, features]
+    return content_of(X, [names[j] for j in features], vectors, wanted, False)
+
+
+def _fields(rows: _Rows, names: list[str], types: list[_Type]) -> list[Field]:
     zeros = list(enumerate(map(_zero, types)))
     whole = (
         [row.get(j, zero) for j, zero in zeros] if isinstance(row, dict) else row
         for row in rows.values()
     )
     by_columns = zip(zip(*whole, strict=True), names, types, strict=False)
-    fields = (_field(cells, name, kind, rows) for cells, name, kind in by_columns)
-    return table_of(names, fields, len(rows), wanted, source.decimal)
+    return [_field(cells, name, kind, rows) for cells, name, kind in by_columns]
+
+
+def _joined(parts: tuple[Field, ...]) -> Field:
+    kind = parts[0].kind if all(one.kind for one in parts) else None
+    return Field(np.concatenate([one.values for one in parts]), kind)
 
 
 def _fault(number: int, what: str) -> InputError:

@@ -16,7 +16,7 @@ from dcdescent.io.spelling import listing
 from dcdescent.io.tables.table import Field, Matrix, Table, Wanted, chosen_part
 from dcdescent.io.tables.typed import content_of, table_of
 
-OPENING, UNPACKS = rb"RD[XAB][23]\r?\n|[XB]\n\0|A\r?\n[23]\r?\n\d{6}\r?\n", True
+OPENING, UNPACKS = rb"RD[XAB][23]\r?\n|X\n\0|B\n[\2\3]\0|A\r?\n[23]\r?\n\d{6}\r?\n", True
 
 
 class _Object:
@@ -127,6 +127,8 @@ def _field(one: _Object) -> Field:
         found = Field(np.array(one.elements(), object), "text" if one.type == "STR" else None)
     else:
         found = Field(_numbers(one), "number")
+        if found.values.dtype.kind == "f":  # haven's tagged NA is a NaN that makes NumPy warn
+            found = Field(np.where(np.isnan(found.values), np.nan, found.values), "number")
     labels = one.attributes.get("labels") if "haven_labelled" in one.get("class") else None
     missing = [(code, code) for code in one.get("na_values")] + [tuple(one.get("na_range"))]
     pairs = zip(labels.elements(), labels.get("names"), strict=False) if labels else ()

@@ -118,7 +118,7 @@ def _marked_encoding(start: bytes) -> str | None:
 def _count(path: Path, encoding: str) -> TextFile:
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
     size = path.stat().st_size
-    n_lines, n_colons, n_values, separator = 1, 0, 0, None
+    n_lines, n_colons, n_values, separator, checked = 1, 0, 0, None, 0.0
     with path.open("rb") as raw:
         stream, is_last = unpacked(raw), False
         while not is_last:
@@ -135,8 +135,9 @@ def _count(path: Path, encoding: str) -> TextFile:
             n_colons += int(np.count_nonzero(codes == ord(":")))
             n_values += int(np.count_nonzero(codes == ord(separator)))
             expected = n_values * size / max(raw.tell(), 1)
-            what = f"a file of about {expected:,.0f} values"
-            limits.require_memory(expected * limits.BYTES_PER_CELL, what)
+            if expected > 1.02 * checked:  # asking for free memory costs more than a block
+                checked, what = expected, f"a file of about {expected:,.0f} values"
+                limits.require_memory(expected * limits.BYTES_PER_CELL, what)
     return TextFile(path, encoding, n_lines, n_colons)
 
 
