@@ -1,22 +1,24 @@
-"""Time and peak memory of reading a file, and of one with ten times its rows.
+"""Time and peak memory of reading a file, and of one with ten times its rows, columns or levels.
 
-    python benchmarks/reading.py [--rows 20000] [--formats csv libsvm]
-    python benchmarks/reading.py --rows 100000 --formats csv quoted.csv
-    python benchmarks/reading.py --growth columns levels
+    python benchmarks/reading.py [--rows 10000] [--formats csv libsvm columns.csv levels.csv]
+    python benchmarks/reading.py --earlier OLD_CHECKOUT/src
 
-Each reading runs in a new process, after a small file has loaded the libraries. The peer is the
-usual bare reader of the format, which checks and encodes nothing. Linux only, for the memory.
+Each reader runs in a new process, after a small file has loaded the libraries. The readers take
+turns, and each one's least processor time counts. The peer is the usual bare reader of the format,
+which checks and encodes nothing. Linux only, for the memory.
 """
 
 import argparse
 import functools
 import multiprocessing
 import re
+import sys
 import tempfile
 import time
-import timeit
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,8 +28,6 @@ from pyarrow import csv
 from scipy import sparse
 from scipy.io.arff import loadarff
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
-
-from dcdescent import datasets
 
 N_COLUMNS = 50
 PEERS = {
@@ -40,13 +40,22 @@ PEERS = {
     "arff": loadarff,
     "dta": pd.read_stata,
     "xlsx": lambda path: pd.read_excel(path, engine="calamine"),
+    "columns.csv": pd.read_csv,
+    "columns.parquet": pd.read_parquet,
+    "levels.csv": pd.read_csv,
+    "levels.parquet": pd.read_parquet,
 }
 
 
-def write(path: Path, kind: str, n: int) -> Path:
-    """50 numbers a row; a table also has a text column, and LIBSVM text 5000 columns."""
+def write(path: Path, kind: str, size: int) -> Path:
+    """Rows of 50 numbers; a table also has a text column, and LIBSVM text 5000 columns.
+
+    Or else 100 rows of so many columns, or 100,000 rows with a text column of so many levels.
+    """
+    shapes = {"columns": (100, size, 3), "levels": (100_000, 1, size)}
+    n, d, n_levels = shapes.get(kind.partition(".")[0], (size, N_COLUMNS, 3))
     rng = np.random.default_rng(0)
-    X, y = rng.standard_normal((n, N_COLUMNS)).round(6), rng.standard_normal(n).round(6)
+    X, y = rng.standard_normal((n, d)).round(6), rng.standard_normal(n).round(6)
     if kind == "libsvm":
         indices = (100 * np.arange(N_COLUMNS) + rng.integers(0, 100, X.shape)).astype(np.int32)
         starts = N_COLUMNS * np.arange(n + 1, dtype=np.int32)
@@ -54,19 +63,20 @@ def write(path: Path, kind: str, n: int) -> Path:
     elif kind == "npz":
         np.savez(path, X=X, y=y)
     else:
-        frame = pd.DataFrame(X).add_prefix("x").assign(site=rng.choice(list("ABC"), n), y=y)
+        sites = [f"z{k}" for k in rng.permutation(n) % n_levels]
+        frame = pd.DataFrame(X).add_prefix("x").assign(site=sites, y=y)
         if "csv" in kind:  # pandas takes minutes to write a million rows
             options = csv.WriteOptions(quoting_style="needed" if "quoted" in kind else "none")
             with pa.output_stream(path) as file:
                 csv.write_csv(pa.Table.from_pandas(frame), file, options)
         elif kind == "arff":
-            types = {name: "{A,B,C}" if name == "site" else "real" for name in frame}
+            types = {name: "{z0,z1,z2}" if name == "site" else "real" for name in frame}
             top = "".join(f"@attribute {name} {own}\n" for name, own in types.items())
             path.write_text(f"@relation r\n{top}@data\n{frame.to_csv(index=False, header=False)}")
         elif kind == "dta":
             frame.astype({"site": "category"}).to_stata(path, write_index=False)
         else:
-            (frame.to_parquet if kind == "parquet" else frame.to_excel)(path, index=False)
+            (frame.to_parquet if "parquet" in kind else frame.to_excel)(path, index=False)
     return path
 
 
@@ -74,9 +84,20 @@ def resident_bytes(field: str) -> int:
     return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
-def measure(kind: str, small: Path, path: Path, is_peer: bool) -> tuple[float, int]:
+def reader(kind: str, who: str) -> Callable[[Path], Any]:
+    """`who` is "peer", "ours", or the folder that holds another release's package."""
+    if who == "peer":
+        return PEERS[kind]
+    if who != "ours":
+        sys.path.insert(0, who)
+    from dcdescent import datasets
+
+    return functools.partial(datasets.file, categorical="site" if "levels" in kind else ())
+
+
+def measure(kind: str, who: str, small: Path, path: Path) -> tuple[float, int]:
     """The least processor time of three readings, and the rise in memory during the first."""
-    read = PEERS[kind] if is_peer else datasets.file
+    read = reader(kind, who)
     read(small)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, seconds, peaks = resident_bytes("VmRSS"), [], []
@@ -88,39 +109,21 @@ def measure(kind: str, small: Path, path: Path, is_peer: bool) -> tuple[float, i
     return min(seconds), peaks[0]
 
 
-def seconds_with(what: str, size: int, path: Path) -> float:
-    """To read 100 rows of so many columns, or 100,000 rows of a text column of so many levels."""
-    rng = np.random.default_rng(0)
-    shape = (100, size) if what == "columns" else (100_000, 2)
-    frame = pd.DataFrame(rng.standard_normal(shape).round(3)).add_prefix("x")
-    if what == "levels":
-        frame["x1"] = [f"z{k}" for k in rng.permutation(len(frame)) % size]
-    frame.to_csv(path, index=False)
-    options = {"categorical": "x1"} if what == "levels" else {}
-    read = functools.partial(datasets.file, path, "x0", **options)
-    return min(timeit.repeat(read, timer=time.process_time, number=1, repeat=5))
-
-
-def print_growth(kinds: list[str]) -> None:
-    print_row(["of", "5,000: s", "50,000: s", "ratio"], header=True)
-    with tempfile.TemporaryDirectory() as folder:
-        for what in kinds:
-            one, ten = (seconds_with(what, size, Path(folder, "a.csv")) for size in (5000, 50_000))
-            print_row([what, f"{one:.3f}", f"{ten:.3f}", f"{ten / one:.1f}"])
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=20_000, help="a workbook gets a tenth")
+    parser.add_argument("--rows", type=int, default=10_000, help="a workbook gets a tenth")
     parser.add_argument("--formats", nargs="+", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--growth", nargs="+", choices=["columns", "levels"], help="and not rows")
+    parser.add_argument("--earlier", type=Path, help="another release's folder src, to time too")
+    parser.add_argument("--turns", type=int, default=2)
     arguments = parser.parse_args()
+    rivals = {"peer's": "peer"}
+    if arguments.earlier:
+        if not (arguments.earlier / "dcdescent").is_dir():
+            parser.error(f"{arguments.earlier} holds no package dcdescent")
+        rivals["earlier release's"] = str(arguments.earlier.resolve())
     print(describe_machine())
-    if arguments.growth:
-        print_growth(arguments.growth)
-        return
-    headings = ["format", "rows", "s", "MB", "10 x rows: s", "MB", "time ratio", "memory ratio"]
-    print_row([*headings, "time / peer's"], header=True)
+    headings = ["format", "size", "s", "MB", "10 x size: s", "MB", "time ratio", "memory ratio"]
+    print_row([*headings, *(f"time / {name}" for name in rivals)], header=True)
     spawn = multiprocessing.get_context("spawn")
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -128,13 +131,17 @@ def main() -> None:
     ):
         for kind in arguments.formats:
             n = arguments.rows // 10 if kind == "xlsx" else arguments.rows
+            n = 5000 if kind.startswith(("columns", "levels")) else n
             small, one, ten = (write(Path(folder, f"{m}.{kind}"), kind, m) for m in (50, n, 10 * n))
-            (t1, m1), (t10, m10), (peer, _) = (
-                pool.submit(measure, kind, small, path, is_peer).result()
-                for path, is_peer in ((one, False), (ten, False), (ten, True))
-            )
+            runs = [("ours", one), ("ours", ten), *((who, ten) for who in rivals.values())]
+            turns = [
+                [pool.submit(measure, kind, who, small, path).result() for who, path in runs]
+                for _ in range(arguments.turns)
+            ]
+            (t1, m1), (t10, m10), *others = np.min(turns, axis=0)
             sizes = [f"{t1:.3f}", f"{m1 / 1e6:.0f}", f"{t10:.3f}", f"{m10 / 1e6:.0f}"]
-            print_row([kind, n, *sizes, *(f"{r:.1f}" for r in (t10 / t1, m10 / m1, t10 / peer))])
+            growth = [f"{t10 / t1:.1f}", f"{m10 / m1:.1f}"]
+            print_row([kind, n, *sizes, *growth, *(f"{t10 / other:.2f}" for other, _ in others)])
 
 
 if __name__ == "__main__":
