@@ -103,7 +103,12 @@ def measure(kind: str, who: str, small: Path, path: Path) -> tuple[float, int]:
     before, seconds, peaks = resident_bytes("VmRSS"), [], []
     for _ in range(3):
         started = time.process_time()
-        read(path)
+        try:
+            read(path)
+        except ValueError as error:
+            if who == "ours" or "GB of memory" not in str(error):
+                raise
+            return np.nan, 0
         seconds.append(time.process_time() - started)
         peaks.append(resident_bytes("VmHWM") - before)
     return min(seconds), peaks[0]
@@ -141,7 +146,8 @@ def main() -> None:
             (t1, m1), (t10, m10), *others = np.min(turns, axis=0)
             sizes = [f"{t1:.3f}", f"{m1 / 1e6:.0f}", f"{t10:.3f}", f"{m10 / 1e6:.0f}"]
             growth = [f"{t10 / t1:.1f}", f"{m10 / m1:.1f}"]
-            print_row([kind, n, *sizes, *growth, *(f"{t10 / other:.2f}" for other, _ in others)])
+            ratios = [f"{t10 / other:.2f}".replace("nan", "out of memory") for other, _ in others]
+            print_row([kind, n, *sizes, *growth, *ratios])
 
 
 if __name__ == "__main__":

@@ -32,7 +32,9 @@ _NO_NUMBER = _NOT_AVAILABLE | {"none", "-", "--", "–", "—", ".", "-nan", "na
 
 def tidy(text: str) -> str:
     """One form for what looks the same: composed accents, single spaces, nothing invisible."""
-    return " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
 
 
 def folded(text: str) -> str:

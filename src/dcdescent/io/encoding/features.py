@@ -83,7 +83,7 @@ def _of_table(table: Table, learnt: Preprocessing, chosen: np.ndarray, gaps: _Ga
             else:
                 values = _level_codes(table, j, column, learnt)
                 is_gap = values < 0
-            parts[start] = _Part(column, own, values, np.flatnonzero(is_gap))
+            parts[start] = _Part(column, own, values, is_gap.nonzero()[0])
             if len(parts[start].gaps) and not isinstance(column, VariantColumn):
                 _note_gaps(gaps, table, j, is_gap & gaps.counts, column)
     with doubts.noted():

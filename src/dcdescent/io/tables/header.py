@@ -50,7 +50,7 @@ def usual_width(rows: list[Row]) -> int:
 
 
 def _header_position(top: list[Row], keys: set[str], row_noun: str) -> int:
-    widths = [sum(bool(cell.strip()) for cell in cells) for _, cells in top]
+    widths = [sum(map(bool, map(str.strip, cells))) for _, cells in top]
 
     def first_wide(among: Iterable[int]) -> int:
         # One short of the widest row, since row names have no heading.
