@@ -17,6 +17,8 @@ pipeline:
   positive: false
   bounds: null # [lower, upper] for the coefficients: each a number, null, or numbers by feature name
   class_weight: null # or balanced
+  inference: score # which features to believe. split assumes less and finds less, and none skips it
+  fdr: 0.1 # the share of discoveries that may be false
 
 fit_intercept: true
 max_passes: 1000

@@ -28,9 +28,9 @@ def measure(
 
 
 def in_words(scores: dict[str, float]) -> str:
-    return ", ".join(f"{_caption(name)} {value:.4g}" for name, value in scores.items())
+    return ", ".join(f"{caption(name)} {value:.4g}" for name, value in scores.items())
 
 
-def _caption(name: str) -> str:
+def caption(name: str) -> str:
     name, _, target = name.partition("/")
     return _CAPTIONS.get(name, name.replace("_", " ")) + (f" of {target}" if target else "")

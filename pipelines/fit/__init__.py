@@ -21,19 +21,25 @@ from ..common.runs import CONFIG_FILE, SOURCE_FOLDER, data_input, labelled, ui_r
 from ..common.schema import Config
 from ..common.scores import in_words
 from . import report
+from .doubts import recording_warnings
 from .job import FitJob, prepare_fit
+from .page import write_page
+from .testing import Tests, run_tests
 from .training import checkpoint_folder, fit_and_score
 
 _TABLE = "coefficients.csv"
-_OF_A_MODEL = (_TABLE, "features.png", "path.png", "validation.png")
+_TESTS, _PAGE = "inference.csv", "report.html"
+_PLOTS = "features", "path", "validation", "diagnostic", "inference"
+_OF_A_MODEL = (_TABLE, _TESTS, _PAGE, *(f"{name}.png" for name in _PLOTS))
 
 
 def run(config: Config, invocation: Invocation) -> None:
-    with chdir(invocation.working_dir):  # throughout, since a matrix on disk is read as it goes
-        _run(config, invocation)
+    # In that folder throughout, since a matrix on disk is read as it goes.
+    with chdir(invocation.working_dir), recording_warnings() as warnings:
+        _run(config, invocation, warnings)
 
 
-def _run(config: Config, invocation: Invocation) -> None:
+def _run(config: Config, invocation: Invocation, warnings: list[str]) -> None:
     folder, destination = OutputFolder(invocation.output_dir), None
     if config.output is not None:
         destination = for_this_job(models.file_at(config.output), invocation)
@@ -60,46 +66,77 @@ def _run(config: Config, invocation: Invocation) -> None:
         try:
             fitting_started = time.perf_counter()
             checkpoint = checkpoint_folder(job, config, invocation.working_dir)
-            estimator, model = fit_and_score(job, checkpoint)
+            fitted = fit_and_score(job, checkpoint)
+            estimator, model = fitted.estimator, fitted.model
             seconds = time.perf_counter() - fitting_started
             # On disk first, so that it outlives a failure of the store or of its destination.
             with tracking.uninterrupted():
                 own_copy = _save(model, job, folder, destination)
+            tests = run_tests(job, fitted)
         except BaseException:
             with suppress(tracking.StoreError):  # which would hide the cause
                 start_run()
             raise
         per_sd = report.effects(model, job.dataset.X)
-        _show(job, model, per_sd, destination or own_copy, invocation)
+        _show(job, model, per_sd, tests, destination or own_copy, invocation)
         try:
             files = [own_copy, own_copy.with_name(CONFIG_FILE)]
             files += filter(Path.is_dir, [own_copy.with_name(SOURCE_FOLDER)])
             files += [own_copy.with_name(models.SCORES_FILE)] * hasattr(estimator, "variants_")
             files += folder.write(lambda path: [report.write_coefficients(model, path / _TABLE)])
-            files += folder.write(lambda path: report.write_plots(job, estimator, model, path))
+            if isinstance(tests, Tests):
+                files += folder.write(lambda path: [tests.write(path / _TESTS)])
+            files += (
+                plots := folder.write(lambda path: report.write_plots(job, fitted, tests, path))
+            )
+            shown = (
+                job,
+                fitted,
+                tests,
+                _about(job, model, tests),
+                plots,
+                warnings,
+                invocation.command,
+            )
+            files += folder.write(lambda path: [write_page(path / _PAGE, *shown)])
         finally:
             store, tracked = start_run()
         status = "converged" if estimator.converged_ else "not converged"
-        tracked.log_final(0, _metrics(estimator, model) | {"seconds": seconds}, {"status": status})
+        metrics = _metrics(estimator, model) | {"seconds": seconds}
+        if isinstance(tests, Tests):
+            metrics |= {
+                "discoveries": len(tests.discoveries),
+                "selected_discoveries": tests.n_believed,
+            }
+        tracked.log_final(0, metrics, {"status": status})
         tracked.log_files(files)
         uri = tracking.log_model(store, tracked, own_copy)
     if not invocation.in_sweep:
-        rows = [("plots", folder.path), ("logged as", uri)]
+        rows = [("report", folder.path / _PAGE), ("plots", folder.path), ("logged as", uri)]
         print(labelled([*rows, *(ui_rows(store) if uri else [])]))
     if folder.complaint:
         raise JobFailedError(folder.complaint)
 
 
 def _show(
-    job: FitJob, model: Model, per_sd: np.ndarray, destination: Path, invocation: Invocation
+    job: FitJob,
+    model: Model,
+    per_sd: np.ndarray,
+    tests: Tests | str,
+    destination: Path,
+    invocation: Invocation,
 ) -> None:
     if invocation.in_sweep:
         scores = in_words(model.details["held_out"]) or "not scored"
         size = counted(len(model.support), "feature")
         lines = [f"{job.run_name}: {_choice(model)}, {size}, {scores}, saved as {destination}"]
     else:
-        table = report.feature_table(model, per_sd)
-        lines = [labelled(_about(job, model).items()), *table, labelled([("model", destination)])]
+        table = report.feature_table(model, per_sd, tests)
+        lines = [
+            labelled(_about(job, model, tests).items()),
+            *table,
+            labelled([("model", destination)]),
+        ]
     print(*lines, sep="\n", flush=True)
 
 
@@ -153,7 +190,7 @@ def _choice(model: Model) -> str:
     return ", ".join(words.values()) or "no penalty"
 
 
-def _about(job: FitJob, model: Model) -> dict[str, Any]:
+def _about(job: FitJob, model: Model, tests: Tests | str) -> dict[str, Any]:
     details, (n, d), folds = model.details, job.dataset.X.shape, job.options.folds
     how = {
         "cv": f" by {folds}-fold cross-validation",
@@ -172,4 +209,5 @@ def _about(job: FitJob, model: Model) -> dict[str, Any]:
         "held out": scores and f"{scores} (on {details['n_held_out']:,} rows)",
         "selected": f"{len(model.support):,} of {d:,} features, fitted to {n_fitted:,} rows",
         "groups": report.selected_groups(job, model),
+        "tests": tests.in_words() if isinstance(tests, Tests) else tests,
     }

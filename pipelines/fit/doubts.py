@@ -16,6 +16,7 @@ _KEYS = {
     r"(?<![\w.'])(l2|l2_ratio|max_features|standardize|criterion(?==))(?![\w'])": r"pipeline.\1",
     r"(?<![\w.'])l1_ratio(?![\w'])": "penalty.l1_ratio",
     r"(?<![\w.'])feature_groups(?![\w'])": "penalty.groups",
+    r"\bmethod='(score|split)'": r"pipeline.inference=\1",
     r"as entry=\.": "as dataset.entry.",
     r"\bcv=(?=\d)": "pipeline.folds=",
     r"\balpha = ": "lam = ",
@@ -28,7 +29,7 @@ def warn_once(doubts: Iterable[Warning]) -> None:
     """Of doubts that differ only in their figures the last counts, which is the saved model's."""
     latest = {re.sub(r"\d[\d.,e+-]*", "", text): text for text in map(str, doubts)}
     for text in latest.values():
-        logger.warning("Warning: %s", _with_our_keys(text))
+        logger.warning("Warning: %s", with_our_keys(text))
 
 
 @contextmanager
@@ -36,11 +37,27 @@ def naming_our_keys() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.args = (_with_our_keys(str(error)),)
+        error.args = (with_our_keys(str(error)),)
         raise
 
 
-def _with_our_keys(text: str) -> str:
+@contextmanager
+def recording_warnings() -> Iterator[list[str]]:
+    """The text of each that is logged meanwhile."""
+    texts: list[str] = []
+
+    class Recorder(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            texts.append(record.getMessage().removeprefix("Warning: "))
+
+    logging.getLogger().addHandler(recorder := Recorder(logging.WARNING))
+    try:
+        yield texts
+    finally:
+        logging.getLogger().removeHandler(recorder)
+
+
+def with_our_keys(text: str) -> str:
     for theirs, ours in _KEYS.items():
         text = re.sub(theirs, ours, text)
     return text

@@ -52,9 +52,12 @@ class FitOptions:
     class_weight: Literal["balanced"] | None
     l2_ratio: float | list[float] = 0.0  # configs of earlier releases lack these
     bounds: list[Any] | None = None
+    inference: Literal["score", "split", "none"] = "score"
+    fdr: float = 0.1
 
     def __post_init__(self) -> None:
         check_number("holdout", self.holdout, at_least=0, at_most=0.9)
+        check_number("fdr", self.fdr, above=0, at_most=0.99)
         check_count("folds", self.folds, at_least=2)
         for name, given, most in ("l2", self.l2, None), ("l2_ratio", self.l2_ratio, 1):
             for value in given if isinstance(given, list) and given else [given]:

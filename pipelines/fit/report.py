@@ -14,7 +14,8 @@ from dcdescent.models import Model, family_behind
 
 from ..common.files import write_csv
 from .job import FitJob
-from .training import selected_columns, without_empty_columns
+from .testing import Tests
+from .training import Fitted, selected_columns, without_empty_columns
 
 logger = logging.getLogger(__name__)
 
@@ -51,28 +52,62 @@ def effects(model: Model, X: Any) -> np.ndarray:
     return model.weights * _deviations(selected_columns(model, X))
 
 
-def feature_table(model: Model, per_sd: np.ndarray) -> list[str]:
-    """The selected features, strongest first. With several outputs, each for its strongest."""
-    rows = [("feature", "coefficient", "per s.d.")]
-    for name, row, j in _strongest(model, per_sd, _MOST_LISTED):
-        rows.append((name, f"{model.weights[row, j]:.6g}", f"{per_sd[row, j]:.3g}"))
-    if len(model.intercepts) == 1 and family_behind(model).loss.has_intercept:
-        rows.append(("(intercept)", f"{model.intercepts[0]:.6g}", ""))
-    width = max(len(row[0]) for row in rows)
-    lines = [
-        f"  {name:<{width}}  {value:>12}  {scaled:>9}".rstrip() for name, value, scaled in rows
+def feature_rows(
+    model: Model, per_sd: np.ndarray, tests: Tests | str, most: int
+) -> list[list[str]]:
+    """Headings, and the selected features, strongest first. Of several outputs each has its strongest."""
+    rows, strongest = [["feature", "coefficient", "per s.d."]], _strongest(model, per_sd, most)
+    rows += [
+        [name, f"{model.weights[i, j]:.6g}", f"{per_sd[i, j]:.3g}"] for name, i, j in strongest
     ]
-    if (rest := len(model.support) - _MOST_LISTED) > 0:
-        lines.append(f"  and {rest:,} more, in coefficients.csv")
+    if isinstance(tests, Tests):
+        q, ends = tests.of(tests.found.q_values, model.support), tests.intervals(model.support)
+        has_intervals = not np.isnan(ends).all()
+        rows[0] += ["q-value", *[f"{100 * tests.found.level:g}% interval"] * has_intervals]
+        for row, (_, i, j) in zip(rows[1:], strongest, strict=True):
+            interval = "" if np.isnan(ends[0, i, j]) else "{:.3g} to {:.3g}".format(*ends[:, i, j])
+            row += [
+                f"{q[j]:.2g}" + " *" * bool(q[j] <= tests.found.fdr),
+                *[interval] * has_intervals,
+            ]
+    if len(model.intercepts) == 1 and family_behind(model).loss.has_intercept:
+        rows.append(["(intercept)", f"{model.intercepts[0]:.6g}", *[""] * (len(rows[0]) - 2)])
+    return rows
+
+
+def feature_table(model: Model, per_sd: np.ndarray, tests: Tests | str) -> list[str]:
+    rows, lines = feature_rows(model, per_sd, tests, _MOST_LISTED), []
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, value, scaled, *rest in rows:
+        more = "".join(f"  {cell:<{width}}" for cell, width in zip(rest, widths[3:], strict=True))
+        lines.append(f"  {name:<{widths[0]}}  {value:>12}  {scaled:>9}{more}".rstrip())
+    if (left := len(model.support) - _MOST_LISTED) > 0:
+        lines.append(f"  and {left:,} more, in coefficients.csv")
     return lines
 
 
-def write_plots(job: FitJob, estimator: Any, model: Model, folder: Path) -> list[Path]:
-    per_sd = effects(model, job.dataset.X)
-    shown = [(name, per_sd[row, j]) for name, row, j in _strongest(model, per_sd, _MOST_DRAWN)]
+def write_plots(job: FitJob, fitted: Fitted, tests: Tests | str, folder: Path) -> list[Path]:
+    estimator, model = fitted.estimator, fitted.model
+    per_sd, check = effects(model, job.dataset.X), fitted.check
+    strongest = _strongest(model, per_sd, _MOST_DRAWN)
+    shown = [(name, per_sd[row, j]) for name, row, j in strongest]
+    family = family_behind(model)
     drawings: dict[str, Any] = {
-        "features.png": lambda axes: reports.plot_features(shown, len(model.support), axes)
+        "features.png": lambda axes: reports.plot_features(shown, len(model.support), axes),
+        "diagnostic.png": lambda axes: reports.plot_diagnostic(family, model.classes, *check, axes),
     }
+    if isinstance(tests, Tests) and strongest:
+        labels, rows, places = map(list, zip(*strongest, strict=True))
+        found, spreads = tests.found, per_sd[rows, places] / model.weights[rows, places]
+        ends = (tests.intervals(model.support)[:, rows, places] * spreads).T
+        q, ends = (
+            tests.of(found.q_values, model.support[places]),
+            None if np.isnan(ends).all() else ends,
+        )
+        what = f"coefficient per standard deviation, with its {100 * found.level:g}% interval"
+        drawings["inference.png"] = lambda axes: reports.plot_findings(
+            labels, q, ends, found.fdr, what, axes
+        )
     if hasattr(estimator, "path_"):
         X, columns = without_empty_columns(job.dataset.X)
         names, scales = model.feature_names(columns), _deviations(X, job.on_cluster)

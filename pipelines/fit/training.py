@@ -4,9 +4,9 @@ import hashlib
 import logging
 import math
 import shutil
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +16,8 @@ from dcdescent.datasets import NewRows, listing, memory_watch
 from dcdescent.estimators import as_estimator
 from dcdescent.matrices import Source
 from dcdescent.models import Model
-from dcdescent.penalties import MCP, SCAD, CappedL1, Grouped
+from dcdescent.penalties import MCP, SCAD, CappedL1, Grouped, NoPenalty
+from dcdescent.solvers import WorkingSet
 
 from ..common.schema import Config
 from ..common.scores import measure
@@ -43,7 +44,27 @@ def checkpoint_folder(job: FitJob, config: Config, working_dir: Path) -> Path | 
     return folder
 
 
-def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
+class Check(NamedTuple):
+    """A model's linear scores on some rows, with what is known of those."""
+
+    scores: np.ndarray
+    y: np.ndarray
+    weights: np.ndarray | None
+    entry: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class Fitted:
+    estimator: Any
+    model: Model
+    spec: fitting.Spec  # with the data, what the estimator was fitted to
+    data: fitting.Data
+    columns: np.ndarray  # of the data set, which `data` has
+    check: Check  # on the held-out rows, or on all if there are none
+    null_scores: dict[str, float]  # held out, of a model with no feature
+
+
+def fit_and_score(job: FitJob, checkpoint: Path | None) -> Fitted:
     dataset, labels, options, spec = job.dataset, job.labels, job.options, job.spec
     X, columns = without_empty_columns(dataset.X)
     names, doubts = _feature_names(dataset, columns), list[Warning]()
@@ -52,7 +73,7 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
         groups = Grouped(spec.penalty, job.groups.codes[columns], None, spec.l1_ratio)
         spec = replace(spec, groups=groups)
 
-    def fit(X: Any, rows: Any, which: str, chosen: Any = None) -> tuple[Any, fitting.Outcome]:
+    def fit(X: Any, rows: Any, which: str, chosen: Any = None) -> tuple[Any, ...]:
         logger.info("Fitting %s (%s x %s).", which, f"{X.shape[0]:,}", f"{X.shape[1]:,}")
         given = labels[rows], _on(rows, dataset.weights), _on(rows, dataset.offset)
         more: Any = options.class_weight, None, job.on_cluster, _on(rows, dataset.entry)
@@ -67,21 +88,25 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
             else:
                 outcome = fitting.fit_choice(chosen, data, checkpoint)
         doubts.extend(outcome.doubts)
-        return as_estimator(own, data, outcome, options.class_weight), outcome
+        return as_estimator(own, data, outcome, options.class_weight), outcome, own, data
 
     share = options.holdout if len(labels) >= _FEWEST_ROWS_TO_SPLIT else 0.0
     held_out = _held_out_rows(spec.family.needed_kinds(labels), share, spec.seed)
-    n_held_out, scores, chosen = int(held_out.sum()), {}, None
+    n_held_out, chosen = int(held_out.sum()), None
+    scores, null_scores = dict[str, float](), dict[str, float]()
     if n_held_out:
-        estimator, outcome = fit(X[~held_out], ~held_out, "the rows that are not held out")
+        estimator, outcome, own, data = fit(
+            X[~held_out], ~held_out, "the rows that are not held out"
+        )
         model = Model.from_estimator(estimator, dataset, fitted_columns=columns)
-        scores = _score(job, model, held_out)
+        check = _check(job, model, held_out)
+        scores, null_scores = _score(job, model, check, held_out, _null_model(outcome.spec, data))
         is_large = getattr(X, "nnz", math.prod(X.shape)) > _SEARCHED_TWICE
         chosen = outcome if spec.search and options.refit == "auto" and is_large else None
     elif options.holdout:
         logger.warning("There are too few rows to hold some out, so the model is not scored.")
     if is_on_all_rows := options.refit or not n_held_out:
-        estimator, _ = fit(
+        estimator, _, own, data = fit(
             X, slice(None), "the choice to all rows" if chosen else "all rows", chosen
         )
     warn_once(doubts)
@@ -112,7 +137,9 @@ def fit_and_score(job: FitJob, checkpoint: Path | None) -> tuple[Any, Model]:
     }
     if job.groups:
         details["groups"] = job.groups.names_of(columns[estimator.support_])
-    return estimator, Model.from_estimator(estimator, dataset, fitted_columns=columns, **details)
+    model = Model.from_estimator(estimator, dataset, fitted_columns=columns, **details)
+    check = check if n_held_out else _check(job, model, ~held_out)
+    return Fitted(estimator, model, own, data, columns, check, null_scores)
 
 
 def _feature_names(dataset: Any, columns: np.ndarray) -> np.ndarray:
@@ -143,19 +170,43 @@ def selected_columns(model: Model, X: Any) -> Any:
     return model.read(X).X if isinstance(X, Source) else X[:, model.support]
 
 
-def _score(job: FitJob, model: Model, held_out: np.ndarray) -> dict[str, float]:
-    dataset, truth = job.dataset, job.labels[held_out]
-    rows = NewRows(selected_columns(model, dataset.X)[held_out], np.ones(len(truth), bool))
-    weights, offset = _on(held_out, dataset.weights), _on(held_out, dataset.offset)
-    predicted = model.decision_function(replace(rows, offset=offset))
-    if not (
-        scores := measure(model, predicted, truth, weights, offset, _on(held_out, dataset.entry))
-    ):
+def _check(job: FitJob, model: Model, rows: np.ndarray) -> Check:
+    dataset, truth = job.dataset, job.labels[rows]
+    new = NewRows(selected_columns(model, dataset.X)[rows], np.ones(len(truth), bool))
+    scores = model.decision_function(replace(new, offset=_on(rows, dataset.offset)))
+    return Check(scores, truth, _on(rows, dataset.weights), _on(rows, dataset.entry))
+
+
+def _null_model(spec: fitting.Spec, data: fitting.Data) -> np.ndarray:
+    """Its intercepts."""
+    known = {
+        name: getattr(spec, name) for name in ("family", "delta", "dispersion", "fit_intercept")
+    }
+    empty = replace(data, X=np.zeros((data.X.shape[0], 1)), feature_names=None, on_cluster=False)
+    outcome = fitting.fit(fitting.Spec(penalty=NoPenalty(), solver=WorkingSet(), **known), empty)
+    return np.hstack([fit.intercept for fit in outcome.model])
+
+
+def _score(
+    job: FitJob, model: Model, check: Check, held_out: np.ndarray, intercepts: np.ndarray
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The model's measures, and those of the intercepts alone."""
+    truth, offset = check.y, _on(held_out, job.dataset.offset)
+    if len(intercepts) > len(model.intercepts):  # a softmax of two scores is saved as one
+        intercepts = np.diff(intercepts)
+    null = (
+        np.broadcast_to(intercepts, check.scores.shape).T + (0.0 if offset is None else offset.T)
+    ).T
+    scores, null_scores = (
+        measure(model, own, truth, check.weights, offset, check.entry)
+        for own in (check.scores, null)
+    )
+    if not scores:
         logger.warning("No score is defined on the held-out rows, so the model is not scored.")
     if model.classes is not None and (absent := np.setdiff1d(job.labels, truth)).size:
         names = listing(str(label).removesuffix(".0") for label in absent)
         logger.warning("The scores leave out %s: too few rows to hold one out.", names)
-    return scores
+    return scores, null_scores
 
 
 def _on(rows: Any, values: np.ndarray | None) -> np.ndarray | None:

@@ -13,6 +13,7 @@ from dcdescent.kernels.routines import hessian_at
 
 DEPENDENT = 1e-9  # the share of a column's information below which the others span it
 _AT_ONCE = 2**19  # entries of the columns that are worked on together
+_FEWEST = 48  # columns, for which reading the whole basis is worth it
 
 
 class Errors:
@@ -66,7 +67,8 @@ class Errors:
     def blocks(self, count: int, size: int = 1) -> list[slice]:
         """Ranges of so many units of this size, which are small enough to work on at once."""
         entries = _AT_ONCE if self.data.matrix.reads_single_columns else 64 * _AT_ONCE
-        step = max(entries // (size * self.u.size * self.n_scores), 1)
+        each = size * self.u.size * self.n_scores
+        step = max(entries // each, min(_FEWEST, 64 * _AT_ONCE // each), 1)
         return [slice(start, start + step) for start in range(0, count, step)]
 
     def times(self, A: Floats) -> Floats:

@@ -90,7 +90,8 @@ class Findings:
         shown = self._shown()
         ends = shown[["lower", "upper"]].to_numpy() if "lower" in shown else None
         rows = list(map(str, shown.index)), shown["q_value"].to_numpy(), ends
-        return reports.plot_findings(*rows, self.fdr, self.level, ax)
+        what = f"coefficient, with its {100 * self.level:g}% interval"
+        return reports.plot_findings(*rows, self.fdr, what, ax)
 
     def __repr__(self) -> str:
         count, total = int(np.sum(self.q_values <= self.fdr)), len(self.q_values)

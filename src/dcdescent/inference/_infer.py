@@ -16,7 +16,7 @@ from dcdescent.inference._findings import Findings
 from dcdescent.inference._intervals import intervals
 from dcdescent.inference._score import score_tests
 from dcdescent.inference._split import split_tests
-from dcdescent.inference._study import Study, why_not
+from dcdescent.inference._study import Study, doubt_on_counts, why_not
 from dcdescent.inference._wald import PlainFit, why_no_plain_fit
 from dcdescent.penalties import NoPenalty
 
@@ -93,13 +93,8 @@ def infer(
         raise InputError(
             "X must have the columns that the estimator was fitted to, in their order."
         )
-    n_rows = np.count_nonzero(data.row_weights)
-    if (n := data.count_observations()) > 2 * n_rows:
-        warnings.warn(
-            f"The sample weights are whole numbers, so the tests count {n:,.0f} observations in "
-            f"{n_rows:,} rows. If they are not counts of repeated rows, divide them by their sum.",
-            stacklevel=2,
-        )
+    if doubt := doubt_on_counts(data):
+        warnings.warn(doubt, stacklevel=2)
     names = (
         getattr(X, "variants", data.feature_names)
         if not hasattr(X, "columns")

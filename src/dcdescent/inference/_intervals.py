@@ -12,7 +12,7 @@ from dcdescent.inference._errors import Errors
 from dcdescent.inference._study import Study
 from dcdescent.inference._wald import PlainFit, why_no_plain_fit
 
-_RIDGE = 0.25  # times the number of columns
+_RIDGE = 0.05  # times the number of columns. With 0.25 correlated ones were covered under 90%
 _MOST_WORK = 4e11  # multiplications, n²·d
 
 
@@ -55,7 +55,7 @@ def _why_not_debiased(study: Study) -> str:
 
 
 def _debiased(study: Study, columns: np.ndarray, level: float) -> Floats:
-    """β + κ·zᵀu/zᵀx, with the ridge scores z = (XXᵀ + 0.25·d·I)⁻¹·x of the standardised columns."""
+    """β + κ·zᵀu/zᵀx, with the ridge scores z = (XXᵀ + 0.05·d·I)⁻¹·x of the standardised columns."""
     family, (fit,) = study.lasso
     errors = Errors(family, study.data, fit, len(fit.support), study.is_centred)
     roots, blocks = np.sqrt(errors.counts), errors.blocks(len(columns))

@@ -19,8 +19,8 @@ def why_not(spec: Spec, data: Data) -> str:
     family, target = spec.family, data.target
     if not family.can_infer:
         return (
-            f"There are no valid p-values here for the {type(family.loss).__name__} loss, but only "
-            "for the squared, logistic, multinomial, Poisson, negative binomial, Gamma and Cox losses."
+            f"There are no p-values for the {type(family.loss).__name__} loss, but for the squared, "
+            "logistic, multinomial, Poisson, negative binomial, Gamma and Cox losses."
         )
     if target.n_models > 1:
         return "With over two classes, p-values need loss='multinomial'."
@@ -31,6 +31,16 @@ def why_not(spec: Spec, data: Data) -> str:
     if target.classes is not None and not np.bincount(target.y, data.row_weights).all():
         return "A class has no row with a weight above zero. Leave its rows out."
     return ""
+
+
+def doubt_on_counts(data: Data) -> str:
+    """Survey weights are often whole, and would be taken for a far larger sample."""
+    if (n := data.count_observations()) <= 2 * (n_rows := np.count_nonzero(data.row_weights)):
+        return ""
+    return (
+        f"The sample weights are whole numbers, so the tests count {n:,.0f} observations in "
+        f"{n_rows:,} rows. If they are not counts of repeated rows, divide them by their sum."
+    )
 
 
 class Study:

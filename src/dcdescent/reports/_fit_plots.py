@@ -23,7 +23,7 @@ def plot_features(effects: Sequence[tuple[str, float]], n_selected: int, axes: A
 
 
 def plot_findings(
-    names: Sequence[str], q: np.ndarray, ends: Any, fdr: float, level: float, axes: Any = None
+    names: Sequence[str], q: np.ndarray, ends: Any, fdr: float, what: str, axes: Any = None
 ) -> Any:
     """Each row's interval, or without `ends` its q-value. Discoveries are filled, the first on top."""
     if axes is None:
@@ -43,9 +43,7 @@ def plot_findings(
     axes.axvline(fdr if ends is None else 0, color="0.2", linewidth=0.8)
     axes.set_yticks(rows, list(map(_shortened, names)), parse_math=False)
     axes.set(ylim=(len(names) - 0.5, -0.5), xscale="log" if ends is None else "linear")
-    axes.set_xlabel(
-        "q-value" if ends is None else f"coefficient, with its {100 * level:g}% interval"
-    )
+    axes.set_xlabel("q-value" if ends is None else what)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return axes
 
