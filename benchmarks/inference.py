@@ -1,7 +1,7 @@
 """False discoveries, power and coverage of `infer` on data with a known truth.
 
     python benchmarks/inference.py [--method split] [--draws 100] [part of a row's name ...]
-    python benchmarks/inference.py --peers      # beside hidimstat and skein-glm, in INFERENCE_PYTHON
+    python benchmarks/inference.py --peers      # hidimstat and skein-glm, in INFERENCE_PYTHON
     python benchmarks/inference.py --costs      # the time beside that of the lasso's search
 
 A cell has the mean share of false discoveries at a nominal 10%, its standard error, the share of
@@ -58,7 +58,7 @@ def columns(design: str, family: str, rng: np.random.Generator) -> np.ndarray:
 def draw(design: str, family: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """X, y, and the coefficients: ten of ±0.25 to ±0.6, and twice that on classes.
 
-    Tall data has a quarter of that. Real columns have few rows, so three features have 2.5 times it.
+    Tall data has a quarter of that. Real columns have few rows, so they get three of 2.5 times it.
     """
     rng = np.random.default_rng([seed, DESIGNS.index(design), FAMILIES.index(family)])
     X, K = columns(design, family, rng), 3 if family == "multinomial" else 1

@@ -1,5 +1,6 @@
 """How a job was started. Read from Hydra's config, which also reaches a launcher's workers."""
 
+import re
 import shlex
 import sys
 from dataclasses import asdict, dataclass
@@ -12,6 +13,11 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 OWN_CONFIGS, OWN_CONFIG = "pkg://dcdescent.conf", "config"
+
+# Around a word that Hydra takes for text anyway.
+_NEEDLESS_QUOTES = re.compile(
+    r"^([+\w.]+)='(?!(?i:null|true|false|inf|nan)')([A-Za-z/][\w./-]*)'$", re.ASCII
+)
 
 
 @dataclass(frozen=True)
@@ -58,9 +64,8 @@ class Invocation:
         """The shell command that runs this job alone."""
         has_preset = any(word.startswith("experiment=") for word in self.overrides)
         may_sweep = has_preset or (self.in_sweep and bool(self.flags))
-        return shlex.join(
-            ["dcdescent", *self.flags, *self.overrides, *["hydra.mode=RUN"] * may_sweep]
-        )
+        words = (_NEEDLESS_QUOTES.sub(r"\1=\2", word) for word in self.overrides)
+        return shlex.join(["dcdescent", *self.flags, *words, *["hydra.mode=RUN"] * may_sweep])
 
 
 def expose_user_modules(hydra: Any) -> None:

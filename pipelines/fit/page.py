@@ -17,17 +17,24 @@ from .training import Fitted
 
 _DIAGNOSTICS = {
     "regression": "The errors against the predictions. A trend in their mean is something that the "
-    "model misses, though under a quantile the mean is not meant to be zero.",
+    "model misses.",
     "classification": "How often a class is right, against how sure the model is of it.",
     "survival": "Survival in three groups, by the risk that the model predicts. The further apart "
     "the curves, the better it tells them apart.",
 }
-_Q_VALUES = {
-    "score": "A star marks a discovery: a feature whose q-value is at most {0:g}. On average, at most "
-    "that share of all discoveries is false.",
-    "split": "A star marks a discovery: a feature whose q-value is at most {0:g}. The chance that any "
-    "discovery is false is at most that.",
+_STAR = "A star marks a discovery: a feature whose q-value is at most {:g}."
+_PROMISES = {
+    "score": " On average, at most that share of all discoveries is false.",
+    "split": " The chance that any discovery is false is at most that.",
 }
+_THE_REST = (
+    " The others may help to predict, but the data does not show that they matter. No test shows a "
+    "cause."
+)
+_INTERVALS = (
+    "The penalty shrinks the coefficients, but not the intervals. Those take no account of how "
+    "many features were tried: many of the selected ones miss zero by chance, so go by the stars."
+)
 
 
 def write_page(
@@ -48,9 +55,7 @@ def write_page(
 
     page.heading("How well it predicts")
     if scores := model.details["held_out"]:
-        page.text(
-            f"On {model.details['n_held_out']:,} rows that played no part in the fit that is scored."
-        )
+        page.text(f"On {model.details['n_held_out']:,} rows that were held out of a fit.")
         null = fitted.null_scores
         rows = [
             [caption(name), f"{x:.4g}", f"{null[name]:.4g}" if name in null else ""]
@@ -82,16 +87,11 @@ def _features(page: Page, job: FitJob, fitted: Fitted, tests: Tests | str) -> No
         "others held fixed. Per standard deviation (s.d.), features can be compared."
     )
     if isinstance(tests, Tests):
+        page.text(_STAR.format(tests.found.fdr) + _PROMISES[tests.found.method] + _THE_REST)
+        has_intervals = not np.isnan(tests.found.lower).all()
         page.text(
-            _Q_VALUES[tests.found.method].format(tests.found.fdr)
-            + " The others may help to predict, but the data does not show that they matter. No test shows a cause."
+            f"{_INTERVALS if has_intervals else 'There are no intervals.'} {tests.found.reason}"
         )
-        if np.isnan(tests.intervals(tests.columns)).all():
-            page.text(f"There are no intervals. {tests.found.reason}")
-        else:
-            page.text(
-                f"The intervals are free of the penalty, which shrinks the coefficients, so a coefficient may lie outside its own. {tests.found.reason}"
-            )
     per_sd = report.effects(model, job.dataset.X)
     headings, *rows = report.feature_rows(model, per_sd, tests, len(model.support))
     page.table(headings, rows)

@@ -55,7 +55,7 @@ def effects(model: Model, X: Any) -> np.ndarray:
 def feature_rows(
     model: Model, per_sd: np.ndarray, tests: Tests | str, most: int
 ) -> list[list[str]]:
-    """Headings, and the selected features, strongest first. Of several outputs each has its strongest."""
+    """Headings, and the selected features, strongest first. Each shows its strongest output."""
     rows, strongest = [["feature", "coefficient", "per s.d."]], _strongest(model, per_sd, most)
     rows += [
         [name, f"{model.weights[i, j]:.6g}", f"{per_sd[i, j]:.3g}"] for name, i, j in strongest

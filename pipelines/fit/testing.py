@@ -49,14 +49,8 @@ class Tests:
         return ends[..., self.columns.searchsorted(features)]
 
     def in_words(self) -> str:
-        found, count = self.found, self.n_believed
-        promise = (
-            "a false discovery rate of"
-            if found.method == "score"
-            else "a chance of any false one of"
-        )
-        verb = "is a discovery" if count == 1 else "are discoveries"
-        text = f"{count:,} of {counted(len(self.model.support), 'selected feature')} {verb}, at {promise} {100 * found.fdr:g}%"
+        count, selected = self.n_believed, counted(len(self.model.support), "selected feature")
+        text = f"{count:,} of {selected} {self.found._verdict(count)}"
         if len(others := np.setdiff1d(self.discoveries, self.model.support)):
             text += f"; not selected but discovered: {listing(self.model.feature_names(others), 5)}"
         return text
@@ -84,7 +78,7 @@ class Tests:
 
 
 def run_tests(job: FitJob, fitted: Fitted) -> Tests | str:
-    """Or else why there are none. The model is saved by now, and no failure here may cost its run."""
+    """Or else why there are none. No failure here may cost the model its run."""
     options, spec = job.options, fitted.spec
     if options.inference == "none":
         return ""

@@ -8,6 +8,7 @@ import scipy.sparse
 from family_cases import GROUPS, OPTIONS, estimator, residual, sample
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn import metrics
 from sklearn.base import clone
 from sklearn.model_selection import KFold
@@ -68,6 +69,10 @@ def test_a_search_finds_the_groups(family, criterion):
 def mean_loss(family, model, X, y, weights, offset):
     if family in ("logistic", "multinomial"):
         return metrics.log_loss(y, model.predict_proba(X, offset), sample_weight=weights)
+    if family == "overdispersed":
+        means = model.predict(X, offset)
+        best, own = (stats.nbinom.logpmf(y, 2.5, 2.5 / (2.5 + mean)) for mean in (y, means))
+        return np.average(best - own, weights=weights)
     power = {"poisson": 1, "counts": 1, "gamma": 2, "tweedie": 1.3}.get(family, 0)
     pairs = zip(np.atleast_2d(y.T), np.atleast_2d(model.predict(X, offset).T), strict=True)
     deviance = metrics.mean_tweedie_deviance

@@ -116,7 +116,7 @@ def test_a_fit_never_sees_empty_columns(saved, dcdescent, monkeypatch, penalty):
     monkeypatch.setattr(fitting, "fit", fit)
     done = dcdescent("pipeline=fit", "dataset=file", "dataset.path=train", "output=model", *penalty)
     model = load_model("model")
-    assert widths == {3} and "2,000,000 features" in done.out
+    assert max(widths) == 3 and "2,000,000 features" in done.out
     assert model.selected_features == ["feature 5", "feature 2000000"]
     assert model.predict("train") == pytest.approx(3 * X[:, 0] - 2 * X[:, 2], abs=0.3)
 

@@ -13,6 +13,8 @@ from dcdescent.models import Model, load_model
 SOLVE = ("dataset=diabetes", "algorithm=rcsd", "max_passes=3", "measures.at=never")
 FIT = ("pipeline=fit", "dataset=diabetes", "penalty.lam=0.1")
 
+OF_A_FIT = "coefficients.csv", "inference.csv", "report.html"
+
 
 def names_in(folder):
     return {path.name for path in Path(folder).iterdir()}
@@ -48,7 +50,7 @@ def test_a_full_folder_costs_no_model(dcdescent, tmp_path, monkeypatch, mlflow_c
     model = load_model(spare if output == "null" else output)
     assert len(model.support) == done.run.data.metrics["nnz"] > 0
     logged = {file.path for file in mlflow_client.list_artifacts(done.run.info.run_id)}
-    assert logged == names_in(spare) == {"model.json", "config.yaml", "coefficients.csv"}
+    assert logged == names_in(spare) == {"model.json", "config.yaml", *OF_A_FIT}
 
 
 def test_a_destination_that_fills_up_costs_no_model(dcdescent, monkeypatch):
@@ -73,7 +75,7 @@ def test_a_folder_that_is_used_again_holds_no_earlier_result(dcdescent, monkeypa
 
     Path("job/validation.png").touch()  # as a search leaves it
     dcdescent(*FIT, "hydra.run.dir=job")
-    assert names_in("job") == {"config.yaml", "notes.txt", "model.json", "coefficients.csv"}
+    assert names_in("job") == {"config.yaml", "notes.txt", "model.json", *OF_A_FIT}
 
 
 @pytest.mark.usefixtures("with_plots")

@@ -103,7 +103,7 @@ import json, sys
 from numba.core import event
 
 with event.install_recorder("numba:run_pass") as compiling:
-    import dcdescent
+    from dcdescent import Problem, solvers
     modules = sorted(sys.modules)
     from small_problems import LAYOUTS, PAIRS, SOLVERS, applies, build
     answers = [

@@ -55,6 +55,9 @@ class Errors:
         ) is not None and family.loss.has_intercept:  # not Cox's spells
             codes = np.unique(np.asarray(labels), return_inverse=True)[1]
             self.clusters = scipy.sparse.csr_array((np.ones(n), (np.arange(n), codes)))
+            count = np.count_nonzero(self.counts @ self.clusters)
+            self.cluster_freedom = max(count - n_parameters - self.has_intercept, 1.0)
+            self.cluster_kappa = count / self.cluster_freedom
 
     def columns(self, which: Indices) -> Floats:
         """As rows, and centred where the model allows."""
@@ -85,13 +88,8 @@ class Errors:
         terms = np.einsum("dkn,kn->dn", moves, self.u / self._per_copy)
         if self.clusters is None:
             return self.kappa * np.einsum("dn,dn->d", terms, terms)
-        totals, count = (terms * self._per_copy) @ self.clusters, self.n_clusters
-        return self.kappa * count / max(count - 1, 1) * np.einsum("dn,dn->d", totals, totals)
-
-    @property
-    def n_clusters(self) -> int:
-        """The groups of rows that have weight."""
-        return int(np.count_nonzero(self.counts @ self.clusters))
+        totals = (terms * self._per_copy) @ self.clusters
+        return self.cluster_kappa * np.einsum("dn,dn->d", totals, totals)
 
 
 class Basis:
@@ -142,7 +140,7 @@ class Basis:
 
 
 def inverse_and_rank(blocks: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """Each symmetric block's pseudo-inverse, without what is rounding beside `sizes` on its diagonal."""
+    """Each block's pseudo-inverse, without what is rounding beside a diagonal of these sizes."""
     units = 1 / np.sqrt(np.where(sizes > 0, sizes, np.inf))
     values, axes = np.linalg.eigh(blocks * units[:, :, None] * units[:, None, :])
     is_kept, axes = values > DEPENDENT, axes * units[:, :, None]

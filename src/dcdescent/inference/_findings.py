@@ -39,7 +39,7 @@ class Findings:
     level: float
     feature_names: np.ndarray | None
     classes: np.ndarray | None
-    labels: Any
+    labels: Any  # of each feature's group
     find_intervals: Callable[[], Intervals] | Intervals
 
     def __getstate__(self) -> dict[str, Any]:
@@ -93,17 +93,20 @@ class Findings:
         what = f"coefficient, with its {100 * self.level:g}% interval"
         return reports.plot_findings(*rows, self.fdr, what, ax)
 
+    def _verdict(self, count: int) -> str:
+        """The end of a sentence that counts discoveries: what is promised of them."""
+        promise = (
+            "a false discovery rate" if self.method == "score" else "a chance of any false one"
+        )
+        verb = "is a discovery" if count == 1 else "are discoveries"
+        return f"{verb}, at {promise} of {100 * self.fdr:g}%"
+
     def __repr__(self) -> str:
         count, total = int(np.sum(self.q_values <= self.fdr)), len(self.q_values)
-        promise = (
-            "a false discovery rate of"
-            if self.method == "score"
-            else "a chance of any false one of"
-        )
         what = f"{total:,} {'features' if self.labels is None else 'groups'}"
         shown = self._shown().replace({"discovery": {True: "yes", False: "no"}})
         lines = [
-            f"{count:,} of {what} {'is a discovery' if count == 1 else 'are discoveries'}, at {promise} {100 * self.fdr:g}%.",
+            f"{count:,} of {what} {self._verdict(count)}.",
             shown.to_string(float_format="{:.3g}".format),
         ]
         lines += [f"And {count - _MOST_SHOWN:,} more, in to_frame()."] * (count > _MOST_SHOWN)

@@ -40,7 +40,7 @@ def infer(
     n_jobs: int | None = None,
     **fit_params: Any,
 ) -> Findings:
-    """Test each feature, or each of the estimator's `feature_groups`, for an effect beside the others.
+    """Test each feature, or each of the `feature_groups`, for an effect beside the others.
 
     The estimator gives the loss, the groups, the penalty factors and whether there is an intercept.
     Its penalty plays no part, so a discovery need not be in its support.

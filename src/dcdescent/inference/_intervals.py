@@ -36,7 +36,7 @@ def intervals(study: Study, level: float, plain: PlainFit | None) -> Intervals:
         if plain.fit.converged:
             ends[..., columns] = plain.intervals(level)
         else:
-            reason = "Without a penalty the loss has no minimiser, as when features separate the classes."
+            reason = "Without a penalty there is no minimiser, as when classes separate."
     elif study.spec.family.has_exact_tests and not (reason := _why_not_debiased(study)):
         ends[:, 0, columns] = _debiased(study, columns, level)
     if not reason and np.isnan(ends).any():

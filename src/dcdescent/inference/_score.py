@@ -1,7 +1,7 @@
 """One test for each unit from the cross-validated lasso: the PIPE statistic of Dai (2019).
 
 With β the lasso's coefficients of a unit, u its residuals and V the unit's information,
-b = β + V⁻¹·Xᵀu is one Newton step on that unit alone. The statistic bᵀ·R·b/(φ·c) is held against χ².
+b = β + V⁻¹·Xᵀu is one Newton step on that unit alone. Then bᵀ·R·b/(φ·c) is held against χ².
 R is the information that is left beside the rest of the support, and c guards against a variance
 that the loss understates.
 """

@@ -1,4 +1,4 @@
-"""Multi-sample splitting (Meinshausen, Meier and Bühlmann 2009): select on a half, test on the other."""
+"""Multi-sample splitting (Meinshausen, Meier and Bühlmann 2009): select on half, test on half."""
 
 import math
 from dataclasses import replace
@@ -44,7 +44,8 @@ def split_tests(study: Study, n_jobs: int | None) -> tuple[Floats, Floats]:
     for seed in np.random.SeedSequence(study.spec.seed).generate_state(_HALVINGS).tolist():
         halves += fitting.make_folds(replace(study.spec, seed=seed, search=SearchSpec(cv=2)), data)
     width = np.count_nonzero(study.is_allowed) / study.n_units
-    most = max(int(min(size / 2, counts.sum() / 4) / _EVENTS_A_FEATURE / width), 1)
+    count = counts.sum() if data.row_groups is None else len(np.unique(data.row_groups))
+    most = max(int(min(size / 2, count / 4) / _EVENTS_A_FEATURE / width), 1)
     most = min(most, _MOST_TESTED)
     lookalikes = _Lookalikes(study)
     jobs = (delayed(_one_split)(study, half, most, lookalikes) for half in halves)

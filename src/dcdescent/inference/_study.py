@@ -19,8 +19,8 @@ def why_not(spec: Spec, data: Data) -> str:
     family, target = spec.family, data.target
     if not family.can_infer:
         return (
-            f"There are no p-values for the {type(family.loss).__name__} loss, but for the squared, "
-            "logistic, multinomial, Poisson, negative binomial, Gamma and Cox losses."
+            f"There are no p-values for the {type(family.loss).__name__} loss, only for the "
+            "squared, logistic, multinomial, Poisson, negative binomial, Gamma and Cox losses."
         )
     if target.n_models > 1:
         return "With over two classes, p-values need loss='multinomial'."
@@ -139,13 +139,13 @@ class Study:
         return outcome.spec.family, part, outcome.model[0]
 
     def tables(self, columns: Indices) -> list[Indices]:
-        """Positions among these columns: a table for each size of unit, with a row for each unit."""
+        """Positions among these columns: a table for each size, with a row for each unit."""
         codes = self.codes[columns]
         order, sizes = np.argsort(codes, kind="stable"), np.unique(codes, return_counts=True)[1]
         starts = np.cumsum(sizes) - sizes
         return [order[starts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes)]
 
     def contrasts(self, fit: Fit) -> Floats:
-        """A row for each feature in use: its coefficient, or those of the classes against the last."""
+        """A row for each feature in use: its coefficient, or each class's against the last."""
         values = fit.values
         return values[:, None] if values.ndim == 1 else values[:, :-1] - values[:, -1:]

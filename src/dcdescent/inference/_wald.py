@@ -35,7 +35,7 @@ def why_no_plain_fit(study: Study) -> str:
 class PlainFit:
     """The likeliest model of some columns, and the variances of its coefficients.
 
-    They are the loss's own, unless the residuals show larger ones: clearly larger, if `is_trusting`.
+    They are the loss's own, unless the residuals show larger ones, and if `is_trusting` clearly.
     """
 
     def __init__(self, study: Study, data: Data, columns: Indices, is_trusting: bool) -> None:
@@ -56,7 +56,7 @@ class PlainFit:
         self.errors = basis.errors = errors = Errors(family, part, self.fit, rank, study.is_centred)
         self.freedom = errors.freedom if family.has_exact_tests else np.inf
         if errors.clusters is not None:
-            self.freedom = min(self.freedom, max(errors.n_clusters - 1, 1))
+            self.freedom = min(self.freedom, errors.cluster_freedom)
 
     def p_values(self) -> tuple[Indices, Floats]:
         """The units among the columns, and Wald's p-value of each, or NaN if it does not vary."""

@@ -25,7 +25,7 @@ def plot_features(effects: Sequence[tuple[str, float]], n_selected: int, axes: A
 def plot_findings(
     names: Sequence[str], q: np.ndarray, ends: Any, fdr: float, what: str, axes: Any = None
 ) -> Any:
-    """Each row's interval, or without `ends` its q-value. Discoveries are filled, the first on top."""
+    """Each row's interval, or without `ends` its q-value. The first is on top."""
     if axes is None:
         import matplotlib.pyplot as plt
 
