@@ -202,6 +202,12 @@ def test_few_discoveries_are_false_and_intervals_cover(design):
     assert np.mean(covered) >= 0.87 if design != "overdispersed" else "need 15" in found.reason
 
 
+def test_features_that_separate_the_classes_are_discoveries():
+    for seed in range(5):
+        X = wide(seed, d=10)[1]
+        assert infer(DCClassifier(), X, X[:, 2] > X[:, 7], fdr=0.01).discoveries.tolist() == [2, 7]
+
+
 def test_splitting_takes_no_neighbour_for_a_true_feature():
     false = 0
     for seed in range(6):
@@ -309,6 +315,7 @@ def test_what_is_not_valid_is_refused_by_name():
         (DCClassifier(loss="squared_hinge"), y > 2, {}, "SquaredHinge"),
         (DCClassifier(), classes, {}, "multinomial"),
         (DCRegressor(), np.c_[y, y], {}, "one target"),
+        (DCRegressor(penalty_factor=np.full(12, np.inf)), y, {}, "nothing to test"),
         (Lasso(), y, {}, "Lasso"),
         (make_pipeline(DCRegressor()), y, {}, "last step"),
         (fitted, y, {}, "fitted with offset"),

@@ -12,6 +12,7 @@ from dcdescent.fitting import Data, Fit, GridSpec, SearchSpec, Spec
 from dcdescent.solvers import WorkingSet
 
 _TIGHT = 1e-9
+_LEAST_LEFT = 0.15  # of the null loss: rows whose class is all but sure hold no information
 
 
 def why_not(spec: Spec, data: Data) -> str:
@@ -22,6 +23,8 @@ def why_not(spec: Spec, data: Data) -> str:
             f"There are no p-values for the {type(family.loss).__name__} loss, only for the "
             "squared, logistic, multinomial, Poisson, negative binomial, Gamma and Cox losses."
         )
+    if spec.penalty_factor is not None and np.isinf(spec.penalty_factor).all():
+        return "penalty_factor excludes every feature, so there is nothing to test."
     if target.n_models > 1:
         return "With over two classes, p-values need loss='multinomial'."
     if target.n_outputs > 1 and target.classes is None:
@@ -78,17 +81,17 @@ class Study:
 
     @functools.cached_property
     def lasso(self) -> tuple[Any, list[Fit]]:
-        """The family, and the cross-validated lasso, with at most half as many features as rows."""
+        """The family, and the cross-validated lasso, or an earlier step if that fits too closely."""
         if self._is_lasso_of_these_rows():
             path, index = self._search.path_, self._search._choices["cv"]
         else:
             search = replace(self.spec.search, cv=min(5, np.count_nonzero(self.data.row_weights)))  # type: ignore[type-var]
             outcome = fitting.fit(replace(self.spec, search=search), self.data)
             path, index = outcome.path, outcome.index
-        small = np.flatnonzero(path.n_nonzero[: index + 1] <= self.data.count_observations() / 2)
-        return replace(self.spec.family, loss=path.loss), path._steps[
-            small[-1] if len(small) else 0
-        ]
+        is_fit = path.n_nonzero <= self.data.count_observations() / 2
+        is_fit &= path.losses >= _LEAST_LEFT * self.spec.family.can_separate * path.losses[0]
+        index = int(np.flatnonzero(is_fit[: index + 1]).max(initial=0))
+        return replace(self.spec.family, loss=path.loss), path._steps[index]
 
     def _is_lasso_of_these_rows(self) -> bool:
         spec, search, data = self._given, self._search, self.data
