@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test smoke boundscheck lint install constraints
+.PHONY: demo test smoke boundscheck lint docs install constraints
 
 demo: $(INSTALLED)
 	$(BIN)/dcdescent -m experiment=demo
@@ -25,6 +25,10 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/python .ci/private_imports.py
+
+# A broken link is a warning, and a warning fails the build.
+docs: $(INSTALLED)
+	$(BIN)/sphinx-build -W --keep-going -q -E -b html docs build/site
 
 install: $(INSTALLED)
 

@@ -22,7 +22,7 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: constraints.txt
-      - run: make lint demo test boundscheck
+      - run: make lint docs demo test boundscheck
 
   nightly:
     if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'

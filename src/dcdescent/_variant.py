@@ -17,9 +17,12 @@ class _Fields(NamedTuple):
 class Variant(_Fields):
     """A column of a training cohort, and its mean there. It unpacks as those five fields.
 
-    Attributes:
-        place: Its chromosome and position, as in X:400, or "" if the model does not have them.
-        has_namesake: Whether another variant of the training cohort had its ID.
+    Attributes
+    ----------
+    place
+        Its chromosome and position, as in X:400, or "" if the model does not have them.
+    has_namesake
+        Whether another variant of the training cohort had its ID.
     """
 
     place = ""

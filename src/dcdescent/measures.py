@@ -18,7 +18,15 @@ __all__ = ["Stationarity", "prox_mapping_norm", "stationarity", "subgradient_nor
 
 
 class Stationarity(NamedTuple):
-    """Some x̄ has dist(0, ∂F(x̄))² ≤ epsilon and ‖x − x̄‖² ≤ delta."""
+    """Some x̄ has dist(0, ∂F(x̄))² ≤ epsilon and ‖x − x̄‖² ≤ delta.
+
+    Attributes
+    ----------
+    epsilon
+        ε.
+    delta
+        δ.
+    """
 
     epsilon: float
     delta: float
@@ -27,7 +35,26 @@ class Stationarity(NamedTuple):
 def subgradient_norm(
     problem: Problem, x: ArrayLike, intercept: Any = 0.0, *, s: float = 1.0, gamma: float = 1.0
 ) -> float:
-    """‖g‖ in the dual s-norm, for the composite subgradient with γᵢ = gamma·Lᵢ."""
+    """‖g‖ in the dual s-norm, for the composite subgradient with γᵢ = gamma·Lᵢ.
+
+    Parameters
+    ----------
+    problem
+        The `Problem`.
+    x, intercept
+        The point.
+    s
+        The norm's exponent, from 0 to 1.
+    gamma
+        γᵢ/Lᵢ.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, measures, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.L1(0.5))
+    >>> round(measures.subgradient_norm(problem, [2, 0]), 6)
+    0.0
+    """
     check_number("s", s, at_least=0, at_most=1)
     check_number("gamma", gamma, above=0)
     point = _point(problem, x, intercept)
@@ -49,6 +76,24 @@ def prox_mapping_norm(
 
     The relative error is at most `rtol`. If `max_passes` cannot prove that, a RuntimeWarning says
     what it could.
+
+    Parameters
+    ----------
+    problem
+        The `Problem`.
+    x, intercept
+        The point.
+    mu
+        μ, relative to the block constants.
+    rtol, max_passes
+        The accuracy and the budget of the subproblem.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, measures, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.L1(0.5))
+    >>> round(measures.prox_mapping_norm(problem, [0, 0]), 3)
+    0.014
     """
     check_number("mu", mu, above=0)
     found = dc_minimiser(problem, _point(problem, x, intercept), mu, rtol, max_passes)
@@ -71,6 +116,24 @@ def stationarity(
 
     μ defaults as in `ACPP`. The pair is a true certificate even if `max_passes` ends the search for
     x̄ before `rtol` is met: ε is the squared norm of a subgradient at the x̄ that was reached.
+
+    Parameters
+    ----------
+    problem
+        The `Problem`.
+    x, intercept
+        The point.
+    mu
+        μ.
+    rtol, max_passes
+        The accuracy and the budget of the subproblem.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, measures, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> round(measures.stationarity(problem, [3, 0]).delta, 6)
+    0.0
     """
     found = proximal_minimiser(problem, _point(problem, x, intercept), mu, rtol, max_passes)
     return Stationarity(

@@ -52,22 +52,42 @@ _DEFAULT_BLOCKS = 1000
 class Problem(Arguments):
     """F(x, b) = Σᵢ wᵢ·ℓ(yᵢ, aᵢᵀx + b) / Σᵢ wᵢ + penalty(x) + (l2/2)·‖x‖².
 
-    Args:
-        X: A dense or SciPy sparse matrix. It is never changed or densified. Float64 data is used
-            in place, so do not change it while the problem is in use.
-        y: The target. For a classification loss any two values, the larger being the positive one.
-            Several columns are several targets; for `Cox` they are time, event and stratum.
-        loss: ℓ.
-        penalty: φ − h.
-        n_blocks: The number of contiguous, near-equal blocks of columns: 1000 unless given, and
-            never more than there are columns. Under a `Grouped` penalty they are made of groups.
-        blocks: Instead of `n_blocks`, the blocks' bounds: [0, 3, 10] is columns 0:3 and 3:10.
-        fit_intercept: Whether to fit b, which is never penalised. `Cox` has none.
-        sample_weight: w, non-negative.
-        l2: The weight of a ridge term.
-        penalty_factor: For each column, a non-negative factor on its penalty and its ridge term.
-        positive: Whether x must be non-negative.
-        offset: A known term of each row's prediction, such as the logarithm of an exposure.
+    Parameters
+    ----------
+    X
+        A dense or SciPy sparse matrix. It is never changed or densified. Float64 data is used in
+        place, so do not change it while the problem is in use.
+    y
+        The target. For a classification loss any two values, the larger being the positive one.
+        Several columns are several targets; for `Cox` they are time, event and stratum.
+    loss
+        ℓ.
+    penalty
+        φ − h.
+    n_blocks
+        The number of contiguous, near-equal blocks of columns: 1000 unless given, and never more
+        than there are columns. Under a `Grouped` penalty they are made of groups.
+    blocks
+        Instead of `n_blocks`, the blocks' bounds: [0, 3, 10] is columns 0:3 and 3:10.
+    fit_intercept
+        Whether to fit b, which is never penalised. `Cox` has none.
+    sample_weight
+        w, non-negative.
+    l2
+        The weight of a ridge term.
+    penalty_factor
+        For each column, a non-negative factor on its penalty and its ridge term.
+    positive
+        Whether x must be non-negative.
+    offset
+        A known term of each row's prediction, such as the logarithm of an exposure.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> solvers.WorkingSet().solve(problem).x.round(3)
+    array([3., 0.])
     """
 
     def __init__(

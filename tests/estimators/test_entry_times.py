@@ -129,8 +129,9 @@ def test_the_brier_score_is_its_definition_without_censoring():
 
 
 def test_scores_and_hazards_agree_with_scikit_survival():
-    metrics = pytest.importorskip("sksurv.metrics")
-    peer = pytest.importorskip("sksurv.linear_model").CoxPHSurvivalAnalysis(tol=1e-13)
+    from sksurv import linear_model, metrics
+
+    peer = linear_model.CoxPHSurvivalAnalysis(tol=1e-13)
     X, y, _ = sample("cox")
     y[:, 0] += 0.1
     y[1, 0] = 20  # the peer refuses to weigh a row that outlives all training rows

@@ -27,7 +27,9 @@ def test_the_negative_binomial_agrees_with_mass(in_r):
 
 
 def test_the_negative_binomial_agrees_with_statsmodels():
-    sm, (X, y, _) = pytest.importorskip("statsmodels.api"), sample("overdispersed")
+    import statsmodels.api as sm
+
+    X, y, _ = sample("overdispersed")
     peer = sm.NegativeBinomial(y, sm.add_constant(X)).fit(method="newton", disp=0)
     model = DCRegressor(penalty="none", tol=1e-8, **NB).fit(X, y)
     assert_allclose([model.intercept_, *model.coef_, model.dispersion_], peer.params, atol=1e-5)

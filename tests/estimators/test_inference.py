@@ -128,7 +128,9 @@ def test_many_classes_have_the_inverse_of_the_information():
 
 
 def test_least_squares_agrees_with_statsmodels():
-    sm, (X, y, offset) = pytest.importorskip("statsmodels.api"), sample("squared", n=500)
+    import statsmodels.api as sm
+
+    X, y, offset = sample("squared", n=500)
     peer, found = (
         sm.OLS(y - offset, sm.add_constant(X)).fit(),
         infer(DCRegressor(penalty="none"), X, y - offset),

@@ -11,7 +11,14 @@ def binary_digit_labels(digit: np.ndarray) -> np.ndarray:
 
 
 def digits() -> Dataset:
-    """1797 images of 8 x 8 pixels in [0, 1], with the paper's two classes of digits."""
+    """1797 images of 8 x 8 pixels in [0, 1], with the paper's two classes of digits.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> datasets.digits().X.shape
+    (1797, 64)
+    """
     from sklearn.datasets import load_digits
 
     bunch = load_digits()
@@ -20,7 +27,14 @@ def digits() -> Dataset:
 
 
 def diabetes() -> Dataset:
-    """442 patients and 10 measurements. Columns and target have mean 0 and variance 1."""
+    """442 patients and 10 measurements. Columns and target have mean 0 and variance 1.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> datasets.diabetes().X.shape
+    (442, 10)
+    """
     from sklearn.datasets import load_diabetes
 
     bunch = load_diabetes(scaled=False)

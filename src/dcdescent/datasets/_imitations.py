@@ -27,22 +27,66 @@ class _Shape(NamedTuple):
 
 
 def real_sim_imitation(seed: int = 0) -> Dataset:
-    """72309 x 20958 with 0.25% non-zeros, in two classes."""
+    """72309 x 20958 with 0.25% non-zeros, in two classes.
+
+    Parameters
+    ----------
+    seed
+        Fixes all random numbers.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.real_sim_imitation()  # doctest: +SKIP
+    """
     return _imitate("real_sim", _Shape(72309, 20958, 0.0025, 1000, "classification"), seed)
 
 
 def news20_binary_imitation(seed: int = 0) -> Dataset:
-    """19996 x 1355191 with 0.034% non-zeros, in two classes."""
+    """19996 x 1355191 with 0.034% non-zeros, in two classes.
+
+    Parameters
+    ----------
+    seed
+        Fixes all random numbers.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.news20_binary_imitation()  # doctest: +SKIP
+    """
     return _imitate("news20_binary", _Shape(19996, 1355191, 0.00034, 10000, "classification"), seed)
 
 
 def e2006_tfidf_imitation(seed: int = 0) -> Dataset:
-    """16087 x 150360 with 0.826% non-zeros, for regression."""
+    """16087 x 150360 with 0.826% non-zeros, for regression.
+
+    Parameters
+    ----------
+    seed
+        Fixes all random numbers.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.e2006_tfidf_imitation()  # doctest: +SKIP
+    """
     return _imitate("e2006_tfidf", _Shape(16087, 150360, 0.00826, 1000, "regression"), seed)
 
 
 def e2006_log1p_imitation(seed: int = 0) -> Dataset:
-    """16087 x 4272227 with 0.141% non-zeros, for regression. It takes 1.2 GB."""
+    """16087 x 4272227 with 0.141% non-zeros, for regression. It takes 1.2 GB.
+
+    Parameters
+    ----------
+    seed
+        Fixes all random numbers.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.e2006_log1p_imitation()  # doctest: +SKIP
+    """
     return _imitate("e2006_log1p", _Shape(16087, 4272227, 0.00141, 10000, "regression"), seed)
 
 

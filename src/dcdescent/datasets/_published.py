@@ -142,35 +142,77 @@ def _parse(name: str, source: Source, path: Path) -> Table:
 
 
 def dexter() -> Dataset:
-    """600 x 20000 word counts (training and validation parts), with rows of unit length."""
+    """600 x 20000 word counts (training and validation parts), with rows of unit length.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.dexter()  # doctest: +SKIP
+    """
     return _load("dexter")
 
 
 def ujiindoorloc() -> Dataset:
-    """19937 x 520 Wi-Fi signals as (dBm + 105)/105, or 0 if undetected; y is longitude in ±1."""
+    """19937 x 520 Wi-Fi signals as (dBm + 105)/105, or 0 if undetected; y is longitude in ±1.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.ujiindoorloc()  # doctest: +SKIP
+    """
     return _load("ujiindoorloc")
 
 
 def mnist() -> Dataset:
-    """60000 x 718: the 717 non-empty pixels in [0, 1] and a column of ones, in two classes."""
+    """60000 x 718: the 717 non-empty pixels in [0, 1] and a column of ones, in two classes.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.mnist()  # doctest: +SKIP
+    """
     return _load("mnist")
 
 
 def real_sim() -> Dataset:
-    """72309 x 20958 Usenet articles in two classes, as published."""
+    """72309 x 20958 Usenet articles in two classes, as published.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.real_sim()  # doctest: +SKIP
+    """
     return _load("real_sim")
 
 
 def news20_binary() -> Dataset:
-    """19996 x 1355191 newsgroup posts in two classes, as published."""
+    """19996 x 1355191 newsgroup posts in two classes, as published.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.news20_binary()  # doctest: +SKIP
+    """
     return _load("news20_binary")
 
 
 def e2006_tfidf() -> Dataset:
-    """16087 x 150360 tf-idf features of company reports; y is log volatility. As published."""
+    """16087 x 150360 tf-idf features of company reports; y is log volatility. As published.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.e2006_tfidf()  # doctest: +SKIP
+    """
     return _load("e2006_tfidf")
 
 
 def e2006_log1p() -> Dataset:
-    """16087 x 4272227 log counts from company reports; y is log volatility. As published."""
+    """16087 x 4272227 log counts from company reports; y is log volatility. As published.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> data = datasets.e2006_log1p()  # doctest: +SKIP
+    """
     return _load("e2006_log1p")

@@ -21,6 +21,25 @@ def synthetic(
 
     Aᵢⱼ = √c·zᵢ + √(1−c)·eᵢⱼ, which costs O(nd), and y = A x* + noise·ε. The z, e and ε are
     standard normal, and x* has `n_nonzero` ones at random places.
+
+    Parameters
+    ----------
+    n_samples, n_features
+        The shape of A.
+    n_nonzero
+        The number of true features.
+    correlation
+        c.
+    noise
+        The standard deviation of the noise.
+    seed
+        Fixes all random numbers.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> datasets.synthetic(100, 300, n_nonzero=5).X.shape
+    (100, 300)
     """
     _require_integer("n_samples", n_samples, least=1)
     _require_integer("n_features", n_features, least=1)

@@ -39,9 +39,12 @@ class _Choosing(LinearModel):
     ) -> Self:
         """A fitted copy whose model is another step of `path_`. Nothing is fitted again.
 
-        Args:
-            alpha, k: Take the nearest step, in the logarithm of λ or in k.
-            criterion: Take the step that "cv", "cv_1se", "bic" or "ebic" picks on this path.
+        Parameters
+        ----------
+        alpha, k
+            Take the nearest step, in the logarithm of λ or in k.
+        criterion
+            Take the step that "cv", "cv_1se", "bic" or "ebic" picks on this path.
         """
         check_is_fitted(self)
         if sum(value is not None for value in (alpha, k, criterion)) != 1:
@@ -94,39 +97,72 @@ class _Choosing(LinearModel):
 class DCRegressorCV(_Choosing, Regressor):
     """`DCRegressor` with λ, or k for "top_k", chosen from the data.
 
-    It takes the parameters of `regularization_path`, and these. Unless `alphas`, `ks` or
+    Unless `alphas`, `ks` or
     `alpha_min_ratio` is given, it ends once the criterion has clearly risen. Unless `alphas`, `ks`
     or a smaller `tol` is given, the folds are solved roughly, and far from the best λ only at every
     fourth. The model and its path are solved to `tol`.
 
-    Args:
-        criterion: "cv" takes the best cross-validated step, and "cv_1se" the sparsest within one
-            standard error of it. "bic" and "ebic" need no folds.
-        cv: A number of shuffled folds, a scikit-learn splitter, (train, test) pairs, or each row's
-            fold number. Each fold is standardised on its own training rows.
-        scoring: A scikit-learn score or its name. By default the mean held-out loss, which also
-            decides between equal scores.
-        n_jobs: Threads, −1 for all cores. By default as many as BLAS uses, if the data is large
-            enough to gain from them. They never change an answer.
-        theta: Also a list, or "auto": for SCAD and MCP the default, 15, 60 and the lasso, of which
-            the gentlest is taken that comes within a standard error of the best.
-            It is "auto" unless given, here or in a `Penalty`.
-        l2, l2_ratio: Also lists. Each combination with a θ gets a path, on the same folds.
+    Parameters
+    ----------
+    random_state
+        Seeds the folds, and a randomised solver. None is 0, so that fits repeat.
+    criterion
+        "cv" takes the best cross-validated step, and "cv_1se" the sparsest within one standard
+        error of it. "bic" and "ebic" need no folds.
+    cv
+        A number of shuffled folds, a scikit-learn splitter, (train, test) pairs, or each row's fold
+        number. Each fold is standardised on its own training rows.
+    scoring
+        A scikit-learn score or its name. By default the mean held-out loss, which also decides
+        between equal scores.
+    n_jobs
+        Threads, −1 for all cores. By default as many as BLAS uses, if the data is large enough to
+        gain from them. They never change an answer.
+    theta
+        The penalty's θ, a list of them, or "auto": for SCAD and MCP the default, 15, 60 and the
+        lasso, of which the gentlest is taken that comes within a standard error of the best. It is
+        "auto" unless given, here or in a `Penalty`.
+    l2, l2_ratio
+        The ridge terms of `DCRegressor`, or lists of them. Each combination with a θ gets a path,
+        on the same folds.
 
-    Attributes:
-        alpha_, k_: The choice. One of them is None.
-        theta_, l2_, l2_ratio_, delta_, dispersion_, loss_, penalty_: As in `DCRegressor`.
-        curves_: For each combination, the criterion along its path. The rest describe the chosen.
-        l2_ratios_: The `l2_ratio` of each of the curves.
-        alphas_, ks_: The candidates. One of them is None.
-        best_index_: The choice's index among the candidates.
-        path_: The `RegularizationPath` on all rows, of which the model is a step.
-        criterion_values_: For each candidate; lower is better, so a score is negated. Steps that
-            the folds skipped are interpolated.
-        criterion_errors_: Their standard errors, or None for BIC and EBIC.
-        fold_values_: (n_folds, n_candidates), or None for BIC and EBIC.
-        held_out_predictions_: Each row's linear score, with its offset, from the fold that held it
-            out: the mean if several did, and NaN if none. None for BIC, and at another step.
+    Attributes
+    ----------
+    coef_, intercept_, support_, feature_importances_
+        The model, as in `DCRegressor`.
+    alpha_, k_
+        The choice. One of them is None.
+    theta_, l2_, l2_ratio_, delta_, dispersion_, loss_, penalty_
+        As in `DCRegressor`.
+    curves_
+        For each combination, the criterion along its path. The rest describe the chosen.
+    l2_ratios_
+        The `l2_ratio` of each of the curves.
+    alphas_, ks_
+        The candidates. One of them is None.
+    best_index_
+        The choice's index among the candidates.
+    path_
+        The `RegularizationPath` on all rows, of which the model is a step.
+    criterion_values_
+        For each candidate; lower is better, so a score is negated. Steps that the folds skipped are
+        interpolated.
+    criterion_errors_
+        Their standard errors, or None for BIC and EBIC.
+    fold_values_
+        (n_folds, n_candidates), or None for BIC and EBIC.
+    held_out_predictions_
+        Each row's linear score, with its offset, from the fold that held it out: the mean if
+        several did, and NaN if none. None for BIC, and at another step.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from dcdescent import DCRegressorCV
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> search = DCRegressorCV(penalty="l1").fit(X, y)
+    >>> search.at(criterion="cv_1se").alpha_ > search.alpha_
+    True
     """
 
     def __init__(
@@ -170,6 +206,19 @@ class DCClassifierCV(_Choosing, Classifier):
     """`DCClassifier` with λ or k chosen as in `DCRegressorCV`, on stratified folds.
 
     With over two classes, all share one choice.
+
+    Parameters
+    ----------
+    loss
+        "logistic", "multinomial", "squared_hinge" or a `Loss`, as for `DCClassifier`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from dcdescent import DCClassifierCV
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> DCClassifierCV().fit(X, y).predict_proba(X[:1]).round(2)
+    array([[1., 0.]])
     """
 
     def __init__(
@@ -212,6 +261,17 @@ class DCSurvivalCV(_Choosing, SurvivalModel):
     A fold's loss is what its held-out rows add to the partial deviance of its training rows.
     `scoring` may also be "concordance", or "integrated_brier": the mean Brier score at 50 even
     times, from the first to the ninth decile of the events' times.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dcdescent import DCSurvivalCV
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 10))
+    >>> death = rng.exponential(np.exp(-X[:, 3]))
+    >>> y = np.column_stack([np.minimum(death, 2), death < 2])
+    >>> DCSurvivalCV().fit(X, y).predict_survival_function(X[:4], times=[0.5, 1]).shape
+    (4, 2)
     """
 
     def __init__(

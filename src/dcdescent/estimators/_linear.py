@@ -161,7 +161,7 @@ class LinearModel(BaseEstimator):
             self.intercept_, self.uses_offset_ = self.intercept_ + offset, False
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> np.ndarray:
-        """From the scores X·coef_ᵀ + intercept_ + offset: a number, a label or Cox's risk score.
+        """From the scores X·coefficients + intercept + offset: a number, a label or Cox's risk.
 
         Under the log link the number is the score's exponential. The label has the highest score.
         """

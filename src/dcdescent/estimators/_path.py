@@ -54,16 +54,38 @@ def regularization_path(
     separates the classes, has as many coefficients as rows, or leaves 0.1% of the null loss with
     half as many. A path over k also ends, beyond 20, once more features no longer pay their way.
 
-    Args:
-        alphas: The values of λ, all of which are fitted. By default `n_alphas` of them fall
-            geometrically from λ_max to `alpha_min_ratio`·λ_max.
-        alpha_min_ratio: By default 0.001 with more rows than features, and otherwise 0.01.
-        ks: The values of k. By default 0, 1, … (from 40 on, in steps of 5%) up to `max_features`,
-            or else to the lesser of n/2 and 100.
-        max_features: End before the first model with more penalised features or groups than this.
+    Parameters
+    ----------
+    X, y
+        The data, as for an estimator's `fit`.
+    loss
+        As for `DCRegressor` or `DCClassifier`, or "cox" for survival times.
+    sample_weight
+        A non-negative weight for each row.
+    offset
+        A known term of each row's score, such as the logarithm of its exposure.
+    entry
+        For "cox", the time from which each row is at risk.
+    n_alphas
+        The number of λ in the default range.
+    alphas
+        The values of λ, all of which are fitted. By default `n_alphas` of them fall geometrically
+        from λ_max to `alpha_min_ratio`·λ_max.
+    alpha_min_ratio
+        By default 0.001 with more rows than features, and otherwise 0.01.
+    ks
+        The values of k. By default 0, 1, … (from 40 on, in steps of 5%) up to `max_features`, or
+        else to the lesser of n/2 and 100.
+    max_features
+        End before the first model with more penalised features or groups than this.
 
-    The other arguments are those of `DCRegressor`, `DCClassifier` and, for `loss="cox"`,
-    `DCSurvival`. The loss decides which.
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from dcdescent import regularization_path
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> regularization_path(X, y, penalty="l1", n_alphas=5).coefs.shape
+    (5, 10)
     """
     spec = make_spec(dict(locals()), X)
     outcome = fit(

@@ -40,61 +40,107 @@ class DCRegressor(_SingleFit, Regressor):
 
     A two-dimensional y is several targets, which share their features.
 
-    Args:
-        loss: "squared", "huber", "cauchy", "quantile", a `Loss`, or with the log link "poisson",
-            "negative_binomial", "gamma" or "tweedie".
-        penalty: "scad", "mcp", "l1", "top_k", "capped_l1", "log_sum", "l1_minus_l2",
-            "geman_mcclure", "none", or a `Penalty`.
-        alpha: λ. Without it "top_k" gives at most k features, refitted; a `Penalty` keeps its own
-            `lam`; and any other name takes a tenth of the λ at which the first feature enters.
-        k: The features or groups for "top_k", 10 by default. Unpenalised ones come on top.
-        theta: The penalty's θ, if it has one: by default 3.7 for SCAD, 3 for MCP, otherwise 1.
-        delta: The loss's δ, in the units of y: by default 0.01 for Huber and 1 for Cauchy. Without
-            a λ, the defaults of δ and θ follow the spread of y, so that its units do not matter.
-            The quantile loss is smoothed over ±δ, by default 2% of y's interquartile range, or
-            less if the residuals are small.
-        power: For "tweedie", the power of the mean that the variance follows, from 1 on.
-        quantile: For "quantile", the one to predict.
-        dispersion: For "negative_binomial", the a in the variance μ + a·μ². By default it is
-            estimated with the model, by maximum likelihood.
-        feature_groups: A label for each feature. Features with one label enter together. Like
-            `penalty_factor` and each of the `bounds`, it may be a function of a column's name, or
-            a dict or Series by name.
-        l1_ratio: The share of the penalty that stays on single coefficients, and so thins out a
-            group, or a feature's row of several outputs.
-        l2: The weight of a ridge term.
-        l2_ratio: The share r of λ that goes to a further ridge term: the penalty at λ·(1 − r),
-            plus λ·r/(2s)·‖x‖². s is y's standard deviation if the scores have its units, or 1.
-            With "l1" this is the elastic net: r is glmnet's 1 − alpha, and 1 is ridge.
-        penalty_factor: For each feature, a factor on its penalty and its ridge term. 0 leaves it
-            unpenalised, and infinity excludes it.
-        positive: Whether the coefficients must not be negative.
-        bounds: (lower, upper) for `coef_`, with lower ≤ 0 ≤ upper: numbers, or one a feature.
-        fit_intercept: Whether to fit an intercept, which is never penalised.
-        standardize: Whether the penalty sees features of population standard deviation one.
-            "groups" makes each group orthonormal, so that its coding does not matter.
-        solver: "working_set", "rcsd", "rpcd", "acpdc", "acpp", "smooth_acpp", "dca", "pdca",
-            "pdcae", or a `Solver`, which then keeps its own tolerance, budgets and seed.
-        tol: The optimality to reach.
-        max_passes: Each solve's budget in passes.
-        max_seconds: Each solve's budget in seconds.
-        random_state: Seeds a randomised solver. None is 0, so that fits repeat.
-        warm_start: Whether to start from the last fit's coefficients, if their shape still fits.
+    Parameters
+    ----------
+    loss
+        "squared", "huber", "cauchy", "quantile", a `Loss`, or with the log link "poisson",
+        "negative_binomial", "gamma" or "tweedie".
+    penalty
+        "scad", "mcp", "l1", "top_k", "capped_l1", "log_sum", "l1_minus_l2", "geman_mcclure",
+        "none", or a `Penalty`.
+    alpha
+        λ. Without it "top_k" gives at most k features, refitted; a `Penalty` keeps its own `lam`;
+        and any other name takes a tenth of the λ at which the first feature enters.
+    k
+        The features or groups for "top_k", 10 by default. Unpenalised ones come on top.
+    theta
+        The penalty's θ, if it has one: by default 3.7 for SCAD, 3 for MCP, otherwise 1.
+    delta
+        The loss's δ, in the units of y: by default 0.01 for Huber and 1 for Cauchy. Without a λ,
+        the defaults of δ and θ follow the spread of y, so that its units do not matter. The
+        quantile loss is smoothed over ±δ, by default 2% of y's interquartile range, or less if the
+        residuals are small.
+    power
+        For "tweedie", the power of the mean that the variance follows, from 1 on.
+    quantile
+        For "quantile", the one to predict.
+    dispersion
+        For "negative_binomial", the a in the variance μ + a·μ². By default it is estimated with the
+        model, by maximum likelihood.
+    feature_groups
+        A label for each feature. Features with one label enter together. Like `penalty_factor` and
+        each of the `bounds`, it may be a function of a column's name, or a dict or Series by name.
+    l1_ratio
+        The share of the penalty that stays on single coefficients, and so thins out a group, or a
+        feature's row of several outputs.
+    l2
+        The weight of a ridge term.
+    l2_ratio
+        The share r of λ that goes to a further ridge term: the penalty at λ·(1 − r), plus
+        λ·r/(2s)·‖x‖². s is y's standard deviation if the scores have its units, or 1. With "l1"
+        this is the elastic net: r is glmnet's 1 − alpha, and 1 is ridge.
+    penalty_factor
+        For each feature, a factor on its penalty and its ridge term. 0 leaves it unpenalised, and
+        infinity excludes it.
+    positive
+        Whether the coefficients must not be negative.
+    bounds
+        (lower, upper) for `coef_`, with lower ≤ 0 ≤ upper: numbers, or one a feature.
+    fit_intercept
+        Whether to fit an intercept, which is never penalised.
+    standardize
+        Whether the penalty sees features of population standard deviation one. "groups" makes each
+        group orthonormal, so that its coding does not matter.
+    solver
+        "working_set", "rcsd", "rpcd", "acpdc", "acpp", "smooth_acpp", "dca", "pdca", "pdcae", or a
+        `Solver`, which then keeps its own tolerance, budgets and seed.
+    tol
+        The optimality to reach.
+    max_passes
+        Each solve's budget in passes.
+    max_seconds
+        Each solve's budget in seconds.
+    random_state
+        Seeds a randomised solver. None is 0, so that fits repeat.
+    warm_start
+        Whether to start from the last fit's coefficients, if their shape still fits.
 
-    Attributes:
-        coef_: (n_features,) or (n_targets, n_features), in the data's own units.
-        intercept_: The intercept or 0, for each target.
-        support_: The indices of the features in use.
-        selected_groups_: The labels of the groups in use, or None without groups.
-        uses_offset_: Whether the fit had an offset, which predictions then need too.
-        alpha_: The λ that was used. None for at most k features.
-        k_: k for "top_k", otherwise None.
-        feature_importances_: |coefficient| times the feature's standard deviation.
-        theta_, l2_, l2_ratio_, delta_, dispersion_: The values that were used, or None.
-        loss_, penalty_: The objects that were used, which repeat the fit as `loss` and `penalty`.
-        optimality_: The optimality that was reached.
-        converged_: False if the fit raised a `ConvergenceWarning`.
-        n_iter_: The passes of the last solve.
+    Attributes
+    ----------
+    coef_
+        (n_features,) or (n_targets, n_features), in the data's own units.
+    intercept_
+        The intercept or 0, for each target.
+    support_
+        The indices of the features in use.
+    selected_groups_
+        The labels of the groups in use, or None without groups.
+    uses_offset_
+        Whether the fit had an offset, which predictions then need too.
+    alpha_
+        The λ that was used. None for at most k features.
+    k_
+        k for "top_k", otherwise None.
+    feature_importances_
+        |coefficient| times the feature's standard deviation.
+    theta_, l2_, l2_ratio_, delta_, dispersion_
+        The values that were used, or None.
+    loss_, penalty_
+        The objects that were used, which repeat the fit as `loss` and `penalty`.
+    optimality_
+        The optimality that was reached.
+    converged_
+        False if the fit raised a `ConvergenceWarning`.
+    n_iter_
+        The passes of the last solve.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from dcdescent import DCRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> DCRegressor(penalty="top_k", k=3).fit(X, y).support_
+    array([2, 3, 8])
     """
 
     def __init__(
@@ -131,18 +177,33 @@ class DCRegressor(_SingleFit, Regressor):
 class DCClassifier(_SingleFit, Classifier):
     """Sparse linear classification of any labels.
 
-    The parameters and attributes are those of `DCRegressor`, but for these.
+    It also has the attributes of `DCRegressor`.
 
-    Args:
-        loss: "logistic", which gives probabilities, "squared_hinge", or a `Loss`: with over two
-            classes these fit each against the rest. There "multinomial" is the better choice. It
-            fits one softmax model, which a feature enters for all classes at once.
-        class_weight: A dict from label to weight, or "balanced". It multiplies the sample weights.
+    Parameters
+    ----------
+    loss
+        "logistic", which gives probabilities, "squared_hinge", or a `Loss`: with over two classes
+        these fit each against the rest. There "multinomial" is the better choice. It fits one
+        softmax model, which a feature enters for all classes at once.
+    class_weight
+        A dict from label to weight, or "balanced". It multiplies the sample weights.
 
-    Attributes:
-        classes_: The labels, sorted.
-        coef_: (n_classes, n_features), but (1, n_features) for two classes unless "multinomial".
-        intercept_: (1,) or (n_classes,).
+    Attributes
+    ----------
+    classes_
+        The labels, sorted.
+    coef_
+        (n_classes, n_features), but (1, n_features) for two classes unless "multinomial".
+    intercept_
+        (1,) or (n_classes,).
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from dcdescent import DCClassifier
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> round(DCClassifier(penalty="top_k", k=3).fit(X, y).score(X, y), 2)
+    0.97
     """
 
     def __init__(
@@ -177,17 +238,34 @@ class DCSurvival(_SingleFit, SurvivalModel):
     """Cox's sparse proportional hazards model, which has no intercept.
 
     y has the columns (time, event) or (time, event, stratum), or is scikit-survival's structured
-    array. The event is 1, or 0 for a censored row. The parameters and attributes are those of
-    `DCRegressor`, but for these.
+    array. The event is 1, or 0 for a censored row. It also has the attributes of
+    `DCRegressor`.
 
-    Args:
-        ties: "efron" or "breslow", for events at the same time.
+    Parameters
+    ----------
+    ties
+        "efron" or "breslow", for events at the same time.
 
-    Attributes:
-        event_times_: The distinct times of the training events.
-        strata_: The sorted labels of the strata, or None.
-        baseline_hazards_: For each stratum, or else for None, the `times` at which the cumulative
-            hazard at a risk score of zero steps, and its logarithm `log_cumulative` there.
+    Attributes
+    ----------
+    event_times_
+        The distinct times of the training events.
+    strata_
+        The sorted labels of the strata, or None.
+    baseline_hazards_
+        For each stratum, or else for None, the `times` at which the cumulative hazard at a risk
+        score of zero steps, and its logarithm `log_cumulative` there.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dcdescent import DCSurvival
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 10))
+    >>> death = rng.exponential(np.exp(-X[:, 3]))
+    >>> y = np.column_stack([np.minimum(death, 2), death < 2])
+    >>> DCSurvival(penalty="top_k", k=1).fit(X, y).support_
+    array([3])
     """
 
     def __init__(

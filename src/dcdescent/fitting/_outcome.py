@@ -20,22 +20,45 @@ from dcdescent.fitting._spec import Spec
 class RegularizationPath:
     """One model a step, from the sparsest to the fullest, in the data's own units.
 
-    Attributes:
-        alphas: The falling λ. None for largest-k.
-        ks: The rising k for largest-k, otherwise None.
-        coefs: (n_steps, n_features), or (n_steps, n_outputs, n_features) for several outputs.
-        intercepts: (n_steps,), or (n_steps, n_outputs).
-        n_nonzero: The number of features in use at each step.
-        n_groups: The number of groups in use at each step, or None without groups.
-        losses: The mean training loss, summed over the outputs.
-        optimality: What each step reached.
-        converged: False where a step stopped short, or has no minimiser.
-        classes: The labels, or None for regression.
-        feature_names: A DataFrame's column names, or None.
-        loss, penalty: The objects that were used, with their δ, θ and weight. Each step has its λ.
-        feature_groups: Each feature's label, or None.
-        ending: Why there is no further step: "complete" at the end of the range, "max_features",
-            "exact", "saturated", "level", or in a search "risen", "flat" or "beaten".
+    Attributes
+    ----------
+    alphas
+        The falling λ. None for largest-k.
+    ks
+        The rising k for largest-k, otherwise None.
+    coefs
+        (n_steps, n_features), or (n_steps, n_outputs, n_features) for several outputs.
+    intercepts
+        (n_steps,), or (n_steps, n_outputs).
+    n_nonzero
+        The number of features in use at each step.
+    n_groups
+        The number of groups in use at each step, or None without groups.
+    losses
+        The mean training loss, summed over the outputs.
+    optimality
+        What each step reached.
+    converged
+        False where a step stopped short, or has no minimiser.
+    classes
+        The labels, or None for regression.
+    feature_names
+        A DataFrame's column names, or None.
+    loss, penalty
+        The objects that were used, with their δ, θ and weight. Each step has its λ.
+    feature_groups
+        Each feature's label, or None.
+    ending
+        Why there is no further step: "complete" at the end of the range, "max_features", "exact",
+        "saturated", "level", or in a search "risen", "flat" or "beaten".
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from dcdescent import regularization_path
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> regularization_path(X, y, n_alphas=5).predict(X[:3]).shape
+    (5, 3)
     """
 
     feature_groups: Any = None  # an older pickle lacks these

@@ -19,12 +19,18 @@ _FEWEST = 48  # columns, for which reading the whole basis is worth it
 class Errors:
     """Arrays have a row for each score of an observation, and for many classes none for the last.
 
-    Attributes:
-        u: The residuals, which are minus the loss's slopes, summed over a row's observations.
-        w: The diagonal of the information in the scores.
-        kappa: n/(n − s − 1), by which a fit to s features shrinks the squared residuals.
-        pearson: The variance of u over that which the loss expects, times kappa.
-        scale: What tests take that for: 1 under a likelihood, and otherwise `pearson`.
+    Attributes
+    ----------
+    u
+        The residuals, which are minus the loss's slopes, summed over a row's observations.
+    w
+        The diagonal of the information in the scores.
+    kappa
+        n/(n − s − 1), by which a fit to s features shrinks the squared residuals.
+    pearson
+        The variance of u over that which the loss expects, times kappa.
+    scale
+        What tests take that for: 1 under a likelihood, and otherwise `pearson`.
     """
 
     def __init__(

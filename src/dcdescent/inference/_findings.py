@@ -19,15 +19,33 @@ class Findings:
 
     The intervals are computed when they are first read, from X as it is then.
 
-    Attributes:
-        p_values: One for each feature, or for each of `groups`. A constant or excluded one has 1.
-        q_values: The least `fdr` at which each is a discovery. Under "split" they are the p-values.
-        discoveries: The indices of the features whose q-value, or whose group's, is at most `fdr`.
-        lower, upper: An interval for each coefficient, in the columns' units, or NaN. The
-            multinomial loss has a row for each class.
-        reason: Why some intervals are NaN, or the empty text.
-        frequencies: Under "split", the share of half-samples that select each. Otherwise None.
-        groups: The sorted labels of the groups, or None.
+    Attributes
+    ----------
+    p_values
+        One for each feature, or for each of `groups`. A constant or excluded one has 1.
+    q_values
+        The least `fdr` at which each is a discovery. Under "split" they are the p-values.
+    discoveries
+        The indices of the features whose q-value, or whose group's, is at most `fdr`.
+    lower, upper
+        An interval for each coefficient, in the columns' units, or NaN. The multinomial loss has a
+        row for each class.
+    reason
+        Why some intervals are NaN, or the empty text.
+    frequencies
+        Under "split", the share of half-samples that select each. Otherwise None.
+    method, fdr, level
+        As they were given.
+    groups
+        The sorted labels of the groups, or None.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from dcdescent import DCRegressor, infer
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> list(infer(DCRegressor(), X, y).to_frame())
+    ['p_value', 'q_value', 'discovery', 'lower', 'upper']
     """
 
     p_values: Floats

@@ -45,22 +45,36 @@ def infer(
     The estimator gives the loss, the groups, the penalty factors and whether there is an intercept.
     Its penalty plays no part, so a discovery need not be in its support.
 
-    Args:
-        estimator: One of dcdescent's. If it is a search that chose the lasso on these rows, its
-            path is used, and otherwise the lasso is cross-validated here.
-        method: "score" takes one Newton step from the lasso for each feature, and controls the
-            share of false discoveries by the rule of Benjamini and Hochberg. With penalty="none"
-            and many rows it is Wald's test. "split" selects on half of the rows and tests on the
-            other, 50 times, and bounds the chance of any false discovery.
-        fdr: That share, or that chance.
-        level: The coverage of the intervals.
-        random_state: Seeds the folds and the halves. By default the estimator's does.
-        n_jobs: Threads for the halves. By default the estimator's.
-        fit_params: `sample_weight`, `offset`, `entry` and `groups`, as they were given to `fit`.
+    Parameters
+    ----------
+    estimator
+        One of dcdescent's. If it is a search that chose the lasso on these rows, its path is used,
+        and otherwise the lasso is cross-validated here.
+    X, y
+        The data, as for the estimator's `fit`.
+    method
+        "score" takes one Newton step from the lasso for each feature, and controls the share of
+        false discoveries by the rule of Benjamini and Hochberg. With penalty="none" and many rows
+        it is Wald's test. "split" selects on half of the rows and tests on the other, 50 times, and
+        bounds the chance of any false discovery.
+    fdr
+        That share, or that chance.
+    level
+        The coverage of the intervals.
+    random_state
+        Seeds the folds and the halves. By default the estimator's does.
+    n_jobs
+        Threads for the halves. By default the estimator's.
+    fit_params
+        `sample_weight`, `offset`, `entry` and `groups`, as they were given to `fit`.
 
-    Example:
-        >>> found = infer(DCRegressorCV().fit(X, y), X, y)
-        >>> print(found)
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from dcdescent import DCRegressorCV, infer
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> infer(DCRegressorCV().fit(X, y), X, y, fdr=0.01).discoveries
+    array([1, 2, 3, 8])
     """
     estimator = getattr(estimator, "best_estimator_", estimator)
     if hasattr(estimator, "steps"):

@@ -1,4 +1,4 @@
-"""One test for each unit from the cross-validated lasso: the PIPE statistic of Dai (2019).
+"""One test for each unit from the cross-validated lasso: Dai's PIPE statistic.
 
 With β the lasso's coefficients of a unit, u its residuals and V the unit's information,
 b = β + V⁻¹·Xᵀu is one Newton step on that unit alone. Then bᵀ·R·b/(φ·c) is held against χ².

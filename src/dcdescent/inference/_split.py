@@ -1,4 +1,4 @@
-"""Multi-sample splitting (Meinshausen, Meier and Bühlmann 2009): select on half, test on half."""
+"""Meinshausen, Meier and Bühlmann's multi-sample splitting: select on half, test on half."""
 
 import math
 from dataclasses import replace

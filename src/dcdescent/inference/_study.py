@@ -81,7 +81,7 @@ class Study:
 
     @functools.cached_property
     def lasso(self) -> tuple[Any, list[Fit]]:
-        """The family, and the cross-validated lasso, or an earlier step if that fits too closely."""
+        """The family, and the cross-validated lasso, or an earlier step if that is too full."""
         if self._is_lasso_of_these_rows():
             path, index = self._search.path_, self._search._choices["cv"]
         else:

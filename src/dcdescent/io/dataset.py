@@ -21,15 +21,35 @@ _HASH_CHUNK = 1 << 20
 class Dataset:
     """A named matrix and its target, stored by columns, as the solvers read it.
 
-    Attributes:
-        X: float64, Fortran-ordered or CSC. Other layouts are converted. A matrix on disk stays.
-        y: one target for each row, or a column for each of several. For the task "survival" the
-            columns are time, event and perhaps stratum.
-        n_blocks: the paper's m, for the data sets that the paper uses.
-        true_coef: the coefficients behind `y`, for generated data.
-        offset: a known term of each row's score, such as the logarithm of its exposure.
-        weights: one for each row.
-        entry: for the task "survival", a time for each row, which is at risk on (entry, time].
+    Parameters
+    ----------
+    X
+        float64, Fortran-ordered or CSC. Other layouts are converted. A matrix on disk stays.
+    y
+        One target for each row, or a column for each of several. For the task "survival" the
+        columns are time, event and perhaps stratum.
+    n_blocks
+        The paper's m, for the data sets that the paper uses.
+    true_coef
+        The coefficients behind `y`, for generated data.
+    offset
+        A known term of each row's score, such as the logarithm of its exposure.
+    weights
+        One for each row.
+    entry
+        For the task "survival", a time for each row, which is at risk on (entry, time].
+    name
+        What reports call it.
+    task
+        "regression", "classification" or "survival".
+    feature_names
+        One for each column, or None.
+
+    Examples
+    --------
+    >>> from dcdescent.datasets import Dataset
+    >>> Dataset("mine", [[1, 2], [3, 4]], [0.5, 1.5], "regression").X.shape
+    (2, 2)
     """
 
     name: str

@@ -12,7 +12,19 @@ from dcdescent.losses._base import Loss
 
 @dataclass(frozen=True)
 class Cauchy(Loss):
-    """ℓ = (δ²/2)·log(1 + r²/δ²), with r = z − y."""
+    """ℓ = (δ²/2)·log(1 + r²/δ²), with r = z − y.
+
+    Parameters
+    ----------
+    delta
+        δ, the residual beyond which a row counts less and less.
+
+    Examples
+    --------
+    >>> from dcdescent import losses
+    >>> round(losses.Cauchy().value(1.0, 3.0), 4)  # at y and z
+    0.8047
+    """
 
     delta: float = 1.0
 

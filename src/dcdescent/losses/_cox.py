@@ -25,6 +25,18 @@ class Cox(BaseLoss):
     y has the columns (time, event), (time, event, stratum) or (time, event, stratum, entry). The
     event is 1, or 0 if the row is censored, and a row is at risk on (entry, time].
     `ties` is "efron" or "breslow". Weights enter as in R's `coxph`, scaled to mean one.
+
+    Parameters
+    ----------
+    ties
+        "efron" or "breslow", for events at the same time.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties
+    >>> problem = Problem([[1], [0]], [[1, 1], [2, 0]], losses.Cox(), penalties.NoPenalty())
+    >>> round(problem.objective([0]), 4)  # log(2)/2
+    0.3466
     """
 
     has_intercept: ClassVar[bool] = False

@@ -11,7 +11,19 @@ from dcdescent.losses._base import Loss
 
 @dataclass(frozen=True)
 class Huber(Loss):
-    """ℓ = r²/(2δ) for |r| ≤ δ, else |r| − δ/2, with r = z − y: the usual Huber loss over δ."""
+    """ℓ = r²/(2δ) for |r| ≤ δ, else |r| − δ/2, with r = z − y: the usual Huber loss over δ.
+
+    Parameters
+    ----------
+    delta
+        δ, the residual up to which the loss is quadratic.
+
+    Examples
+    --------
+    >>> from dcdescent import losses
+    >>> round(losses.Huber(delta=1).value(1.0, 3.0), 4)  # at y and z
+    1.5
+    """
 
     delta: float = 1e-2
 

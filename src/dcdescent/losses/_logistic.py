@@ -12,7 +12,14 @@ from dcdescent.losses._base import Loss
 
 @dataclass(frozen=True)
 class Logistic(Loss):
-    """ℓ = log(1 + exp(−y·z)), for y = ±1."""
+    """ℓ = log(1 + exp(−y·z)), for y = ±1.
+
+    Examples
+    --------
+    >>> from dcdescent import losses
+    >>> round(losses.Logistic().value(1.0, 0.0), 4)  # at y and z
+    0.6931
+    """
 
     is_classification: ClassVar[bool] = True
 

@@ -15,7 +15,15 @@ from dcdescent.losses._bound import BaseLoss, BoundLoss
 
 @dataclass(frozen=True)
 class Multinomial(BaseLoss):
-    """ℓ = log Σₖ exp(zₖ) − z_y, with an output for each label of y, in ascending order."""
+    """ℓ = log Σₖ exp(zₖ) − z_y, with an output for each label of y, in ascending order.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties
+    >>> problem = Problem([[1], [0], [2]], [0, 1, 2], losses.Multinomial(), penalties.NoPenalty())
+    >>> round(problem.objective([[0, 0, 0]]), 4)  # log(3)
+    1.0986
+    """
 
     is_classification: ClassVar[bool] = True
     ignores_common_term: ClassVar[bool] = True

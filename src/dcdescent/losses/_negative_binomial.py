@@ -17,6 +17,17 @@ class NegativeBinomial(LogLinkLoss):
     """ℓ = y·log(y/μ) − (y + 1/a)·log((1 + a·y)/(1 + a·μ)), with μ = eᶻ: half the deviance.
 
     The variance is μ + a·μ², for the `dispersion` a ≥ 0. That is 1/θ in R's MASS, and 0 is Poisson.
+
+    Parameters
+    ----------
+    dispersion
+        a.
+
+    Examples
+    --------
+    >>> from dcdescent import losses
+    >>> round(losses.NegativeBinomial(0.5).value(2.0, 0.0), 4)  # at y and z
+    0.2356
     """
 
     power: ClassVar[float] = 1.0  # its targets are Poisson's

@@ -9,7 +9,14 @@ from dcdescent.losses._log_link import LogLinkLoss
 
 @dataclass(frozen=True)
 class Poisson(LogLinkLoss):
-    """ℓ = μ − y − y·log(μ/y), with μ = eᶻ: half the deviance. y ≥ 0 need not be whole."""
+    """ℓ = μ − y − y·log(μ/y), with μ = eᶻ: half the deviance. y ≥ 0 need not be whole.
+
+    Examples
+    --------
+    >>> from dcdescent import losses
+    >>> round(losses.Poisson().value(2.0, 0.0), 4)  # at y and z
+    0.3863
+    """
 
     power: ClassVar[float] = 1.0
 

@@ -16,6 +16,19 @@ class Quantile(Loss):
 
     Inside ±δ that puts (r² + δ²)/(2δ) in place of |r|. The window is even, so the quantile τ is
     biased only by O(δ²).
+
+    Parameters
+    ----------
+    quantile
+        τ, between 0 and 1.
+    delta
+        δ, half the width of the smoothing.
+
+    Examples
+    --------
+    >>> from dcdescent import losses
+    >>> round(losses.Quantile(0.9).value(3.0, 1.0), 4)  # at y and z
+    1.8
     """
 
     quantile: float = 0.5

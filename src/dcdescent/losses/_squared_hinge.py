@@ -8,7 +8,14 @@ from dcdescent.losses._base import Loss
 
 @dataclass(frozen=True)
 class SquaredHinge(Loss):
-    """ℓ = max(1 − y·z, 0)², for y = ±1."""
+    """ℓ = max(1 − y·z, 0)², for y = ±1.
+
+    Examples
+    --------
+    >>> from dcdescent import losses
+    >>> round(losses.SquaredHinge().value(1.0, 0.5), 4)  # at y and z
+    0.25
+    """
 
     is_classification: ClassVar[bool] = True
 

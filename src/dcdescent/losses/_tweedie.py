@@ -13,6 +13,17 @@ class Tweedie(LogLinkLoss):
 
     p = 1 is Poisson's loss and p = 2 the Gamma loss. Below 2 it needs y ≥ 0, and from there y > 0.
     Above 2 it is not convex.
+
+    Parameters
+    ----------
+    power
+        p.
+
+    Examples
+    --------
+    >>> from dcdescent import losses
+    >>> round(losses.Tweedie(2.0).value(2.0, 0.0), 4)  # at y and z
+    0.3069
     """
 
     power: float = 1.5

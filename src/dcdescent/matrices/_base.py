@@ -29,13 +29,19 @@ class Moments(NamedTuple):
 class Matrix(ABC):
     """An n x d matrix A. It is a view of another, or else `Entries`.
 
-    Attributes:
-        base, gains: A = base·diag(gains). Views of one base share its passes and fetched columns.
-        n_entries: What a pass reads.
-        slowness: What a pass costs for each entry, with a dense one in memory as the unit. It is a
-            constant of the kind: answers can depend on it, so it must not be measured.
-        reads_single_columns: Whether a fetch touches no others. If not, it can cost a pass.
-        rounding: The share of its mean by which a column may vary and still be constant.
+    Attributes
+    ----------
+    base, gains
+        A = base·diag(gains). Views of one base share its passes and fetched columns.
+    n_entries
+        What a pass reads.
+    slowness
+        What a pass costs for each entry, with a dense one in memory as the unit. It is a constant
+        of the kind: answers can depend on it, so it must not be measured.
+    reads_single_columns
+        Whether a fetch touches no others. If not, it can cost a pass.
+    rounding
+        The share of its mean by which a column may vary and still be constant.
     """
 
     is_sparse = False

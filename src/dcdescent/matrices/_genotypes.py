@@ -26,11 +26,16 @@ class Genotypes(Source):
     A fit fills a missing call with the variant's mean over the samples that it is given.
     `X[rows]` and `X[:, columns]` are views, and `to_numpy()` has NaN for missing calls.
 
-    Attributes:
-        samples, families: The .fam file's individual and family IDs.
-        variants: The .bim file's IDs. A variant without one is called chromosome:position.
-        counted_alleles, other_alleles: The .bim file's first and second alleles.
-        places: Each variant's chromosome and position, as in 1:12345.
+    Attributes
+    ----------
+    samples, families
+        The .fam file's individual and family IDs.
+    variants
+        The .bim file's IDs. A variant without one is called chromosome:position.
+    counted_alleles, other_alleles
+        The .bim file's first and second alleles.
+    places
+        Each variant's chromosome and position, as in 1:12345.
     """
 
     dtype = np.dtype(np.int8)

@@ -17,12 +17,18 @@ from dcdescent.matrices._memory import require_memory
 class Source(ABC):
     """An n x d matrix on a disk or a cluster. Indexing it gives another, and reads nothing.
 
-    Attributes:
-        description: What messages call it.
-        is_addressable: Whether any entry can be read by itself, as if it were in memory.
-        is_file: Whether it pickles as a path, so that a cluster can make its passes.
-        reads_single_columns: Whether `read` touches no others.
-        kept_bytes: Of the columns that a fit has read, unless one request needs more.
+    Attributes
+    ----------
+    description
+        What messages call it.
+    is_addressable
+        Whether any entry can be read by itself, as if it were in memory.
+    is_file
+        Whether it pickles as a path, so that a cluster can make its passes.
+    reads_single_columns
+        Whether `read` touches no others.
+    kept_bytes
+        Of the columns that a fit has read, unless one request needs more.
     """
 
     ndim = 2

@@ -33,14 +33,31 @@ class Model:
     row that the rule for missing values drops gets NaN, or None for a label. `offset` names a
     column, or is one number, or a number for each row.
 
-    Attributes:
-        support: The indices of the features in use.
-        weights: Their coefficients: one row, or a row for each target or of over two classes.
-        intercepts: One for each row of `weights`.
-        classes: The labels, or None for regression.
-        has_probabilities: Whether the scores are log odds.
-        details: How it was fitted. Predictions do not depend on it.
-        family: What the scores mean: see its `name`, `power`, `quantile` and `needs_offset`.
+    Attributes
+    ----------
+    support
+        The indices of the features in use.
+    weights
+        Their coefficients: one row, or a row for each target or of over two classes.
+    intercepts
+        One for each row of `weights`.
+    classes
+        The labels, or None for regression.
+    has_probabilities
+        Whether the scores are log odds.
+    details
+        How it was fitted. Predictions do not depend on it.
+    family
+        What the scores mean: see its `name`, `power`, `quantile` and `needs_offset`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from dcdescent import DCRegressor, models
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = models.Model.from_estimator(DCRegressor().fit(X, y))
+    >>> model.predict(X[:3]).shape
+    (3,)
     """
 
     support: np.ndarray = field(repr=False)
@@ -220,7 +237,18 @@ class Model:
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Open what `Model.save` or `pipeline=fit` wrote. No code in the file is run."""
+    """Open what `Model.save` or `pipeline=fit` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path
+        The file, or its folder.
+
+    Examples
+    --------
+    >>> from dcdescent.models import load_model
+    >>> load_model("model").predict("new.csv")  # doctest: +SKIP
+    """
     stored, version = _storage.read(_storage.file_at(path))
     return Model(
         np.array(stored["support"], dtype=np.int64),

@@ -13,9 +13,12 @@ class Smooth(ABC):
     The methods must take any range of coordinates start:stop, from a single one to all of them.
     `dcdescent.check_smooth` tests them against finite differences.
 
-    Attributes:
-        n_features: d.
-        weak_convexity: A μ that makes f + (μ/2)·‖x‖² convex: 0 if f is.
+    Attributes
+    ----------
+    n_features
+        d.
+    weak_convexity
+        A μ that makes f + (μ/2)·‖x‖² convex: 0 if f is.
     """
 
     n_features: int

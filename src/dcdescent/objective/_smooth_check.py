@@ -20,6 +20,15 @@ def check_smooth(f: Smooth, x: ArrayLike | None = None, *, seed: int = 0) -> Non
 
     It looks at x, or else at zero and two random points, on up to 100 single coordinates, a few
     random blocks and the whole. Passing proves nothing about other points.
+
+    Parameters
+    ----------
+    f
+        The `Smooth` to test.
+    x
+        A point to test it at.
+    seed
+        Fixes the random points and blocks.
     """
     check_count("seed", seed, at_least=0)
     checked, rng = UserSmooth(f), np.random.default_rng(seed)

@@ -1,5 +1,6 @@
 """Penalties, as φ − h. Subclass `SeparablePenalty` or `CoupledPenalty` to add one."""
 
+from dcdescent._docstrings import share_parameters as _share
 from dcdescent.penalties._base import CoupledPenalty, Penalty, SeparablePenalty
 from dcdescent.penalties._capped_l1 import CappedL1
 from dcdescent.penalties._geman_mcclure import GemanMcClure
@@ -29,3 +30,7 @@ __all__ = [
     "SeparablePenalty",
     "TopK",
 ]
+
+for _own in map(globals().__getitem__, __all__):
+    if issubclass(_own, Penalty):
+        _share(_own, Penalty)

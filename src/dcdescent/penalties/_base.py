@@ -18,6 +18,11 @@ class Penalty:
     Subclass `SeparablePenalty` or `CoupledPenalty`, as a frozen dataclass. Their methods describe
     ψ without its weight. Those marked "compiled" go through numba: they may read numbers from
     `self`, but not call its methods or allocate arrays.
+
+    Parameters
+    ----------
+    weight
+        A factor on the whole penalty.
     """
 
     weight: float = field(default=1.0, kw_only=True)

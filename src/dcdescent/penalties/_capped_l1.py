@@ -9,7 +9,21 @@ from dcdescent.penalties._base import SeparablePenalty
 
 @dataclass(frozen=True)
 class CappedL1(SeparablePenalty):
-    """ψ = λ·min(|x|, θ). φ = λ·|x|, and h = λ·(|x| − θ)₊ is not smooth."""
+    """ψ = λ·min(|x|, θ). φ = λ·|x|, and h = λ·(|x| − θ)₊ is not smooth.
+
+    Parameters
+    ----------
+    lam
+        λ, the penalty's strength.
+    theta
+        θ, the size from which a coefficient costs no more.
+
+    Examples
+    --------
+    >>> from dcdescent import penalties
+    >>> round(penalties.CappedL1(0.5).value(4.0), 4)
+    0.5
+    """
 
     lam: float = 1.0
     theta: float = 1.0

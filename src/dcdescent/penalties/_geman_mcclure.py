@@ -9,7 +9,21 @@ from dcdescent.penalties._base import SeparablePenalty
 
 @dataclass(frozen=True)
 class GemanMcClure(SeparablePenalty):
-    """ψ = λ·x²/(θ² + x²), with ψ″ in [−λ/(2θ²), 2λ/θ²]. φ = λ·x²/θ². It gives no exact zeros."""
+    """ψ = λ·x²/(θ² + x²), with ψ″ in [−λ/(2θ²), 2λ/θ²]. φ = λ·x²/θ². It gives no exact zeros.
+
+    Parameters
+    ----------
+    lam
+        λ, the penalty's strength.
+    theta
+        θ, the size at which a coefficient costs λ/2.
+
+    Examples
+    --------
+    >>> from dcdescent import penalties
+    >>> round(penalties.GemanMcClure(0.5).value(4.0), 4)
+    0.4706
+    """
 
     lam: float = 1.0
     theta: float = 1.0

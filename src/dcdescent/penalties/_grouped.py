@@ -19,12 +19,24 @@ class Grouped(Penalty):
     For L1, MCP and SCAD a group has the usual λ_g = w_g·λ. A coupled ψ is applied to the vector of
     all w_g·‖x_g‖, so `TopK(k=3)` allows three groups.
 
-    Args:
-        penalty: ψ.
-        groups: A label for each column. Groups may be unequal and scattered, but cannot overlap.
-        group_weights: w, in the order of the sorted labels or as a mapping from label to weight. By
-            default the square root of each group's size. At 0 a group's norm is not penalised.
-        l1_ratio: r, the share that stays on single coefficients, and thins out a group.
+    Parameters
+    ----------
+    penalty
+        ψ.
+    groups
+        A label for each column. Groups may be unequal and scattered, but cannot overlap.
+    group_weights
+        w, in the order of the sorted labels or as a mapping from label to weight. By default the
+        square root of each group's size. At 0 a group's norm is not penalised.
+    l1_ratio
+        r, the share that stays on single coefficients, and thins out a group.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties
+    >>> both = penalties.Grouped(penalties.L1(1), [0, 0], group_weights=[1])
+    >>> Problem([[0, 0]], [0], losses.Squared(), both).objective([3, 4])
+    5.0
     """
 
     penalty: Penalty

@@ -7,7 +7,19 @@ from dcdescent.penalties._base import SeparablePenalty
 
 @dataclass(frozen=True)
 class L1(SeparablePenalty):
-    """ψ = λ·|x|, with h = 0."""
+    """ψ = λ·|x|, with h = 0.
+
+    Parameters
+    ----------
+    lam
+        λ, the penalty's strength.
+
+    Examples
+    --------
+    >>> from dcdescent import penalties
+    >>> round(penalties.L1(0.5).value(4.0), 4)
+    2.0
+    """
 
     lam: float = 1.0
 

@@ -18,6 +18,18 @@ class L1MinusL2(CoupledPenalty):
     """ψ = λ·(‖x‖₁ − ‖x‖₂).
 
     At x = 0, ∂h is a ball: v goes to the largest |∇ⱼf|, with vⱼ = −λ·sign(∇ⱼf).
+
+    Parameters
+    ----------
+    lam
+        λ, the penalty's strength.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dcdescent import penalties
+    >>> round(penalties.L1MinusL2(0.5).value(np.array([3.0, 4.0])), 4)
+    1.0
     """
 
     lam: float = 1.0

@@ -9,7 +9,21 @@ from dcdescent.penalties._base import SeparablePenalty
 
 @dataclass(frozen=True)
 class LogSum(SeparablePenalty):
-    """ψ = λ·log(1 + |x|/θ). φ = (λ/θ)·|x|."""
+    """ψ = λ·log(1 + |x|/θ). φ = (λ/θ)·|x|.
+
+    Parameters
+    ----------
+    lam
+        λ, the penalty's strength.
+    theta
+        θ, the size up to which the penalty is nearly linear.
+
+    Examples
+    --------
+    >>> from dcdescent import penalties
+    >>> round(penalties.LogSum(0.5).value(4.0), 4)
+    0.8047
+    """
 
     lam: float = 1.0
     theta: float = 1.0

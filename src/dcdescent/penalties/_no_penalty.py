@@ -7,7 +7,14 @@ from dcdescent.penalties._base import SeparablePenalty
 
 @dataclass(frozen=True)
 class NoPenalty(SeparablePenalty):
-    """ψ = φ = h = 0."""
+    """ψ = φ = h = 0.
+
+    Examples
+    --------
+    >>> from dcdescent import penalties
+    >>> round(penalties.NoPenalty().value(4.0), 4)
+    0.0
+    """
 
     def value(self, x: float) -> float:
         return 0.0

@@ -9,7 +9,21 @@ from dcdescent.penalties._base import SeparablePenalty
 
 @dataclass(frozen=True)
 class SCAD(SeparablePenalty):
-    """ψ = λ·|x| − (|x| − λ)₊²/(2(θ − 1)) up to |x| = θλ, and constant beyond. φ = λ·|x|."""
+    """ψ = λ·|x| − (|x| − λ)₊²/(2(θ − 1)) up to |x| = θλ, and constant beyond. φ = λ·|x|.
+
+    Parameters
+    ----------
+    lam
+        λ, the penalty's strength.
+    theta
+        θ > 1. The larger it is, the more this is like the lasso.
+
+    Examples
+    --------
+    >>> from dcdescent import penalties
+    >>> round(penalties.SCAD(0.5).value(4.0), 4)
+    0.5875
+    """
 
     lam: float = 1.0
     theta: float = 3.7

@@ -18,6 +18,20 @@ class TopK(CoupledPenalty):
 
     It is zero exactly where x has at most k non-zeros. With fewer than k, ∂h is not one point: the
     free places go to the zeros with the largest |∇ⱼf|, with vⱼ = −λ·sign(∇ⱼf).
+
+    Parameters
+    ----------
+    lam
+        λ, the penalty's strength.
+    k
+        The number of coefficients that are free.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dcdescent import penalties
+    >>> round(penalties.TopK(0.5, k=1).value(np.array([3.0, 4.0])), 4)
+    1.5
     """
 
     lam: float = 1.0

@@ -30,6 +30,24 @@ def plot_path(
     Coefficients that enter together, of a group or of several outputs, are drawn as their norm.
     For a fitted search, its choice is marked and the names go to the features that it kept.
     `scales` holds each feature's standard deviation, and makes the coefficients standardised.
+
+    Parameters
+    ----------
+    path
+        A `RegularizationPath`, or a fitted search.
+    ax
+        Matplotlib axes. By default pyplot makes new ones.
+    feature_names
+        By default those of the DataFrame that was fitted.
+    scales
+        Each feature's standard deviation.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from dcdescent import estimators
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> axes = estimators.plot_path(estimators.regularization_path(X, y), scales=X.std(axis=0))
     """
     search = None if isinstance(path, RegularizationPath) else _fitted_search(path)
     path = path if isinstance(path, RegularizationPath) else path.path_
@@ -67,6 +85,20 @@ def plot_validation_curve(search: Any, ax: "Axes | None" = None) -> "Axes":
     """Draw a fitted search's criterion against λ or k, for each θ and ridge that it tried.
 
     The chosen curve comes with its standard error, and the choice is marked.
+
+    Parameters
+    ----------
+    search
+        A fitted `DCRegressorCV`, `DCClassifierCV` or `DCSurvivalCV`.
+    ax
+        Matplotlib axes. By default pyplot makes new ones.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from dcdescent import estimators
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> axes = estimators.plot_validation_curve(estimators.DCRegressorCV().fit(X, y))
     """
     search = _fitted_search(search)
     ax, positions = _prepare(ax, search.path_)

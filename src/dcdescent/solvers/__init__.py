@@ -1,5 +1,6 @@
 """The algorithms, and what they return."""
 
+from dcdescent._docstrings import share_parameters as _share
 from dcdescent.solvers._base import PathProblem as PathProblem
 from dcdescent.solvers._base import Solver
 from dcdescent.solvers._iterating import RunState
@@ -43,3 +44,7 @@ __all__ = [
     "Trace",
     "WorkingSet",
 ]
+
+for _own in map(globals().__getitem__, __all__):
+    if issubclass(_own, Solver):
+        _share(_own, ACPP, Solver)

@@ -29,12 +29,18 @@ class Solver(Limits, ABC):
     For a method of your own, subclass it and write `iterate`, or see `CoordinateSolver`. Set
     `is_memoryless` if it needs only x, and perhaps `run.rng`, to go on from a checkpoint.
 
-    Args:
-        max_passes: The budget, in passes: m block updates, or one full gradient.
-        max_seconds: The budget in seconds, tested after each pass.
-        tol: Stop once `optimality` is at most this. 0 runs the whole budget.
-        trace_every: Record every so many passes. None records only both ends.
-        seed: Fixes the random order of the blocks.
+    Parameters
+    ----------
+    max_passes
+        The budget, in passes: m block updates, or one full gradient.
+    max_seconds
+        The budget in seconds, tested after each pass.
+    tol
+        Stop once `optimality` is at most this. 0 runs the whole budget.
+    trace_every
+        Record every so many passes. None records only both ends.
+    seed
+        Fixes the random order of the blocks.
     """
 
     seed: int = 0

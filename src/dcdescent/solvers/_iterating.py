@@ -22,10 +22,18 @@ _TAKEN_NAMES = {field.name for field in fields(Result)}
 class RunState:
     """What a solver of your own keeps during one solve. A checkpoint holds all of it.
 
-    Attributes:
-        rng: The random numbers, from the solver's `seed`.
-        saved: Your arrays and numbers, by name. After a `resume` they are there from the start, so
-            take each with `saved.setdefault(name, first_value)`.
+    Parameters
+    ----------
+    run
+        The solve that it belongs to. The solver makes it.
+
+    Attributes
+    ----------
+    rng
+        The random numbers, from the solver's `seed`.
+    saved
+        Your arrays and numbers, by name. After a `resume` they are there from the start, so take
+        each with `saved.setdefault(name, first_value)`.
     """
 
     def __init__(self, run: Run) -> None:

@@ -12,7 +12,26 @@ from dcdescent._types import Floats, Indices
 
 
 class Status(StrEnum):
-    """Why a solve stopped."""
+    """Why a solve stopped.
+
+    Attributes
+    ----------
+    CONVERGED
+        The optimality is at most `tol`.
+    MAX_PASSES, MAX_SECONDS
+        That budget is spent.
+    DIVERGED
+        The iterates overflowed, or no minimiser exists.
+    INTERRUPTED
+        By Ctrl-C, or by a callback.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.L1(0.5))
+    >>> solvers.RPCD().solve(problem).status == solvers.Status.CONVERGED
+    True
+    """
 
     CONVERGED = "converged"
     MAX_PASSES = "max_passes"
@@ -26,6 +45,18 @@ class Trace:
     """The recorded points, from pass 0 to the last.
 
     `metrics` holds by name what a solver of your own has logged, with NaN before its first value.
+
+    Attributes
+    ----------
+    passes, seconds, objective, optimality, subgradient_norm, nnz
+        An array each: see `Result`.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.L1(0.5))
+    >>> solvers.RPCD().solve(problem).trace.nnz[:2].tolist()
+    [0, 1]
     """
 
     passes: Indices
@@ -70,7 +101,34 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Progress(Point):
-    """What a callback sees. During the callback, `checkpoint()` gives what `resume` needs."""
+    """What a callback sees. During the callback, `checkpoint()` gives what `resume` needs.
+
+    Attributes
+    ----------
+    x, intercept
+        The point.
+    passes, seconds
+        The work so far, without set-up and tracing.
+    objective
+        F at the point.
+    optimality
+        The measure that `tol` bounds.
+    subgradient_norm
+        The paper's ‖g‖.
+    nnz
+        The number of non-zero coefficients.
+    checkpoint
+        A function that gives a dict of plain arrays.
+    metrics
+        What a solver of your own has logged.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.L1(0.5))
+    >>> solvers.RPCD().solve(problem, callback=lambda progress: progress.nnz > 0).nnz
+    1
+    """
 
     checkpoint: Callable[[], dict[str, np.ndarray]] = field(repr=False)
     metrics: dict[str, float] = field(default_factory=dict)  # the solver's own, as last logged
@@ -78,7 +136,39 @@ class Progress(Point):
 
 @dataclass(frozen=True, eq=False)
 class Result(Point):
-    """The last iterate, and why it is the last."""
+    """The last iterate, and why it is the last.
+
+    Attributes
+    ----------
+    x, intercept
+        The point.
+    passes, seconds
+        The work so far, without set-up and tracing.
+    objective
+        F at the point.
+    optimality
+        The measure that `tol` bounds.
+    subgradient_norm
+        The paper's ‖g‖.
+    nnz
+        The number of non-zero coefficients.
+    status, message
+        Why the solve stopped, and what to change.
+    setup_seconds
+        The time for block constants, and for loading or compiling kernels.
+    trace
+        The `Trace`.
+    loss
+        f alone.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.L1(0.5))
+    >>> result = solvers.RPCD().solve(problem)
+    >>> result.nnz, round(result.objective, 4)
+    (1, 1.2525)
+    """
 
     status: Status
     message: str

@@ -11,11 +11,16 @@ from dcdescent.penalties import Grouped
 class Sizes:
     """The units of one training.
 
-    Attributes:
-        n_features: The columns that are not empty.
-        free: Those of them that are not penalised.
-        n_units: The penalised units.
-        width: Their mean number of columns.
+    Attributes
+    ----------
+    n_features
+        The columns that are not empty.
+    free
+        Those of them that are not penalised.
+    n_units
+        The penalised units.
+    width
+        Their mean number of columns.
     """
 
     def __init__(

@@ -21,6 +21,16 @@ def plink(path: str | os.PathLike[str]) -> Genotypes:
     The estimators and `regularization_path` take it as X. Rows are samples, columns are variants,
     and an entry counts the .bim file's first allele. `path` may leave the suffix out. A pattern
     such as "chr*.bed" gives the variants of all those sets, which must have the same samples.
+
+    Parameters
+    ----------
+    path
+        The .bed file, or a pattern.
+
+    Examples
+    --------
+    >>> from dcdescent import datasets
+    >>> X = datasets.plink("chr*.bed")  # doctest: +SKIP
     """
     if importlib.util.find_spec("bed_reader") is None:
         raise InputError("Reading PLINK files needs bed-reader: pip install 'dcdescent[plink]'.")

@@ -35,10 +35,20 @@ class ACPDC(PaperSolver):
 
     The last pass is a plain proximal one, which leaves exact zeros.
 
-    Args:
-        mu: μ, relative to the block constants.
-        t: Block steps for each subproblem. By default the theorem's t₀ = ⌈ln 4 · m/√μ̃⌉, with
-            μ̃ = μ/(1 + μ).
+    Parameters
+    ----------
+    mu
+        μ, relative to the block constants.
+    t
+        Block steps for each subproblem. By default the theorem's t₀ = ⌈ln 4 · m/√μ̃⌉, with μ̃ =
+        μ/(1 + μ).
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> solvers.ACPDC().solve(problem).x.round(3)
+    array([3., 0.])
     """
 
     mu: float = 0.01

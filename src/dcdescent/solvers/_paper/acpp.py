@@ -124,13 +124,24 @@ class ACPP(ProximalPointSolver):
 
     The last pass is a plain proximal one, which leaves exact zeros.
 
-    Args:
-        mu: μ, at least the problem's weak convexity, which is the default. For a convex problem
-            the default is a thousandth of the largest block constant.
-        t: Block steps for each subproblem. The theorem's t₀ is often thousands of passes, so the
-            default is ⌈ln 4 · m/√μ̃⌉ or 10 passes, whichever is less.
-        output: "last", or "random" for the theorem's rule: the closing pass of a run that spends
-            its budget then starts from one of x², x³, …, drawn uniformly.
+    Parameters
+    ----------
+    mu
+        μ, at least the problem's weak convexity, which is the default. For a convex problem the
+        default is a thousandth of the largest block constant.
+    t
+        Block steps for each subproblem. The theorem's t₀ is often thousands of passes, so the
+        default is ⌈ln 4 · m/√μ̃⌉ or 10 passes, whichever is less.
+    output
+        "last", or "random" for the theorem's rule: the closing pass of a run that spends its budget
+        then starts from one of x², x³, …, drawn uniformly.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> solvers.ACPP().solve(problem).x.round(3)
+    array([3., 0.])
     """
 
     def _method(self, subproblem: Subproblem, mu: float) -> InnerMethod:

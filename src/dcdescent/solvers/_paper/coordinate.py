@@ -30,8 +30,10 @@ class CoordinateSolver(PaperSolver):
     A step on block i is xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ) with v ∈ ∂h(x), where
     Pᵢ(x, g, γ) = argminᵤ ⟨g, u⟩ + φᵢ(u) + (γ/2)·‖u − x‖². For another step, override `update`.
 
-    Attributes:
-        tracks_subgradient: Whether v is taken anew at each step, or only once for each sweep.
+    Attributes
+    ----------
+    tracks_subgradient
+        Whether v is taken anew at each step, or only once for each sweep.
     """
 
     tracks_subgradient: ClassVar[bool] = False
@@ -53,11 +55,21 @@ class BlockState(RunState):
 
     Vectors lie block by block, and the intercept is one more block, the last.
 
-    Attributes:
-        problem: What is being solved.
-        n_blocks: m, with the intercept's.
-        bounds: Block i is the entries `bounds[i]:bounds[i + 1]`.
-        lipschitz: Lᵢ for each block. A block with 0 has only empty columns, and is never moved.
+    Parameters
+    ----------
+    run
+        The solve that it belongs to. The solver makes it.
+
+    Attributes
+    ----------
+    problem
+        What is being solved.
+    n_blocks
+        m, with the intercept's.
+    bounds
+        Block i is the entries `bounds[i]:bounds[i + 1]`.
+    lipschitz
+        Lᵢ for each block. A block with 0 has only empty columns, and is never moved.
     """
 
     def __init__(self, run: "_CoordinateRun") -> None:

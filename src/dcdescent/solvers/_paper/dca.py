@@ -24,9 +24,18 @@ from dcdescent.solvers._run import Run
 class DCA(PaperSolver):
     """Take v ∈ ∂h(xᵏ), and let xᵏ⁺¹ minimise f + φ − ⟨v, x⟩, by shuffled passes over the blocks.
 
-    Args:
-        inner_tol: A subproblem is solved once its composite subgradient stays below this through a
-            whole pass, in the unit of `optimality`.
+    Parameters
+    ----------
+    inner_tol
+        A subproblem is solved once its composite subgradient stays below this through a whole pass,
+        in the unit of `optimality`.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> solvers.DCA().solve(problem).x.round(3)
+    array([3., 0.])
     """
 
     inner_tol: float = 1e-4

@@ -20,7 +20,15 @@ from dcdescent.solvers._run import Run
 
 @dataclass(frozen=True, kw_only=True)
 class PDCA(PaperSolver):
-    """x ← P(x, ∇f(x) − v, L), with v ∈ ∂h(x) and L from the spectral norm of the whole matrix."""
+    """x ← P(x, ∇f(x) − v, L), with v ∈ ∂h(x) and L from the spectral norm of the whole matrix.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> solvers.PDCA().solve(problem).x.round(3)
+    array([3., 0.])
+    """
 
     @property
     def is_deterministic(self) -> bool:

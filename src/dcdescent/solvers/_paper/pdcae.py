@@ -26,8 +26,17 @@ from dcdescent.solvers._run import Run
 class PDCAe(PaperSolver):
     """y = x + β·(x − x_previous) with FISTA's β, then x ← P(y, ∇f(y) − v, L) with v ∈ ∂h(x).
 
-    Args:
-        restart_every: β restarts after this many steps, and whenever ⟨y − x_new, x_new − x⟩ > 0.
+    Parameters
+    ----------
+    restart_every
+        β restarts after this many steps, and whenever ⟨y − x_new, x_new − x⟩ > 0.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> solvers.PDCAe().solve(problem).x.round(3)
+    array([3., 0.])
     """
 
     restart_every: int = 200

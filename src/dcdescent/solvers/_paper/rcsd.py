@@ -25,11 +25,23 @@ from dcdescent.solvers._run import Run
 class RCSD(CoordinateSolver):
     """Draw a block i, and set xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ) with v ∈ ∂h at the current x.
 
-    Args:
-        s: Blocks are drawn with pᵢ ∝ Lᵢ^(1−s), so 1 is uniform. ‖g‖ is reported in its norm.
-        step_scale: γᵢ/Lᵢ, above 1/2. Smaller means longer steps.
-        probabilities: Your own pᵢ > 0 for each block, up to a common factor.
-        gamma: Your own γᵢ > Lᵢ/2 for each block, instead of `step_scale`.
+    Parameters
+    ----------
+    s
+        Blocks are drawn with pᵢ ∝ Lᵢ^(1−s), so 1 is uniform. ‖g‖ is reported in its norm.
+    step_scale
+        γᵢ/Lᵢ, above 1/2. Smaller means longer steps.
+    probabilities
+        Your own pᵢ > 0 for each block, up to a common factor.
+    gamma
+        Your own γᵢ > Lᵢ/2 for each block, instead of `step_scale`.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> solvers.RCSD().solve(problem).x.round(3)
+    array([3., 0.])
     """
 
     s: float = 1.0

@@ -26,12 +26,24 @@ from dcdescent.solvers._paper.coordinate import BlockState, CoordinateSolver
 class RPCD(CoordinateSolver):
     """Take v ∈ ∂h(x) once a pass, then set xᵢ ← Pᵢ(xᵢ, ∇ᵢf(x) − vᵢ, γᵢ) for every block in turn.
 
-    Args:
-        shuffle: Whether each pass has a new random order, or 0, …, m − 1.
-        step_scale: γᵢ/Lᵢ, at least 1.
-        order: Your own cycle, instead of `shuffle`: each block's number once, from 0 on. An
-            intercept is the block after the others, and comes last if it is left out.
-        gamma: Your own γᵢ ≥ Lᵢ for each block, instead of `step_scale`.
+    Parameters
+    ----------
+    shuffle
+        Whether each pass has a new random order, or 0, …, m − 1.
+    step_scale
+        γᵢ/Lᵢ, at least 1.
+    order
+        Your own cycle, instead of `shuffle`: each block's number once, from 0 on. An intercept is
+        the block after the others, and comes last if it is left out.
+    gamma
+        Your own γᵢ ≥ Lᵢ for each block, instead of `step_scale`.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> solvers.RPCD().solve(problem).x.round(3)
+    array([3., 0.])
     """
 
     shuffle: bool = True

@@ -31,10 +31,20 @@ class SmoothACPP(ProximalPointSolver):
 
     `mu`, `t` and `output` are as for `ACPP`, and so is the plain last pass.
 
-    Args:
-        s: Blocks are drawn with pᵢ ∝ L̃ᵢ^((1−s)/2). The best rate is at 0.
-        option: "II", or "I" to follow each step with a plain one on the same block. A pass is m
-            steps under both, so it costs twice as much under "I".
+    Parameters
+    ----------
+    s
+        Blocks are drawn with pᵢ ∝ L̃ᵢ^((1−s)/2). The best rate is at 0.
+    option
+        "II", or "I" to follow each step with a plain one on the same block. A pass is m steps under
+        both, so it costs twice as much under "I".
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.NoPenalty())
+    >>> solvers.SmoothACPP().solve(problem).x.round(3)
+    array([3. , 0.1])
     """
 
     s: float = 0.0

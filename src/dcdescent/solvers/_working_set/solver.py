@@ -36,6 +36,18 @@ class WorkingSet(Solver):
     It solves on a few promising columns by proximal Newton steps, and checks all columns before it
     reports convergence. A pass is one such check; the work in between shows only in the seconds.
     It has no blocks, so its ‖g‖ is that for blocks of one column or group.
+
+    Parameters
+    ----------
+    tuning
+        The sizes of its pools and batches. Only tests need others.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> solvers.WorkingSet().solve(problem).x.round(3)
+    array([3., 0.])
     """
 
     tuning: Tuning = field(default=DEFAULT_TUNING, repr=False)  # for tests: its fields may change
