@@ -93,6 +93,22 @@ def test_the_ratio_splits_alpha_under_every_penalty(penalty, solver):
     assert_allclose(tied.coef_, apart.coef_, atol=1e-7)
 
 
+@pytest.mark.parametrize("ratio", [0.9, 0.99, 1.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_default_search_finds_the_best_ridge_on_wide_data(seed, ratio):
+    rng = np.random.default_rng(seed)
+    X = np.repeat(rng.standard_normal((120, 300)), 4, axis=1) + 0.5 * rng.standard_normal(
+        (120, 1200)
+    )
+    y, given = X[:, :200:4] @ rng.standard_normal(50), {"penalty": "l1", "l2_ratio": ratio}
+    search = DCRegressorCV(**given).fit(X, y)
+    alphas = search.alphas_[0] * np.geomspace(1, 1e-4, 25)
+    least = DCRegressorCV(alphas=alphas, **given).fit(X, y).criterion_values_.min()
+    assert search.criterion_values_.min() == pytest.approx(
+        least, abs=0.2 * search.criterion_errors_.min()
+    )
+
+
 def test_a_list_of_ratios_takes_the_best_of_their_searches():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((60, 80))

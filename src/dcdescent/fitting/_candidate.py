@@ -51,6 +51,7 @@ class Candidate:
             n_rows=whole.n_observations,
             patience=1 if n_folds else 2,
             can_separate=spec.family.can_separate and n_folds > 0,
+            has_ridge=spec.l2_ratio > 0,
         )
 
     def _begin(self, steps: Indices, starts: list[list[Floats | None]]) -> None:

@@ -14,6 +14,7 @@ _AIC_STEPS = 5  # that must pay for their features together
 _NEGLIGIBLE, _RISEN = 0.1, 0.5
 _NEGLIGIBLE_SHARE = 0.01  # of the null model's loss on classes
 _WINDOW = 0.08  # of the planned steps: a criterion is watched for so long before it is believed
+_DWINDLED = 0.2  # of the largest gain of a window
 _RETURN = 2  # windows for which a criterion that falls again is taken to go on so
 _GROWTH, _EXTRA_FEATURES = 1.5, 100  # of the best model, beyond which a wide one is full of noise
 
@@ -74,6 +75,7 @@ class Range(NamedTuple):
     n_rows: float = float("inf")
     patience: int = 1  # windows for which a model that stood still is waited for
     can_separate: bool = False  # then the criterion may creep towards zero for ever
+    has_ridge: bool = False  # that follows λ. Then a model may well have more features than rows
 
     @property
     def is_wide(self) -> bool:
@@ -110,7 +112,13 @@ def curve_ending(
         has_risen = values[last] - _RETURN * fall - values[best] > rise * errors[best]
         has_risen &= not known_gain > _RISEN * errors[best]
         reason = "risen" if has_risen and (is_noisy or last - best >= window) else None
-        if not reason and within.is_wide and 2 * sizes[last] > within.n_rows:
+        is_large = not reason and within.is_wide and 2 * sizes[last] > within.n_rows
+        if is_large and within.has_ridge and last >= 2 * window:
+            # Towards interpolation a ridge gains ever less, at ever more cost.
+            gains = [early - late for early, late in zip(values, values[window:], strict=False)]
+            is_spent = gains[-1] < min(_NEGLIGIBLE * errors[best], _DWINDLED * max(gains))
+            reason = "flat" if is_spent else None
+        elif is_large and not within.has_ridge:
             # Groups can fill a model far beyond the rows, for gains that no test would show.
             halved = (x for x, size in zip(values, sizes, strict=True) if 2 * size <= sizes[last])
             is_level = min(halved, default=float("inf")) - values[best] < _RISEN * errors[best]

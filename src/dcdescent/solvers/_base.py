@@ -136,7 +136,7 @@ class PathProblem(NamedTuple):
     problem: Problem
     penalties: Iterable[Penalty]
     x0: ArrayLike | None
-    # `WorkingSet` may stop once no gradient is off by more than this share of its threshold.
+    # `WorkingSet` may stop once no gradient is off by more than this share of the penalty's slope.
     slack: float = 0.0
     l2s: Sequence[float] | None = None  # for each penalty, in place of the problem's
 

@@ -176,7 +176,7 @@ class PoolPath:
 
     @functools.cached_property
     def _slack(self) -> float:
-        """The optimality that is allowed for each unit of a penalty's threshold."""
+        """The optimality that is allowed for each unit of the regulariser's slope."""
         if not self.slack:
             return 0.0
         f, terms = self.f, self.problem.regulariser
@@ -186,8 +186,11 @@ class PoolPath:
 
     def _status(self, checked: Checked) -> Status | None:
         settings, attempts = self.settings, self.attempts
-        penalty = self.waiting[0].scalar_penalty
-        tol = max(settings.tol, self._slack and self._slack * penalty.weight * penalty.slope)
+        terms, values, tol = self.waiting[0], checked.point[1], settings.tol
+        if self._slack:  # as the engine's `_typical_slope`
+            penalty, ridge = terms.scalar_penalty, terms.l2 and terms.l2 * np.abs(values).sum()
+            slope = penalty.weight * penalty.slope + ridge / max(len(values), 1)
+            tol = max(tol, self._slack * slope)
         if settings.tol > 0 and checked.optimality <= tol:
             return Status.CONVERGED
         if attempts.passes >= settings.max_passes or attempts.is_stuck:

@@ -43,7 +43,7 @@ class Goal(NamedTuple):
     budget: float = math.inf
     first_seconds: float = math.inf  # for the batch's first penalty
     seconds: float = math.inf  # for each of the others
-    slack: float = 0.0  # times a penalty's threshold, this serves for `tol` if it is larger
+    slack: float = 0.0  # times a typical slope, this serves for `tol` if it is larger
 
 
 class PoolSolver:

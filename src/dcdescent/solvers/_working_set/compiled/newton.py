@@ -325,6 +325,15 @@ def _gives_up(s: State, worst: float, objective: float, noise: float) -> bool:
     return newton.idle >= _IDLE_STEPS or newton.steps >= MOST_STEPS or not is_finite
 
 
+@subroutine
+def _typical_slope(w: Work, s: State) -> float:
+    """The threshold, and the ridge term's slope at the mean size of the coefficients in use."""
+    sizes, count = 0.0, 0
+    for j in range(s.k if s.goal.slack * s.penalty.l2 > 0.0 else 0):
+        sizes, count = sizes + abs(w.pool.x[j]), count + (w.pool.x[j] != 0.0)
+    return s.penalty.threshold + s.penalty.l2 * sizes / max(count, 1)
+
+
 @separate
 def _advance(w: Work, s: State, grouped: bool | None) -> bool:
     newton, terms = s.newton, w.terms
@@ -333,7 +342,7 @@ def _advance(w: Work, s: State, grouped: bool | None) -> bool:
         s.penalty.threshold = terms.thresholds[s.penalty.index]
         s.penalty.curvature = terms.curvatures[s.penalty.index]
         s.penalty.l2 = terms.l2s[s.penalty.index]
-        s.goal.tol = max(s.goal.least_tol, s.goal.slack * s.penalty.threshold)
+        s.goal.tol = max(s.goal.least_tol, s.goal.slack * _typical_slope(w, s))
         if not newton.is_current:
             _refresh(w, s)
         if s.work > s.goal.pause_at or s.hessian.is_full or s.is_cancelled:

@@ -183,7 +183,7 @@ class GoalState(Record):
     """How far to go."""
 
     n_penalties: int
-    tol: float  # for the current penalty: the larger of the next, and `slack` times its threshold
+    tol: float  # for the current penalty: the larger of the next, and `slack` times its slope
     least_tol: float
     slack: float
     enough: float  # which serves for `tol` once the work is over `budget`
