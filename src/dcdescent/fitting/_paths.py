@@ -28,6 +28,8 @@ from dcdescent.solvers import (
 
 logger = logging.getLogger(__name__)
 
+_THOROUGH_ENTRIES = 300_000  # of X, beyond which a search saves on the k that it will not choose
+
 
 class ModelPath:
     """One model's fits along a grid, on some rows, under one spec. See `PathProblem.slack`."""
@@ -86,8 +88,11 @@ class _Follower:
         x0 = None if start is None else task.standardised(start)
         if path.grid.is_over_k:
             null = task.null_coefficients, task.entry_slope
+            is_cheap = task.f.design.n_entries <= _THOROUGH_ENTRIES
+            is_wanted = path.spec.search is None or path.grid.is_given or is_cheap
+            care = path.slack > 0, path.slack == 0 and is_wanted
             return SubsetProblem(
-                SubsetSearch(self.problem, path.spec.solver, *null, path.slack > 0), rest, x0
+                SubsetSearch(self.problem, path.spec.solver, *null, *care), rest, x0
             )
         x0 = task.null_coefficients if x0 is None and len(task.sizes.free) else x0
         penalties = (self._penalty_at(alpha, made) for alpha in rest.tolist())

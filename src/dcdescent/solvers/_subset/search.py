@@ -24,7 +24,7 @@ _LAMBDAS = (0.07, 0.18)  # as shares of λ_max
 _ROUGH_TOL = 0.08
 _SURPLUS = 2  # candidates for each of the k, which backward elimination then thins out
 _TINY = 50_000  # matrix entries up to which further starts cost next to nothing
-_RESTART = 1.3  # a rough path searches afresh only whenever k has grown by this factor
+_RESTART = 1.3  # a path searches afresh at least whenever k has grown by this factor
 _SPARE_COLUMNS = 300  # that a tableau of groups holds beside the support
 _SINGLE_SWAPS = 3  # tried on the true loss once the model's own advice has failed
 _NEAR_MISS = 0.3  # the share of a member's worth that such a swap may lose in the model
@@ -44,6 +44,7 @@ class SubsetSearch:
 
     `null` is the best model of the unpenalised features, which another enters at λ = `alpha_max`.
     A search that `is_rough` only has to score a fold, and takes the model's advice on trust.
+    One that `is_thorough` searches each k of a path afresh too, at about three times the cost.
     """
 
     def __init__(
@@ -53,8 +54,10 @@ class SubsetSearch:
         null: Floats,
         alpha_max: float,
         is_rough: bool = False,
+        is_thorough: bool = False,
     ) -> None:
         solver.resolve(problem)
+        self.is_thorough = is_thorough
         self.solver, self.null, self.alpha_max, self.is_rough = solver, null, alpha_max, is_rough
         self.problem, self.f, terms = problem, problem.smooth, problem.regulariser
         self.ridge, self.bounds = terms.l2 * terms.factors, terms.bounds
@@ -65,19 +68,21 @@ class SubsetSearch:
 
     def on(self, problem: Problem, null: Floats) -> "SubsetSearch":
         """The same search of a part, or another form, of the problem."""
-        return SubsetSearch(problem, self.solver, null, self.alpha_max, self.is_rough)
+        return SubsetSearch(
+            problem, self.solver, null, self.alpha_max, self.is_rough, self.is_thorough
+        )
 
     def path(self, ks: Indices, start: Floats | None = None) -> Iterator[Result]:
-        """Search for each of these rising k, afresh and from the answer before it or the start.
+        """Search for each of these rising k, mostly from the answer before it.
 
-        So each is at least as good as a search for that k alone.
+        The first is searched afresh, and from the start if there is one.
         """
         found, restarted = None, 0
         for k in ks.tolist():
             starts: list[_Start] = [] if start is None else [start]
             if found is not None:
                 starts = [found.tableau or found.answer]
-            if found is None or not self.is_rough or k >= _RESTART * restarted:
+            if found is None or self.is_thorough or k >= _RESTART * restarted:
                 starts, restarted = [*starts, *self._starts(k)], k
             found = self._search(k, starts)
             yield found.answer
