@@ -2,7 +2,7 @@
 
 project = html_title = "dcdescent"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-html_theme, html_show_copyright = "furo", False
+html_theme, html_show_copyright, smartquotes = "furo", False, False
 myst_heading_anchors, default_role = 4, "literal"
 napoleon_use_ivar = True
 autodoc_typehints, autodoc_member_order = "none", "bysource"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dcdescent import DCClassifierCV, DCRegressor, DCRegressorCV, regularization_path
+from dcdescent import DCClassifierCV, DCRegressor, DCRegressorCV, infer, regularization_path
 from dcdescent.solvers import Tuning, WorkingSet
 
 N, D = 400, 12_000
@@ -92,3 +92,13 @@ def test_k_finds_a_column_that_y_alone_does_not_show(count_readings, keys):
         count_readings(X).chunked((-1, 3000)), y
     )
     assert np.flatnonzero(np.abs(model.coef_) > 1e-3).tolist() == [5, 77, 9000]
+
+
+def test_testing_the_features_of_a_lasso_reads_a_few_times(noisy, count_readings):
+    (X, y), counting = noisy, count_readings(noisy[0])
+    search = DCRegressorCV(penalty="l1").fit(X, y)
+    found = infer(search, counting.chunked((150, -1)), y)
+    assert (
+        counting.readings <= 6 and np.isnan(found.lower).all() and "pairs of rows" in found.reason
+    )
+    np.testing.assert_allclose(found.p_values, infer(search, X, y).p_values, rtol=1e-6)

@@ -206,7 +206,7 @@ def test_few_discoveries_are_false_and_intervals_cover(design):
 
 def test_features_that_separate_the_classes_are_discoveries():
     for seed in range(5):
-        X = wide(seed, d=10)[1]
+        X = wide(seed)[1][:, :10]
         assert infer(DCClassifier(), X, X[:, 2] > X[:, 7], fdr=0.01).discoveries.tolist() == [2, 7]
 
 

@@ -118,7 +118,7 @@ class Basis:
         parts = (own.toarray() if scipy.sparse.issparse(own) else own for own in parts)
         size = k * self.rows.shape[0]
         gram = np.vstack([np.empty((0, size)), *(self.cross(errors.times(own)) for own in parts)])
-        self.diagonal = np.maximum(gram.diagonal(), 0.0)
+        self.gram, self.diagonal = gram, np.maximum(gram.diagonal(), 0.0)
         units = 1 / np.sqrt(np.where(self.diagonal > 0, self.diagonal, 1.0))
         # The slight ridge gives dependent columns a vast variance, and leaves the others alone.
         scaled = gram * np.outer(units, units) + 1e-2 * DEPENDENT * np.eye(size)

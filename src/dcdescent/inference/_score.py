@@ -9,7 +9,7 @@ that the loss understates.
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtrc, chdtri, erfc
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
@@ -45,16 +45,20 @@ def score_tests(study: Study) -> Floats:
         close = np.union1d(np.flatnonzero(rough > chdtri(k, _PROMISING)), first[rough[first] >= 0])
         close = np.union1d(close, support)
     statistics, ranks = np.full(study.n_units, np.nan), np.full(study.n_units, k)
-    for table in study.tables(close):
+    is_selected = np.isin(study.codes[close], study.codes[support])
+    parts = (own for own in (close[is_selected], close[~is_selected]) if len(own))
+    for table in (own[table] for own in parts for table in study.tables(own)):
         for block in errors.blocks(*table.shape):
-            units = study.codes[close[table[block, 0]]]
-            statistics[units], ranks[units] = tests.of(close[table[block]])
+            units = study.codes[table[block, 0]]
+            statistics[units], ranks[units] = tests.of(table[block])
     if len(others := np.setdiff1d(np.flatnonzero(rough >= 0), close)):
         # A close look only lowers a statistic. The others are lowered as those typically were.
         seen = np.setdiff1d(close[rough[close] > 0], support)
         share = min(np.median(statistics[seen] / rough[seen]), 1.0) if len(seen) else 1.0
         statistics[others] = share * rough[others]
-    return np.where(ranks > 0, chdtrc(np.maximum(ranks, 1), statistics), np.nan)
+    p = erfc(np.sqrt(statistics / 2))  # χ² with one degree of freedom, at a tenth of the cost
+    p[ranks > 1] = chdtrc(ranks[ranks > 1], statistics[ranks > 1])
+    return np.where(ranks > 0, p, np.nan)
 
 
 def _rough_statistics(errors: Errors) -> Floats:
@@ -91,12 +95,13 @@ class _Tests:
         A = errors.columns(table.ravel())
         products, m, A = errors.times(A), size * k, A.reshape(count, size, -1)
         V: Any = (products.reshape(count, m * k, -1) @ A.swapaxes(1, 2)).reshape(count, m, k, size)
-        V, cross = (
-            V.swapaxes(2, 3).reshape(count, m, m),
-            basis.cross(products).reshape(count, m, -1),
-        )
+        V = V.swapaxes(2, 3).reshape(count, m, m)
         sizes, positions = np.diagonal(V, axis1=1, axis2=2), self.support.searchsorted(table)
         is_in = np.append(self.support, -1)[positions] == table
+        if is_in.all() and isinstance(basis.rows, np.ndarray):  # whose rows are centred as A is
+            cross = basis.gram[basis.entries(positions)]
+        else:
+            cross = basis.cross(products).reshape(count, m, -1)
         positions = np.where(is_in, positions, len(self.support))
         inverse, ranks = inverse_and_rank(V, sizes)
         step = inverse @ (A @ errors.u.T).reshape(count, m, 1)
