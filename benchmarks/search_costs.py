@@ -69,7 +69,9 @@ def classes() -> None:
 
 
 def command() -> None:
-    print_row(["data", "one search, s", "the command, beyond its start-up, s", "ratio"], True)
+    print_row(
+        ["data", "one search, s", "the command beyond start-up, s", "ratio", "with tests"], True
+    )
     environment = os.environ | ONE_THREAD
     environment.pop("MLFLOW_TRACKING_URI", None)
     with tempfile.TemporaryDirectory() as folder:
@@ -83,9 +85,16 @@ def command() -> None:
         for n, d, loss in (3000, 3000, "squared"), (60000, 200, "logistic"):
             task = simulated(n, d, loss, 400 if d > 400 else 30, 0.4)(SEED).task
             # Its start-up is what it takes to read the file, fit the null model, draw and log.
-            calls = fit(task, "data.parquet"), fit(task, "data.parquet", "penalty.lam=1e6")
-            plain, whole, idle = in_turn([search(task), *calls])
-            cells = f"{plain:.2f}", f"{whole - idle:.2f}", f"{(whole - idle) / plain:.2f}"
+            untested = "pipeline.inference=none"
+            calls = [
+                fit(task, "data.parquet", *keys)
+                for keys in ([], [untested], [untested, "penalty.lam=1e6"])
+            ]
+            plain, tested, whole, idle = in_turn([search(task), *calls])
+            cells = (
+                f"{x:.2f}"
+                for x in (plain, whole - idle, (whole - idle) / plain, (tested - idle) / plain)
+            )
             print_row([f"{n} x {d}, {loss}", *cells])
 
 
