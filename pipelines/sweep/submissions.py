@@ -5,6 +5,7 @@ A job that waits in the queue has no MLflow run yet, so the record is a file for
 
 import json
 import platform
+import time
 import uuid
 from collections.abc import Collection
 from contextlib import suppress
@@ -16,6 +17,7 @@ import psutil
 from dcdescent.tracking import Store, slurm
 
 _FORMAT = 1
+_SECONDS_TO_START = 10.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,12 @@ def states_of(executor: str, ids: Collection[str]) -> dict[str, str] | None:
 
 def _is_local_job(pid: int) -> bool:
     with suppress(psutil.Error):
-        return "submitit" in " ".join(psutil.Process(pid).cmdline())
+        process = psutil.Process(pid)
+        if words := process.cmdline():
+            return "submitit" in " ".join(words)
+        # For a moment after it has started, a process shows no command.
+        is_new = time.time() - process.create_time() < _SECONDS_TO_START
+        return is_new and process.status() != psutil.STATUS_ZOMBIE
     return False
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+import psutil
 import pytest
 import test_run_logging
 from test_run_logging import clock, store  # noqa: F401
@@ -75,8 +76,14 @@ def test_postgresql_as_the_store_itself(dcdescent, postgresql, monkeypatch):
     assert "wr0ng" not in done.err
 
 
-def test_a_job_under_submitit_logs_to_the_server(dcdescent, mlflow_server, tmp_path):
+def test_a_job_under_submitit_logs_to_the_server(dcdescent, mlflow_server, tmp_path, monkeypatch):
     pytest.importorskip("submitit")
+    seen, cmdline = set(), psutil.Process.cmdline
+
+    def empty_at_first(process):  # as it can be just after the job has started
+        return cmdline(process) if process.pid in seen else seen.add(process.pid) or []
+
+    monkeypatch.setattr(psutil.Process, "cmdline", empty_at_first)
     done = dcdescent("-m", *SOLVE, "seed=1", "hydra/launcher=submitit_local")
     parent, job = done.runs
     assert (done.code, job.data.tags["mlflow.parentRunId"]) == (0, parent.info.run_id)

@@ -81,11 +81,14 @@ def candidates(spec: Spec, data: Data) -> list[Spec]:
     ]
 
 
-def thetas_in_turn(spec: Spec) -> list[float | None]:
+def thetas_in_turn(spec: Spec, data: Data) -> list[float | None]:
     """What one model tries while it `needs_gentler_theta`. Only an open θ at an open λ changes."""
     is_open = spec.alpha is None and spec.theta is None
     if is_open and isinstance(spec.penalty, _TENDS_TO_LASSO):
-        return [None, _CONVEX_ENOUGH, LASSO_THETA]
+        # Several classes in one model all but always separate on wide data, which is slow to find.
+        (n, d), is_joint = data.X.shape, data.target.n_outputs > max(data.target.n_models, 2)
+        is_hopeless = spec.family.can_separate and is_joint and d > n
+        return [None, _CONVEX_ENOUGH, LASSO_THETA][is_hopeless:]
     return [spec.theta]
 
 

@@ -38,7 +38,7 @@ def fit(
     """
     threads: AbstractContextManager
     if spec.search is None:
-        thetas = [spec.theta] if spec.grid else thetas_in_turn(spec)
+        thetas = [spec.theta] if spec.grid else thetas_in_turn(spec, data)
         solve, threads = functools.partial(_path, data, thetas, checkpoint), nullcontext()
     else:
         solve, n_jobs = (
