@@ -82,6 +82,18 @@ def test_a_fold_is_a_fit_to_its_rows_and_scores_as_in_scikit_learn(family):
     assert -search.criterion_values_[0] == pytest.approx(scores.mean(), rel=1e-6)
 
 
+@pytest.mark.parametrize("criterion", ["cv", "bic"])
+@pytest.mark.parametrize("family", ["multinomial", "cox", "logistic"])
+def test_the_paths_of_several_theta_do_not_disturb_each_other_on_threads(family, criterion):
+    X, y, _ = sample(family, n=600, d=60)
+    one, *others = (
+        estimator(family, True, criterion=criterion, n_jobs=n).fit(X, y) for n in (1, 2, 2, 4)
+    )
+    for other in others:
+        for ours, theirs in zip(other.curves_, one.curves_, strict=True):
+            assert_array_equal(ours.values, theirs.values)
+
+
 def through_skops(model, folder):
     saved = skops.io.dumps(model)
     return skops.io.loads(saved, trusted=skops.io.get_untrusted_types(data=saved))

@@ -40,6 +40,8 @@ def new_rows(f: Datafit, frame: Frame) -> state.Rows:
     scalars[SAFE_CURVATURE] = f.curvature
     vectors["intercept_slopes"] = np.zeros(f.n_outputs)
     address, product = routine.address, product_address(frame.loss)
+    # Such a loss writes to its data, and the paths that share this frame run on several threads.
+    data = data.copy() if product else data
     return state.Rows(address, product, routine.numbers, data, shares, scalars, **vectors)
 
 
