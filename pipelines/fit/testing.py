@@ -98,6 +98,6 @@ def run_tests(job: FitJob, fitted: Fitted) -> Tests | str:
             "Warning: The features could not be tested, but the model is whole. %s", cause
         )
         return "The tests failed."
-    for doubt in filter(None, [inference.doubt_on_counts(data)]):
+    if doubt := data.doubt_on_counts("the tests count"):
         logger.warning("Warning: %s", doubt)
     return Tests(found, fitted.columns, fitted.model)

@@ -16,6 +16,7 @@ from dcdescent.fitting._defaults import settle as settle
 from dcdescent.fitting._design.bounds import read_bounds as read_bounds
 from dcdescent.fitting._design.folds import Fold as Fold
 from dcdescent.fitting._design.folds import make_folds as make_folds
+from dcdescent.fitting._design.orthonormal import groups_by_size as groups_by_size
 from dcdescent.fitting._fit import fit as fit
 from dcdescent.fitting._fit import fit_choice as fit_choice
 from dcdescent.fitting._fits import Fit as Fit

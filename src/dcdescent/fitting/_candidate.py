@@ -18,7 +18,7 @@ from dcdescent.fitting._stopping import Range, curve_ending
 
 _BIC_ERROR = 10.0  # what stands in for a standard error where there are no folds
 _LONE_ERROR = 0.01  # and where there is one fold, as a share of the value
-_ROUNDING = 1e-12
+ROUNDING = 1e-12  # of a value, within which two are equal
 _AS_GOOD = 1e-6  # of a value: the solver's tolerance tells no smaller gain
 
 # Folds that only have to find the best λ: benchmarks/defaults.py.
@@ -107,11 +107,11 @@ class Candidate:
         loss is taken, though within a limit never with more features.
         """
         values, least = np.array(self.values), min(self.values)
-        first = int(np.argmax(values <= max(limit, least + _ROUNDING * abs(least))))
-        is_equal = np.abs(values - values[first]) <= _ROUNDING * abs(values[first])
+        first = int(np.argmax(values <= max(limit, least + ROUNDING * abs(least))))
+        is_equal = np.abs(values - values[first]) <= ROUNDING * abs(values[first])
         is_equal &= limit <= least or np.array(self.sizes) <= self.sizes[first]
         losses = np.where(is_equal, self.losses, np.inf)
-        return int(np.argmax(losses <= losses.min() + _ROUNDING * abs(losses.min())))
+        return int(np.argmax(losses <= losses.min() + ROUNDING * abs(losses.min())))
 
     def models(self, part: int, start: int, stop: int) -> list[list[Fit]]:
         """A part's models at these of its steps."""

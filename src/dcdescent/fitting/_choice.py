@@ -6,12 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcdescent._types import Floats
-from dcdescent.fitting._candidate import Candidate
+from dcdescent.fitting._candidate import ROUNDING, Candidate
 from dcdescent.fitting._criteria import mean_and_error
 from dcdescent.fitting._design.folds import Fold
 from dcdescent.fitting._spec import SearchSpec
-
-_ROUNDING = 1e-12
 
 # Dropping a θ early: the time of benchmarks/defaults.py, and the losses of prediction.py.
 _HORIZON = 1.5  # windows for which a curve is taken to keep its gain, which in fact dwindles
@@ -31,7 +29,7 @@ def choose(
     leader = min(candidates, key=lambda own: min(own.values))
     if search.thetas is None and search.criterion == "cv" and leader.spec.theta is not None:
         return _gentlest_rival(leader, candidates, folds), -np.inf
-    limit = min(leader.values) + _ROUNDING * abs(min(leader.values))
+    limit = min(leader.values) + ROUNDING * abs(min(leader.values))
     if search.criterion == "cv_1se":
         limit += standard_errors(leader, search, folds)[leader.best]
     within = [own for own in candidates if min(own.values) <= limit]

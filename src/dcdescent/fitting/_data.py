@@ -58,6 +58,16 @@ class Data:
         counts = self.counts[rows]
         return float(np.count_nonzero(counts) if (counts % 1).any() else counts.sum())
 
+    def doubt_on_counts(self, who_counts: str) -> str:
+        """Survey weights are often whole, and would be taken for a far larger sample."""
+        n_rows = self.X.shape[0] if self.counts is None else np.count_nonzero(self.counts)
+        if (n := self.count_observations()) <= 2 * n_rows:
+            return ""
+        return (
+            f"The sample weights are whole numbers, so {who_counts} {n:,.0f} observations in "
+            f"{n_rows:,} rows. If they are not counts of repeated rows, divide them by their sum."
+        )
+
     def offset_of(self, model: int) -> Floats | None:
         """The offset of one of the models."""
         is_whole = self.offset is None or self.target.n_models == 1

@@ -88,14 +88,8 @@ def doubt_on_folds(search: SearchSpec, data: Data, folds: Sequence[Fold]) -> str
 
 
 def doubt_on_weights(spec: Spec, data: Data) -> str:
-    """BIC must know how many observations they stand for. Survey weights are often whole."""
+    """BIC must know how many observations they stand for."""
     if data.counts is None:
         return ""
-    if doubt := spec.family.doubt_on_bic(data.target.y, data.counts):
-        return doubt
-    if (n := data.count_observations()) <= 2 * (n_rows := np.count_nonzero(data.counts)):
-        return ""
-    return (
-        f"The sample weights are whole numbers, so BIC counts {n:,.0f} observations in {n_rows:,} "
-        "rows. If they are not counts of repeated rows, divide them by their sum."
-    )
+    doubt = spec.family.doubt_on_bic(data.target.y, data.counts)
+    return doubt or data.doubt_on_counts("BIC counts")

@@ -3,7 +3,6 @@
 from dcdescent.inference._findings import Findings
 from dcdescent.inference._infer import infer
 from dcdescent.inference._infer import infer_from as infer_from
-from dcdescent.inference._study import doubt_on_counts as doubt_on_counts
 from dcdescent.inference._study import why_not as why_not
 
 __all__ = ["Findings", "infer"]

@@ -12,6 +12,7 @@ from dcdescent.fitting import Data, Fit
 from dcdescent.kernels.routines import hessian_at
 
 DEPENDENT = 1e-9  # the share of a column's information below which the others span it
+_RIDGE = 1e-2 * DEPENDENT
 _AT_ONCE = 2**19  # entries of the columns that are worked on together
 _FEWEST = 48  # columns, for which reading the whole basis is worth it
 
@@ -121,11 +122,17 @@ class Basis:
         self.gram, self.diagonal = gram, np.maximum(gram.diagonal(), 0.0)
         units = 1 / np.sqrt(np.where(self.diagonal > 0, self.diagonal, 1.0))
         # The slight ridge gives dependent columns a vast variance, and leaves the others alone.
-        scaled = gram * np.outer(units, units) + 1e-2 * DEPENDENT * np.eye(size)
+        scaled = gram * np.outer(units, units) + _RIDGE * np.eye(size)
         factor = cholesky(scaled, check_finite=False)
         self.inverse = units[:, None] * cho_solve(
             (factor, False), np.diag(units), check_finite=False
         )
+
+    @property
+    def n_dependent(self) -> float:
+        """The directions that others span. Each adds 1 to the trace of ridge times inverse."""
+        sizes = np.where(self.diagonal > 0, self.diagonal, 1)
+        return float(_RIDGE * sizes @ self.inverse.diagonal())
 
     def cross(self, products: Floats) -> Floats:
         """From `Errors.times`: the information between those coefficients and the basis's."""

@@ -16,7 +16,7 @@ from dcdescent.inference._findings import Findings
 from dcdescent.inference._intervals import intervals
 from dcdescent.inference._score import score_tests
 from dcdescent.inference._split import split_tests
-from dcdescent.inference._study import Study, doubt_on_counts, why_not
+from dcdescent.inference._study import Study, why_not
 from dcdescent.inference._wald import PlainFit, why_no_plain_fit
 from dcdescent.penalties import NoPenalty
 
@@ -107,7 +107,7 @@ def infer(
         raise InputError(
             "X must have the columns that the estimator was fitted to, in their order."
         )
-    if doubt := doubt_on_counts(data):
+    if doubt := data.doubt_on_counts("the tests count"):
         warnings.warn(doubt, stacklevel=2)
     names = (
         getattr(X, "variants", data.feature_names)

@@ -13,6 +13,7 @@ from scipy.special import chdtrc, chdtri, erfc
 
 from dcdescent._types import Floats, Indices
 from dcdescent.errors import InputError
+from dcdescent.fitting import groups_by_size
 from dcdescent.inference._errors import Basis, Errors, form, inverse_and_rank
 from dcdescent.inference._study import Study
 
@@ -47,7 +48,7 @@ def score_tests(study: Study) -> Floats:
     statistics, ranks = np.full(study.n_units, np.nan), np.full(study.n_units, k)
     is_selected = np.isin(study.codes[close], study.codes[support])
     parts = (own for own in (close[is_selected], close[~is_selected]) if len(own))
-    for table in (own[table] for own in parts for table in study.tables(own)):
+    for table in (own[table] for own in parts for table in groups_by_size(study.codes[own])):
         for block in errors.blocks(*table.shape):
             units = study.codes[table[block, 0]]
             statistics[units], ranks[units] = tests.of(table[block])

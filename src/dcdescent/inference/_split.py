@@ -35,8 +35,7 @@ class _Split(NamedTuple):
 def split_tests(study: Study, n_jobs: int | None) -> tuple[Floats, Floats]:
     """For each unit a p-value that is adjusted for all, and the share of halves that select it."""
     data, halves = study.data, []
-    counts = data.row_weights * (data.count_observations() / data.row_weights.sum())
-    if (size := study.spec.family.effective_size(data.target.y, counts)) < _FEWEST_EVENTS:
+    if (size := study.effective_size) < _FEWEST_EVENTS:
         raise InputError(
             f"method='split' needs {_FEWEST_EVENTS} rows, events or rows of the rarer class, and "
             f"there are {size:.0f}."
@@ -44,7 +43,9 @@ def split_tests(study: Study, n_jobs: int | None) -> tuple[Floats, Floats]:
     for seed in np.random.SeedSequence(study.spec.seed).generate_state(_HALVINGS).tolist():
         halves += fitting.make_folds(replace(study.spec, seed=seed, search=SearchSpec(cv=2)), data)
     width = np.count_nonzero(study.is_allowed) / study.n_units
-    count = counts.sum() if data.row_groups is None else len(np.unique(data.row_groups))
+    count = (
+        data.count_observations() if data.row_groups is None else len(np.unique(data.row_groups))
+    )
     most = max(int(min(size / 2, count / 4) / _EVENTS_A_FEATURE / width), 1)
     most = min(most, _MOST_TESTED)
     lookalikes = _Lookalikes(study)

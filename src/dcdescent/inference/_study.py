@@ -36,16 +36,6 @@ def why_not(spec: Spec, data: Data) -> str:
     return ""
 
 
-def doubt_on_counts(data: Data) -> str:
-    """Survey weights are often whole, and would be taken for a far larger sample."""
-    if (n := data.count_observations()) <= 2 * (n_rows := np.count_nonzero(data.row_weights)):
-        return ""
-    return (
-        f"The sample weights are whole numbers, so the tests count {n:,.0f} observations in "
-        f"{n_rows:,} rows. If they are not counts of repeated rows, divide them by their sum."
-    )
-
-
 class Study:
     """The data, and the units to test: features, or groups of them.
 
@@ -78,6 +68,13 @@ class Study:
         self.n_units = int(self.codes.max()) + 1
         self.n_scores = max(data.target.n_outputs - 1, 1)  # coefficients of a feature
         self.is_centred = spec.fit_intercept or not spec.family.loss.has_intercept
+
+    @functools.cached_property
+    def effective_size(self) -> float:
+        """The observations, events or rows of the rarer class, whichever limit the fit."""
+        data = self.data
+        counts = data.row_weights * (data.count_observations() / data.row_weights.sum())
+        return self.spec.family.effective_size(data.target.y, counts)
 
     @functools.cached_property
     def lasso(self) -> tuple[Any, list[Fit]]:
@@ -140,13 +137,6 @@ class Study:
         )
         outcome = fitting.fit(spec, part)
         return outcome.spec.family, part, outcome.model[0]
-
-    def tables(self, columns: Indices) -> list[Indices]:
-        """Positions among these columns: a table for each size, with a row for each unit."""
-        codes = self.codes[columns]
-        order, sizes = np.argsort(codes, kind="stable"), np.unique(codes, return_counts=True)[1]
-        starts = np.cumsum(sizes) - sizes
-        return [order[starts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes)]
 
     def contrasts(self, fit: Fit) -> Floats:
         """A row for each feature in use: its coefficient, or each class's against the last."""

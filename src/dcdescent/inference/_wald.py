@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtri, stdtrit
 
 from dcdescent._types import Floats, Indices
-from dcdescent.fitting import Data
+from dcdescent.fitting import Data, groups_by_size
 from dcdescent.inference._errors import DEPENDENT, Basis, Errors, form, inverse_and_rank
 from dcdescent.inference._study import Study
 
@@ -18,11 +18,12 @@ _MOST_COEFFICIENTS, _MOST_ENTRIES = 4000, 2**28
 def why_no_plain_fit(study: Study) -> str:
     """Why a fit of all columns without a penalty is of no use, if it is of none."""
     family, data, d = study.spec.family, study.data, np.count_nonzero(study.is_allowed)
-    counts = data.row_weights * (data.count_observations() / data.row_weights.sum())
     need = _ROWS_A_COLUMN if family.has_exact_tests else _EVENTS_A_COLUMN
-    if (size := family.effective_size(data.target.y, counts)) < need * d:
+    if (size := study.effective_size) < need * d:
         what = (
-            "observations" if size > 0.999 * counts.sum() else "events, or rows of the rarer kind,"
+            "observations"
+            if size > 0.999 * data.count_observations()
+            else "events, or rows of the rarer kind,"
         )
         return (
             f"They need {need:g} {what} for each of the {d:,} features, and there are {size:,.0f}."
@@ -45,14 +46,7 @@ class PlainFit:
         self.basis = basis = Basis(errors, np.arange(len(columns)))
         self.values = np.zeros((len(columns), study.n_scores))
         self.values[self.fit.support] = study.contrasts(self.fit)
-        # Each dependent direction adds 1 to the trace of the ridge times the inverse.
-        lost = (
-            1e-2
-            * DEPENDENT
-            * np.where(basis.diagonal > 0, basis.diagonal, 1)
-            @ basis.inverse.diagonal()
-        )
-        rank = len(columns) - round(float(lost) / study.n_scores)
+        rank = len(columns) - round(basis.n_dependent / study.n_scores)
         self.errors = basis.errors = errors = Errors(family, part, self.fit, rank, study.is_centred)
         self.freedom = errors.freedom if family.has_exact_tests else np.inf
         if errors.clusters is not None:
@@ -61,7 +55,7 @@ class PlainFit:
     def p_values(self) -> tuple[Indices, Floats]:
         """The units among the columns, and Wald's p-value of each, or NaN if it does not vary."""
         basis, units, found = self.basis, [], []
-        for table in self.study.tables(self.columns):
+        for table in groups_by_size(self.study.codes[self.columns]):
             own, b = basis.entries(table), self.values[table].reshape(len(table), -1)
             sizes = basis.diagonal[own]
             left = np.linalg.inv(basis.inverse[own[:, :, None], own[:, None, :]])

@@ -61,12 +61,17 @@ def _tables(matrix: Matrix, labels: Indices, width: int) -> Iterator[Indices]:
         yield from (columns[table] for table in _groups_of_one_size(labels[columns], width))
 
 
-def _groups_of_one_size(labels: Indices, width: int) -> Iterator[Indices]:
-    """Tables of about `width` columns, with a row for each group."""
+def groups_by_size(labels: Indices) -> list[Indices]:
+    """Positions in `labels`: a table for each size of group, with a row for each group."""
     sizes, order = np.unique(labels, return_counts=True)[1], np.argsort(labels, kind="stable")
     starts = np.cumsum(sizes) - sizes
-    for size in np.unique(sizes).tolist():
-        members, count = order[starts[sizes == size, None] + np.arange(size)], max(width // size, 1)
+    return [order[starts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes)]
+
+
+def _groups_of_one_size(labels: Indices, width: int) -> Iterator[Indices]:
+    """Tables of about `width` columns, with a row for each group."""
+    for members in groups_by_size(labels):
+        count = max(width // members.shape[1], 1)
         yield from (members[first : first + count] for first in range(0, len(members), count))
 
 
