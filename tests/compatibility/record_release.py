@@ -194,6 +194,25 @@ def stored_families():
     return stored
 
 
+def stored_problems():
+    """Solved problems whose losses keep tables of their own, each with its least objective."""
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(size=(30, 3)), rng.random(30)
+    times = np.column_stack(
+        [rng.integers(1, 9, 30), rng.random(30) < 0.7, rng.integers(2, size=30)]
+    )
+    stored = {}
+    for name, loss, y, given in [
+        ("cox", losses.Cox(), times[:, :2], None),
+        ("weighted cox in strata", losses.Cox("breslow"), times, weights),
+        ("multinomial", losses.Multinomial(), rng.integers(3, size=30), weights),
+    ]:
+        problem = Problem(X, y, loss, penalties.MCP(0.02), sample_weight=given)
+        objective = solvers.WorkingSet().solve(problem).objective
+        stored[name] = pickle.dumps(problem), objective
+    return stored
+
+
 def stored_runs():
     """The config that a fit logged and the model that it saved."""
     stored = {}
@@ -228,6 +247,7 @@ if __name__ == "__main__":
     (folder / "objects.pickle").write_bytes(pickle.dumps(stored_objects()))
     warnings.filterwarnings("ignore", "The search chose its last step")
     (folder / "families.pickle").write_bytes(pickle.dumps(stored_families()))
+    (folder / "problems.pickle").write_bytes(pickle.dumps(stored_problems()))
     write_lines(folder / "runs.json", stored_runs())
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         of_files = released_files.saved_models()

@@ -27,6 +27,7 @@ STORED = {  # the object's own pickle, and what the release saw
     ).items()
 }
 FAMILIES = pickle.loads((HERE / "release_a92f045" / "families.pickle").read_bytes())
+PROBLEMS = pickle.loads((HERE / "release_a92f045" / "problems.pickle").read_bytes())
 MODELS = [name for name, (_, seen) in STORED.items() if "predictions" in seen]
 
 
@@ -98,6 +99,14 @@ def test_a_problem_is_solved_again_to_its_stored_result(name):
     for solver in (solvers.RPCD(max_passes=1000, tol=1e-9), solvers.WorkingSet(tol=1e-9)):
         assert_allclose(solver.solve(problem).x, seen["x"], atol=1e-6)
     assert not solvers.WorkingSet().solve(problem.replace(penalty=penalties.L1(50.0))).x.any()
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_problem_whose_loss_keeps_tables_is_solved_again(name):
+    stored, objective = PROBLEMS[name]
+    problem = pickle.loads(stored)
+    for same in (problem, pickle.loads(pickle.dumps(problem))):
+        assert solvers.WorkingSet().solve(same).objective == pytest.approx(objective, rel=1e-9)
 
 
 @pytest.mark.parametrize("name", [name for name in STORED if " dcdescent." in name])

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -62,9 +62,9 @@ class Cox(BaseLoss):
 
     def held_out(self, y: Floats, training: Floats, test: Floats) -> Callable[[Floats], float]:
         """Half the deviance of all rows less that of the training rows, over the test weight."""
-        whole, part = self.bind(y, training + test), self.bind(y, training)
+        whole, part = (self.bind(y, own).deviances() for own in (training + test, training))
         ratio = float(training.sum() / test.sum())
-        return lambda z: ((1 + ratio) * whole.deviance(z) - ratio * part.deviance(z)) / 2
+        return lambda z: ((1 + ratio) * whole(z) - ratio * part(z)) / 2
 
 
 class BoundCox(BoundLoss):
@@ -97,17 +97,28 @@ class BoundCox(BoundLoss):
         if loss.ties == "efron":
             tied_shares -= (np.arange(len(dying)) - np.repeat(self._first_terms, counts)) / n_tied
         self._least_value = float(self._means @ np.log(tied_shares * dying)) / self._n_counted
-        self._table = np.zeros((risk_sets.N_FIELDS, len(rows) + 1))
-        for field, values in {
-            risk_sets.ROW: rows,
-            risk_sets.WEIGHT: row_weights,
-            risk_sets.START: np.append(self._starts, len(rows)),
-            risk_sets.FIRST_DEATH: self._stops - counts,
-            risk_sets.OPENS_STRATUM: self._opens,
-            risk_sets.MEAN_WEIGHT: self._means,
-            risk_sets.TIED_SHARE: tied_shares,
-        }.items():
-            self._table[field, : len(values)] = values
+        firsts = np.repeat(self._first_terms, self._stops - self._starts)  # of each row's segment
+        size = risk_sets.N_ROW_FIELDS * len(rows) + risk_sets.N_DEATH_FIELDS * len(dying)
+        self._data = np.zeros(size)
+        of_rows, of_deaths = self._tables(self._data)
+        of_rows[risk_sets.ROW], of_rows[risk_sets.WEIGHT] = rows, row_weights
+        of_rows[risk_sets.DEATH_WEIGHT] = row_weights * dead
+        of_rows[risk_sets.SEGMENT], of_rows[risk_sets.BIN] = firsts, firsts + dead * len(dying)
+        of_deaths[risk_sets.FIRST] = firsts[dead]
+        of_deaths[risk_sets.OPENS_STRATUM, self._first_terms] = self._opens
+        of_deaths[risk_sets.MEAN_WEIGHT], of_deaths[risk_sets.TIED_SHARE] = self._means, tied_shares
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_data" in state:
+            vars(self).update(state)
+        else:  # pickled by a release with other tables
+            weights = state["weights"] if len(state["weights"]) else None
+            BoundCox.__init__(self, state["loss"], state["y"], weights)
+
+    def _tables(self, data: Floats) -> tuple[Floats, Floats]:
+        """The routine's data as its table of the sorted rows, and its table of the deaths."""
+        of_rows, of_deaths = np.split(data, [risk_sets.N_ROW_FIELDS * len(self._rows)])
+        return of_rows.reshape(-1, len(self._rows)), of_deaths.reshape(-1, len(self._means))
 
     @property
     def event_share(self) -> float:
@@ -120,9 +131,17 @@ class BoundCox(BoundLoss):
 
     def for_newton(self) -> NewtonLoss:
         """The routine holds the weights already, and takes only their scale from the shares."""
-        sizes = len(self._rows), len(self._starts), len(self._means)
-        routine = own_newton_routine(risk_sets.partial_likelihood, sizes)
-        return NewtonLoss(routine, self._table.flatten(), self.shares, risk_sets.hessian_product)
+        return self._compiled(is_value_enough=False)
+
+    def _compiled(self, is_value_enough: bool) -> NewtonLoss:
+        numbers = len(self._rows), len(self._means), is_value_enough
+        routine = own_newton_routine(risk_sets.partial_likelihood, numbers)
+        return NewtonLoss(routine, self._data.copy(), self.shares, risk_sets.hessian_product)
+
+    def deviances(self) -> Callable[[Floats], float]:
+        """`deviance` for many predictions in turn, which share their scratch space."""
+        loss = self._compiled(is_value_enough=True)
+        return lambda z: 2 * (run_newton_loss(loss, z.reshape(self.n))[0] - self._least_value)
 
     def curvature_scale(self, null_z: Floats) -> float:
         """The mean of the expected numbers of deaths, which lie just above the Newton weights."""
@@ -152,12 +171,12 @@ class BoundCox(BoundLoss):
 
     def baseline_hazards(self, z: Floats) -> dict[float, BaselineHazard]:
         """Breslow's or Efron's estimate for each stratum, which is 0.0 if y names none."""
-        loss = self.for_newton()
+        loss = self._compiled(is_value_enough=True)
         run_newton_loss(loss, z.reshape(self.n))
-        table = loss.data.reshape(self._table.shape)
-        terms = self._means * table[risk_sets.RISK_SUM, : len(self._means)]
+        table = self._tables(loss.data)[1]
+        terms = self._means * table[risk_sets.INVERSE_SUM]
         steps = np.log(np.add.reduceat(terms, self._first_terms))
-        steps -= table[risk_sets.SHIFT, : len(steps)]
+        steps -= table[risk_sets.SHIFT, self._first_terms]
         deaths, empty = self._rows[self._stops - 1], BaselineHazard(np.empty(0), np.empty(0))
         hazards = dict.fromkeys(np.unique(self._strata[self.counted]).tolist(), empty)
         for part in self._segments_by_stratum():
