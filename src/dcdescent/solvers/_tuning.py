@@ -45,6 +45,7 @@ class Tuning:
     largest_gram: int = 6000  # columns
     path_horizon: float = 20.0  # models that a Gram matrix is expected to serve on a path
     single_horizon: float = 3.0
+    rough_horizon: float = 3.0  # a fold's path takes long steps, and each outgrows its Gram matrix
     most_drift: float = 0.4  # the relative change in the rows' curvatures that renews a Hessian
     compressed_columns: int = 2000  # the most for which least squares drops its rows
     compressed_columns_a_penalty: int = 40  # and the most that each penalty of a path pays for

@@ -87,7 +87,7 @@ class PoolSolver:
             pool.x[order[np.searchsorted(pool.ids[order], point.ids)]] = point.values
             pool.whole[:K] = point.intercepts if self.frame.fit_intercept else 0.0
         s.k, s.p = K * n_active, len(pool.ids)
-        s.newton.is_current, s.penalty.anchor_threshold = False, 0.0
+        s.newton.is_current, s.penalty.anchor_position = False, 0.0
         is_grouped = self.regulariser.groups is not None
         self.work = workspace.new_work(s, pool, self.rows, old, self.frame.matrix, is_grouped)
 
@@ -175,6 +175,8 @@ class PoolSolver:
         s.newton.least_damping = 1.0 if lacks_value else _LEAST_DAMPING
         s.newton.damping = max(s.newton.damping, s.newton.least_damping)
         s.hessian.most_drift = 0.0 if lacks_value else self.tuning.most_drift
+        if goal.slack:
+            s.hessian.horizon = min(s.hessian.horizon, self.tuning.rough_horizon)
         s.goal.least_tol, s.goal.slack = goal.tol, goal.slack
         s.goal.enough, s.goal.budget = goal.enough, goal.budget
         s.work = s.penalty.index = s.newton.steps = s.newton.idle = s.newton.n_remembered = 0

@@ -96,6 +96,12 @@ def _learn(w: Work, s: State, length: float, drift: float) -> None:
     evaluate(rows, s, rows.z, newton.damping)
 
 
+@inlined
+def _position(s: State) -> float:
+    """Where the penalty lies on a path: a multiple of λ."""
+    return s.penalty.threshold if s.penalty.threshold > 0.0 else s.penalty.l2
+
+
 @subroutine
 def _anticipate(w: Work, s: State) -> bool:
     """Let a penalty's first model learn from the last move of a convex path, which goes on much so.
@@ -104,8 +110,8 @@ def _anticipate(w: Work, s: State) -> bool:
     move, continued, is left in `candidate` for coordinate descent to start from.
     """
     pool, model, K = w.pool, w.model, s.n_outputs
-    last_step = s.penalty.anchor_threshold - s.penalty.solved_threshold
-    ratio = (s.penalty.solved_threshold - s.penalty.threshold) / last_step
+    last_step = s.penalty.anchor_position - s.penalty.solved_position
+    ratio = (s.penalty.solved_position - _position(s)) / last_step
     is_convex = w.terms.addresses[state.H_DERIVATIVE] == 0 and not s.penalty.is_coupled
     is_due = is_convex and last_step > 0.0 and _SIMILAR_STEPS[0] < ratio < _SIMILAR_STEPS[1]
     is_inexact = is_due and not s.is_quadratic
@@ -124,7 +130,7 @@ def _anticipate(w: Work, s: State) -> bool:
             model.linear[j] += ratio * error
     copy(pool.whole, pool.whole_anchor)
     copy(pool.gradient, pool.anchor_gradient)
-    s.penalty.anchor_threshold = s.penalty.solved_threshold
+    s.penalty.anchor_position = s.penalty.solved_position
     return is_due
 
 
@@ -280,7 +286,7 @@ def _record(w: Work, s: State, grouped: bool | None, worst: float, penalty: floa
     summary.is_level = penalty_value(w, s, grouped, doubled, True) <= penalty * LEVEL
     if not s.is_quadratic and (summary.is_level or s.penalty.is_coupled):
         copy(w.rows.z, out.z[s.penalty.index])
-    s.penalty.index, s.penalty.solved_threshold = s.penalty.index + 1, s.penalty.threshold
+    s.penalty.index, s.penalty.solved_position = s.penalty.index + 1, _position(s)
     s.newton.steps = s.newton.idle = s.newton.n_remembered = 0
 
 

@@ -204,8 +204,8 @@ class PenaltyState(Record):
     # A zero enters only with this share of the strongest violation among the zeros: under a
     # nonconvex penalty a weak column that entered first could keep a strong one out.
     entry_share: float
-    solved_threshold: float  # that of the last answer
-    anchor_threshold: float  # and of the one before, or 0
+    solved_position: float  # on the path, of the last answer
+    anchor_position: float  # and of the one before, or 0
 
 
 @with_fields
