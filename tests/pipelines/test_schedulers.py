@@ -168,3 +168,39 @@ def test_a_second_command_waits_for_the_same_sweep(start, gated):
     done = second.finish()
     assert "1 of 1 jobs are done already" in done.out
     assert [run.info.status for run in done.runs] == ["FINISHED", "FINISHED"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "lines"),
+    [
+        ((), {"--array=0-1%2", "--requeue", "--signal=USR2@120", "--time=60"}),
+        (
+            ("timeout_min=2", "array_parallelism=2", "partition=short", "mem_gb=3"),
+            {"--array=0-1%1", "--signal=USR2@30", "--partition=short", "--mem=3GB"},
+        ),
+        (("additional_parameters={no-requeue:true}", "signal_delay_s=7"), {"--signal=USR2@7"}),
+    ],
+)
+def test_what_sbatch_is_asked_for(dcdescent, monkeypatch, tmp_path, settings, lines):
+    """Of a stand-in for Slurm, whose arrays hold two jobs and which forgets each at once."""
+    commands = {
+        "sbatch": 'cat "$1" > asked-$$.sh; echo Submitted batch job $$',
+        "scontrol": "echo MaxArraySize = 2",
+        "squeue": "",
+        "srun": "",
+    }
+    (programs := tmp_path / "bin").mkdir()
+    for name, text in commands.items():
+        (programs / name).write_text(f"#!/bin/sh\n{text}\n")
+        (programs / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(programs), prepend=os.pathsep)
+    folder = "hydra.sweep.dir=sweep", "+hydra.sweep.mode=750"
+    own = (f"++hydra.launcher.{setting}" for setting in settings)
+    done = dcdescent("-m", "dataset=diabetes", "seed=range(4)", SLURM, *folder, *own)
+    assert done.out.count("Submitted 2 jobs to Slurm") == 2, done.err
+    first, second = (set(re.findall("#SBATCH (.*)", x.read_text())) for x in tmp_path.glob("*.sh"))
+    assert lines <= first == second and len(first & {"--requeue", "--no-requeue"}) == 1
+    assert {row["error"] for row in done.table("jobs.csv")} == {
+        "Its Slurm job ended without a result."
+    }
+    assert (tmp_path / "sweep").stat().st_mode & 0o777 == 0o750
