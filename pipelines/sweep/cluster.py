@@ -1,9 +1,10 @@
 """Jobs under submitit, on Slurm or locally: submitted in arrays, and each awaited to its end.
 
 Hydra's launcher makes one array of any size, shows nothing, and gives up at the first job that
-Slurm ends. It still runs each job.
+Slurm ends. It still submits each array, and runs each job.
 """
 
+import copy
 import math
 import pickle
 import re
@@ -12,12 +13,11 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
-from hydra.core.singleton import Singleton
 
 from dcdescent import tracking
 from dcdescent.datasets import counted
@@ -30,7 +30,6 @@ from ..common.messages import JobFailedError
 from .submissions import Ledger, Submission, states_of
 
 _PLUGIN = "hydra_plugins.hydra_submitit_launcher"
-_EXECUTORS = {"SlurmLauncher": "slurm", "LocalLauncher": "local"}
 _REQUEUES = 20
 _USUAL_ARRAY_SIZE = 1001
 _QUEUE_IS_FULL = re.compile("MaxSubmit|GrpSubmit|temporarily unavailable")
@@ -44,9 +43,9 @@ def requeue_by_default() -> None:
         ConfigStore.instance().store("submitit_slurm", node, "hydra/launcher", provider="dcdescent")
 
 
-def executor_of(launcher: object) -> str | None:
-    kind = type(launcher)
-    return _EXECUTORS.get(kind.__name__) if kind.__module__.startswith(_PLUGIN) else None
+def executor_of(launcher: Any) -> str:
+    """Empty unless it is one of submitit's."""
+    return launcher._EXECUTOR if type(launcher).__module__.startswith(_PLUGIN) else ""
 
 
 def check_one_task(launcher: Any) -> None:
@@ -66,18 +65,16 @@ class Order:
     number: int  # Hydra's
 
 
-@dataclass
-class Endings:
-    """By job id."""
-
-    causes: dict[str, str] = field(default_factory=dict)  # its own word; empty if all went well
-    losses: dict[str, str] = field(default_factory=dict)  # why there is no word from it
-    scheduler_ids: dict[str, str] = field(default_factory=dict)
+@dataclass(frozen=True)
+class Ending:
+    cause: str | None = None  # the job's own word, if there is one; empty if all went well
+    loss: str = ""  # why there is no word from it
+    scheduler_id: str = ""
 
 
 class Cluster:
     def __init__(self, launcher: Any, store: tracking.Store, ledger_folder: Path) -> None:
-        self._launcher, self._executor = launcher, executor_of(launcher) or ""
+        self._launcher, self._executor = launcher, executor_of(launcher)
         self._name = "Slurm" if self._executor == "slurm" else "submitit"
         self.ledger = Ledger(ledger_folder, self._executor, store)
         if self._executor == "slurm" and store.location.database:
@@ -87,14 +84,14 @@ class Cluster:
                 file=sys.stderr,
             )
 
-    def run(self, orders: list[Order], earlier: list[Submission], endings: Endings) -> None:
-        """Submit the orders, and wait for them and for an earlier command's jobs."""
+    def run(self, orders: list[Order], earlier: list[Submission]) -> dict[str, Ending]:
+        """Submit the orders, and say by job id how they and an earlier command's jobs ended."""
         live = {job.id: job for job in earlier}
         if earlier:
             count = counted(len(earlier), "job")
             print(f"Waiting for {count} of an earlier command: {_arrays(earlier)}.")
         try:
-            self._follow(list(orders), live, endings)
+            endings = self._follow(list(orders), live)
         except KeyboardInterrupt:
             stop = f"{'scancel' if self._executor == 'slurm' else 'kill'} {_arrays(live.values())}"
             if live:
@@ -104,9 +101,11 @@ class Cluster:
                 )
             raise
         self.ledger.unfinished()
+        return endings
 
-    def _follow(self, orders: list[Order], live: dict[str, Submission], endings: Endings) -> None:
+    def _follow(self, orders: list[Order], live: dict[str, Submission]) -> dict[str, Ending]:
         total, started, shown = len(orders) + len(live), time.monotonic(), ""
+        endings = {}
         n_arrays = max(math.ceil(len(orders) / self._largest_array()), 1)
         size, submit_below = math.ceil(len(orders) / n_arrays), math.inf
         while orders or live:
@@ -120,12 +119,13 @@ class Cluster:
                     size //= 2
             states = states_of(self._executor, live)
             for job in [job for job in live.values() if states and slurm.has_ended(states[job.id])]:
-                self._note_ending(live.pop(job.id), (states or {})[job.id], endings)
+                endings[job.job_id] = self._ending(live.pop(job.id), (states or {})[job.id])
             progress = self._progress(states, live, len(orders), total)
             if progress != shown:
                 print(shown := progress, flush=True)
             if live:
                 time.sleep(min(0.5 + (time.monotonic() - started) / 60, _LONGEST_PAUSE))
+        return endings
 
     def _largest_array(self) -> int:
         settings = slurm.configuration() if self._executor == "slurm" else {}
@@ -136,13 +136,9 @@ class Cluster:
         self, orders: list[Order], n_arrays: int, live: dict[str, Submission], may_wait: bool
     ) -> bool:
         """False if the queue takes no more for now."""
-        state = Singleton.get_state()
-        calls = [(one.overrides, "hydra.sweep.dir", one.number, "", state) for one in orders]
         with tracking.uninterrupted():  # a job that is not on record would be submitted again
             try:
-                jobs = self._make_executor(n_arrays).map_array(
-                    self._launcher, *zip(*calls, strict=True)
-                )
+                jobs = self._launch_without_waiting(orders, n_arrays)
             except RuntimeError as error:
                 if may_wait and _QUEUE_IS_FULL.search(str(error)):
                     print("The queue is at its limit. The rest follow as there is room.")
@@ -168,70 +164,60 @@ class Cluster:
         print(f"Submitted {count} to {self._name}: {_arrays(submissions)}. Logs: {logs}")
         return True
 
-    def _make_executor(self, n_arrays: int) -> Any:
-        import submitit
+    def _launch_without_waiting(self, orders: list[Order], n_arrays: int) -> list[Any]:
+        """Hydra's launcher waits for the jobs that submitit returns, so they are kept from it."""
+        from unittest.mock import patch
 
-        settings = dict(self._launcher.params)
-        folder = settings.pop("submitit_folder")
-        requeues = settings.pop("max_num_timeout", _REQUEUES)
-        plugin = sys.modules[f"{_PLUGIN}.config"]
+        from submitit import AutoExecutor
+
+        launcher, map_array, jobs = copy.copy(self._launcher), AutoExecutor.map_array, []
+        launcher.params = {"max_num_timeout": _REQUEUES, **launcher.params}
         if self._executor == "slurm":
-            settings["array_parallelism"] = max(settings["array_parallelism"] // n_arrays, 1)
-            if not any("requeue" in key for key in settings["additional_parameters"]):
-                # A cluster may forbid it unless it is asked for.
-                settings["additional_parameters"] = {
-                    **settings["additional_parameters"],
-                    "requeue": True,
-                }
-            # Slurm may warn a minute early, which would leave a short job no time at all.
-            if settings["signal_delay_s"] == plugin.SlurmQueueConf.signal_delay_s:
-                delay = min(settings["signal_delay_s"], settings["timeout_min"] * 15)
-                settings["signal_delay_s"] = delay
-        if "mode" in (sweep := self._launcher.config.hydra.sweep):
-            Path(sweep.dir).chmod(int(str(sweep.mode), 8))
-        shared, own = {one.name for one in fields(plugin.BaseQueueConf)}, f"{self._executor}_"
-        executor = submitit.AutoExecutor(
-            folder, self._executor, **{f"{own}max_num_timeout": requeues}
-        )
-        executor.update_parameters(
-            **{key if key in shared else own + key: value for key, value in settings.items()}
-        )
-        return executor
+            _adapt_to_slurm(launcher.params, n_arrays)
 
-    def _note_ending(self, job: Submission, state: str, endings: Endings) -> None:
-        endings.scheduler_ids[job.job_id] = job.id
+        def submit(*arguments: Any) -> list[Any]:
+            jobs.extend(map_array(*arguments))
+            return []
+
+        with patch.object(AutoExecutor, "map_array", submit):
+            launcher.launch([one.overrides for one in orders], orders[0].number)
+        return jobs
+
+    def _ending(self, job: Submission, state: str) -> Ending:
+        cause, loss = None, ""
         try:
             kind, returned = pickle.loads(Path(job.result).read_bytes())
         except Exception:  # missing, or from other code
             how = "ended without a result" if state == "GONE" else f"ended as {state}"
-            endings.losses[job.job_id] = f"Its {self._name} job {how}."
-        else:
-            is_sound = kind == "success"  # or else it is a traceback
-            endings.causes[job.job_id] = (
-                cause_of(returned) if is_sound else returned.splitlines()[-1]
-            )
-        lines = []
-        with suppress(OSError):
+            loss = f"Its {self._name} job {how}."
+        else:  # what has not succeeded returns a traceback
+            cause = cause_of(returned) if kind == "success" else returned.splitlines()[-1]
+        with suppress(OSError):  # a job that never began has no log
             log = Path(job.output).read_text(encoding="utf-8", errors="replace")
-            lines = [line for line in log.splitlines() if not line.startswith("submitit ")]
-        if trouble := endings.causes.get(job.job_id) or endings.losses.get(job.job_id):
-            if Path(job.output).exists():  # it had begun
-                print(f"{job.label} ({job.id}): {trouble} Log: {Path(job.output).parent}")
-        elif lines:
-            print(lines[-1])
+            if cause or loss:
+                print(f"{job.label} ({job.id}): {cause or loss} Log: {Path(job.output).parent}")
+            elif lines := [line for line in log.splitlines() if not line.startswith("submitit ")]:
+                print(lines[-1])
+        return Ending(cause, loss, job.id)
 
     def _progress(
         self, states: dict[str, str] | None, live: dict[str, Submission], unsent: int, total: int
     ) -> str:
         if states is None:
             return "Slurm does not answer. Still waiting."
-        counts = Counter(states[job].lower() for job in live) + Counter(
-            {"not yet submitted": unsent}
-        )
-        ended = f"{total - len(live) - unsent} of {total} jobs ended"
-        return f"{self._name}: " + ", ".join(
-            [ended, *(f"{n} {state}" for state, n in counts.items())]
-        )
+        counts = Counter([states[job].lower() for job in live] + ["not yet submitted"] * unsent)
+        ended = f"{self._name}: {total - counts.total()} of {total} jobs ended"
+        return ", ".join([ended, *(f"{n} {state}" for state, n in counts.items())])
+
+
+def _adapt_to_slurm(settings: dict[str, Any], n_arrays: int) -> None:
+    settings["array_parallelism"] = max(settings["array_parallelism"] // n_arrays, 1)
+    # A cluster may forbid requeueing unless it is asked for.
+    if not any("requeue" in key for key in settings["additional_parameters"]):
+        settings["additional_parameters"] = settings["additional_parameters"] | {"requeue": True}
+    # Slurm may warn a minute early, which would leave a short job no time at all.
+    if settings["signal_delay_s"] == sys.modules[f"{_PLUGIN}.config"].SlurmQueueConf.signal_delay_s:
+        settings["signal_delay_s"] = min(settings["signal_delay_s"], settings["timeout_min"] * 15)
 
 
 def _arrays(jobs: Iterable[Submission]) -> str:

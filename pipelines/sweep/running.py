@@ -24,7 +24,7 @@ from ..common.invocation import Ticket
 from ..common.quoting import as_text, quoted
 from ..common.runs import CONFIG_FILE, own_tags
 from ..common.schema import Config
-from .cluster import Cluster, Endings, Order
+from .cluster import Cluster, Ending, Order
 from .composing import as_overrides
 from .history import History
 from .outcomes import Outcome, answer_folders, fetch_outcome, read_outcome
@@ -33,6 +33,7 @@ from .submissions import Submission
 
 _SECONDS_FOR_WORKERS_TO_SAVE = 10.0
 _LONGEST_PAUSE = 30.0
+_RUNNING = " and attributes.status = 'RUNNING'"
 
 
 def await_runs(store: tracking.Store, is_wanted: Callable[[StoredRun], bool], what: str) -> None:
@@ -133,9 +134,9 @@ class Runner:
         batches: Any = BasicSweeper.split_overrides_to_chunks(orders, self._batch_size or len(jobs))  # type: ignore[arg-type]
         if not isinstance(self._launcher, Cluster):
             return self._launch_here(self._launcher, jobs, batches)
-        endings = Endings()
+        endings = {}
         for index, batch in enumerate(list(batches) or [[]]):
-            self._launcher.run(batch, [] if index else list(earlier.values()), endings)
+            endings |= self._launcher.run(batch, [] if index else list(earlier.values()))
         return self._collect(jobs, endings)
 
     def _launch_here(
@@ -153,8 +154,8 @@ class Runner:
             if tracking.stop_signal():  # what a library made of it
                 raise
             return self._after_crash(jobs, error)
-        causes = {job.id: cause_of(returned) for job, returned in zip(jobs, returns, strict=True)}
-        return self._collect(jobs, Endings(causes))
+        endings = {job.id: Ending(cause_of(one)) for job, one in zip(jobs, returns, strict=True)}
+        return self._collect(jobs, endings)
 
     def _after_crash(self, jobs: list[PlannedJob], error: Exception) -> list[Outcome]:
         """A worker died, and the launcher gave up on the whole batch."""
@@ -165,38 +166,27 @@ class Runner:
             self._end_workers_runs(jobs, "FAILED", cause)
             children = self._children()
             jobs = [job for job in jobs if job.id in children] or jobs
-        losses = {job.id: cause for job in jobs}
-        return self._collect(jobs, Endings(losses=losses), have_ended=False)
+        return self._collect(jobs, {job.id: Ending(loss=cause) for job in jobs}, have_ended=False)
 
     def _collect(
-        self, jobs: list[PlannedJob], endings: Endings, have_ended: bool = True
+        self, jobs: list[PlannedJob], endings: dict[str, Ending], have_ended: bool = True
     ) -> list[Outcome]:
         folders, children, outcomes = answer_folders(self._folder), self._children(), []
         for job in jobs:
-            runs = children.get(job.id, [])
-            cause, loss = endings.causes.get(job.id), endings.losses.get(job.id, "")
-            for left in [run for run in runs if have_ended and run.status == "RUNNING"]:
-                with suppress(tracking.StoreError):
-                    self._store.end_run(left.id, "KILLED", cause or loss or "It was left behind.")
-            outcome = self._outcome(job, runs, folders.get(job.id), cause, loss)
-            outcome.scheduler_id = endings.scheduler_ids.get(job.id, "")
-            outcomes.append(outcome)
+            runs, ending = children[job.id], endings.get(job.id, Ending())
+            if have_ended:
+                self._end(runs, "KILLED", ending.cause or ending.loss or "It was left behind.")
+            outcomes.append(self._outcome(job, runs, folders.get(job.id), ending))
         return outcomes
 
     def _outcome(
-        self,
-        job: PlannedJob,
-        runs: list[StoredRun],
-        folder: Path | None,
-        cause: str | None,
-        loss: str,
+        self, job: PlannedJob, runs: list[StoredRun], folder: Path | None, ending: Ending
     ) -> Outcome:
-        """`cause` is the job's own word on its failure, and None if there is no word from it."""
         run = min(runs, key=lambda run: run.status != "FINISHED", default=None)
-        status = run.status if run else None
-        if run and status == "FAILED":
+        cause = ending.cause
+        if run and run.status == "FAILED":
             cause = cause or run.tags.get("error", "Its run is marked FAILED.")
-        is_finished = cause == "" or status == "FINISHED"
+        is_finished = cause == "" or (run is not None and run.status == "FINISHED")
         outcome = read_outcome(job, folder) if folder else None
         has_trace = is_finished or (run and run.tags.get("status") == "diverged")
         if not outcome and run and has_trace and job.settings:
@@ -207,9 +197,10 @@ class Runner:
             outcome = Outcome(job, name, metrics=run.metrics if run else {})
             if is_finished and job.settings:
                 cause = cause or "Its result can be read neither here nor from the store."
-        outcome.error = cause or ("" if is_finished else loss)
+        outcome.error = cause or ("" if is_finished else ending.loss)
         outcome.run_id = run.id if run else self._log_failure(job, cause) if cause else ""
         outcome.tags = run.tags if run else {}
+        outcome.scheduler_id = ending.scheduler_id
         return outcome
 
     def _log_failure(self, job: PlannedJob, cause: str) -> str:
@@ -241,16 +232,15 @@ class Runner:
                     children[run.tags.get("sweep_job", "")].append(run)
         return children
 
-    def _running_children(self) -> dict[str, list[StoredRun]]:
-        return self._children(" and attributes.status = 'RUNNING'")
+    def _end(self, runs: list[StoredRun], status: str, cause: str) -> None:
+        for run in [run for run in runs if run.status == "RUNNING"]:
+            with suppress(tracking.StoreError):
+                self._store.end_run(run.id, status, cause)
 
     def _end_workers_runs(self, jobs: list[PlannedJob], status: str, cause: str) -> None:
         """Only on this machine: another launcher's jobs elsewhere may well go on."""
-        running = self._running_children()
-        with suppress(tracking.StoreError):
-            for run in [run for job in jobs for run in running.get(job.id, ())]:
-                if run.tags.get("host") == platform.node():
-                    self._store.end_run(run.id, status, cause)
+        running = self._children(f"{_RUNNING} and tags.host = '{platform.node()}'")
+        self._end([run for job in jobs for run in running[job.id]], status, cause)
 
     def _let_workers_save(self) -> None:
         """Pass a signal on to joblib's workers, which joblib would kill outright."""
@@ -258,5 +248,5 @@ class Runner:
         for worker in workers:
             worker.terminate()
         deadline = time.monotonic() + _SECONDS_FOR_WORKERS_TO_SAVE
-        while workers and self._running_children() and time.monotonic() < deadline:
+        while workers and self._children(_RUNNING) and time.monotonic() < deadline:
             time.sleep(0.1)
