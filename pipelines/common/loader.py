@@ -41,7 +41,6 @@ class QuickLoader(ConfigLoaderImpl):
         super().__init__(search_path)
         self.repository = _Repository(search_path)
         self._composed: dict[tuple[str, ...], DictConfig] = {}
-        self._is_group: dict[str, bool] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_composed": {}}  # which each job of a launcher would carry
@@ -84,7 +83,6 @@ class QuickLoader(ConfigLoaderImpl):
         return self._composed[chosen]
 
     def _is_value(self, master: DictConfig, override: Override) -> bool:
-        if (key := override.key_or_group) not in self._is_group:
-            is_known = "." in key or key in list(master)  # or hydra.searchpath may offer it
-            self._is_group[key] = not is_known or self.repository.group_exists(key)
-        return not self._is_group[key]
+        key = override.key_or_group
+        is_known = "." in key or key in list(master)  # or hydra.searchpath may offer it
+        return is_known and not self.repository.group_exists(key)

@@ -2,8 +2,8 @@
 
 import copy
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any, TypeAlias
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
@@ -27,6 +27,11 @@ _BARE_WORD = re.compile(r"(?!(?i:true|false|null|inf|nan)$)[A-Za-z_][A-Za-z0-9_.
 
 def as_overrides(choices: Choices) -> list[str]:
     return [f"{key}={value}" for key, value in choices.items()]
+
+
+def varied_keys(tables: Iterable[Mapping[str, str]]) -> set[str]:
+    first, *others = tables
+    return {key for other in others for key, _ in first.items() ^ other.items()}
 
 
 @dataclass(frozen=True)
@@ -80,9 +85,8 @@ class Composer:
             del task["hydra"]
         for config in (whole, task):  # ${now:...} is one moment for the whole sweep
             OmegaConf.get_cache(config)["now"] = OmegaConf.get_cache(self.master)["now"]
-        *parts, values = _resolved(whole, task, number)
-        numbered = values.items() - _resolved(whole, task, number + 1)[-1].items()
-        return Composed(*parts, values, {key for key, _ in numbered})  # type: ignore[call-arg]
+        this, following = _resolved(whole, task, number), _resolved(whole, task, number + 1)
+        return replace(this, numbered=varied_keys([this.values, following.values]))
 
     def _lacks(self, job: Choices, key: str) -> bool:
         if not OPTION_KEY.fullmatch(key):
@@ -97,19 +101,18 @@ def _quoted_again(value: Any) -> Any:
     return QuotedString(value, Quote.single) if needs_quotes else value
 
 
-def _resolved(whole: DictConfig, task: Any, number: int) -> tuple[Any, ...]:
+def _resolved(whole: DictConfig, task: Any, number: int) -> Composed:
     """As the job will see it."""
     hydra, holder = whole.hydra, HydraConfig.instance()
     hydra.job.num = hydra.job.id = hydra.runtime.output_dir = number
     before, holder.cfg = holder.cfg, whole  # type: ignore[assignment]
     try:
-        environment, folder = (
-            dict(hydra.job.env_set),
-            (str(hydra.sweep.dir), str(hydra.sweep.subdir)),
-        )
+        environment = dict(hydra.job.env_set)
+        folder = str(hydra.sweep.dir), str(hydra.sweep.subdir)
         with env_override(environment):
             config = to_config(task)
     finally:
         holder.cfg = before
     hydras = {"job.env_set": environment, "sweep.dir": folder[0], "sweep.subdir": folder[1]}
-    return config, environment, folder, as_params(asdict(config) | {"hydra": hydras})
+    values = as_params(asdict(config) | {"hydra": hydras})
+    return Composed(config, environment, folder, values, numbered=set())

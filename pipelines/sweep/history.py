@@ -68,13 +68,10 @@ class History:
                 return "the earlier run's files are gone or damaged."
             return "the earlier run failed or was stopped."
         alike = self._finished_alike(job)
-        for run in alike:
-            if _has_data_of(job, run):
-                return (
-                    "the earlier run's files are gone."
-                    if self._any_source
-                    else (f"{self._change_of_code(job, run)}. {_WAY_OUT}")
-                )
+        if run := next((run for run in alike if _has_data_of(job, run)), None):
+            if self._any_source:
+                return "the earlier run's files are gone."
+            return f"{self._change_of_code(job, run)}. {_WAY_OUT}"
         wanted = _data_settings(tracking.as_params(job.settings or {}))
         if any(_data_settings(run.params) == wanted for run in alike):
             return "the data has changed."

@@ -3,7 +3,7 @@
 import re
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from dcdescent.tracking import DataInput
 
 from ..common.dispatch import is_solve
 from ..solve.job import NO_EFFECT_ON_RESULT, Identity, prepare_job
-from .composing import Choices, Composed, Composer, as_overrides
+from .composing import Choices, Composed, Composer, as_overrides, varied_keys
 
 _GROUPS = ("algorithm", "dataset", "loss", "penalty", "pipeline")
 _OF_THE_PROBLEM = ("dataset", "loss", "penalty", "fit_intercept")
@@ -85,11 +85,6 @@ class PlannedJob:
         value, last = self.shown[key].strip("'"), key.rpartition(".")[2]
         is_clear = last != "seed" and sum(one.rpartition(".")[2] == last for one in self.shown) < 2
         return value if key in _GROUPS else f"{last if is_clear else key}={value}"
-
-
-def varied_keys(tables: Iterable[Mapping[str, str]]) -> set[str]:
-    first, *others = tables
-    return {key for other in others for key, _ in first.items() ^ other.items()}
 
 
 def plan(composer: Composer, combinations: list[Choices]) -> tuple[list[PlannedJob], set[str]]:

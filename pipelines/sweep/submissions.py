@@ -14,6 +14,7 @@ from pathlib import Path
 
 import psutil
 
+from dcdescent.models import atomically
 from dcdescent.tracking import Store, slurm
 
 _FORMAT = 1
@@ -60,11 +61,8 @@ class Ledger:
         }
 
     def record(self, submissions: list[Submission]) -> None:
-        self._folder.mkdir(parents=True, exist_ok=True)
-        draft = self._folder / f"{uuid.uuid4().hex}.part"
-        content = self._header | {"jobs": list(map(asdict, submissions))}
-        draft.write_text(json.dumps(content), encoding="utf-8")
-        draft.replace(draft.with_suffix(".json"))
+        with atomically(self._folder / f"{uuid.uuid4().hex}.json") as file:
+            json.dump(self._header | {"jobs": list(map(asdict, submissions))}, file)
 
     def unfinished(self) -> list[Submission]:
         """The jobs that may still wait or run. Files that have none are removed."""
