@@ -134,7 +134,7 @@ class Runner:
         batches: Any = BasicSweeper.split_overrides_to_chunks(orders, self._batch_size or len(jobs))  # type: ignore[arg-type]
         if not isinstance(self._launcher, Cluster):
             return self._launch_here(self._launcher, jobs, batches)
-        endings = {}
+        endings: dict[str, Ending] = {}
         for index, batch in enumerate(list(batches) or [[]]):
             endings |= self._launcher.run(batch, [] if index else list(earlier.values()))
         return self._collect(jobs, endings)
