@@ -125,6 +125,24 @@ def test_gaps_are_on_log_axes_and_no_two_ticks_read_alike(drawn, start):
     assert start < 0.25 or {"F − minimum", "final F − minimum", "optimality"} <= labels
 
 
+@pytest.mark.parametrize(("scale", "step"), [(1, 1e-5), (1, 1e-16), (-1e-7, 1e-9), (1e9, 1e-2)])
+def test_the_spreads_ticks_are_objectives_and_leave_its_label_room(drawn, scale, step):
+    traces = [trace(0.0, final=seed * step) for seed in range(3)]
+    for one in traces:
+        one["objective"] *= scale
+    figure = drawn([comparison(method("rcsd", *traces))])["spread"]
+    figure.canvas.draw()
+    (axes,) = figure.axes
+    low, high = axes.get_ylim()
+    ticks = [tick for tick in axes.get_yticklabels() if low <= tick.get_position()[1] <= high]
+    label = axes.yaxis.label.get_window_extent()
+    assert len(ticks) > 1 and label.x0 >= 0
+    for tick in ticks:
+        value = float(tick.get_text().replace("−", "-"))
+        assert abs(value - tick.get_position()[1]) < 0.01 * (high - low)
+        assert label.x1 < tick.get_window_extent().x0
+
+
 def test_a_gap_of_zero_is_drawn_at_zero(drawn):
     (tuning,) = find_tunings([trial(10, 0.0, 0.07), trial(20, 0.0), trial(30, 0.0, 0.1)], [])
     figure = drawn([comparison(method("acpp", trace(0.0)))], [tuned_method(tuning)])["tuning"]

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
@@ -21,6 +22,7 @@ Style = dict[str, Any]
 COLUMN = 3.4, 2.3  # inches, with the margins below
 THIRD_OF_A_PAGE = 2.35, 1.8
 _LEFT, _RIGHT, _BOTTOM, _TOP, _LINE = 0.68, 0.14, 0.42, 0.1, 0.135
+_Y_LABEL, _TICK = 0.15, 0.12  # the room for the y label, and for a tick with its gaps
 _LETTERS_AN_INCH, _DOTS_AN_INCH, _MOST_COLUMNS = 14, 150, 4
 SETTINGS: Any = {
     "font.size": 8,
@@ -78,9 +80,11 @@ def value_axis(axes: Axes, low: float, high: float, label: str) -> None:
     axes.set_ylabel(label)
     if low <= 0 or high < 1.1 * low:
         margin = 0.05 * (high - low) or 0.05 * abs(high) or 1.0
+        margin = max(margin, 1e-9 * abs(high))  # or ticks would need more than twelve digits
         axes.set_ylim(low - margin, high + margin)
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axes.ticklabel_format(axis="y", scilimits=(-3, 5))
+        # Whole values. With an offset in the corner, the ticks would not be what the label says.
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.12g}"))
         return
     margin = (high / low) ** 0.04
     axes.set(yscale="log", ylim=(low / margin, high * margin))
@@ -124,11 +128,10 @@ class Sheet:
         return [png, pdf]
 
     def _new_axes(self) -> Axes:
-        axes, (width, height) = self.figure.add_axes((0, 0, 1, 1)), self._size
+        axes, height = self.figure.add_axes((0, 0, 1, 1)), self._size[1]
         axes.grid(alpha=0.3, linewidth=0.5)
         # Fixed places, or matplotlib measures every tick label to find them.
         axes.xaxis.set_label_coords(0.5, -0.25 / (height - _BOTTOM - _TOP))
-        axes.yaxis.set_label_coords(-0.53 / (width - _LEFT - _RIGHT), 0.5)
         return axes
 
     def _lay_out(self, rows: list[list[Axes]]) -> None:
@@ -142,12 +145,24 @@ class Sheet:
         heights = [panel_height + _LINE * n_lines for n_lines in titles]
         width, height = max(width, legend_width), bottom + sum(heights)
         self.figure.set_size_inches(width, height)
-        inner = (panel_width - _LEFT - _RIGHT) / width, (panel_height - _BOTTOM - _TOP) / height
+        inner_height = (panel_height - _BOTTOM - _TOP) / height
         for row, row_height in zip(rows[::-1], heights[::-1], strict=True):
             for column, axes in enumerate(row):
-                corner = (column * panel_width + _LEFT) / width, (bottom + _BOTTOM) / height
-                axes.set_position((*corner, *inner))
+                left = max(_LEFT, _Y_LABEL + self._widest_tick_label(axes) + _TICK)
+                inner_width = panel_width - left - _RIGHT
+                corner = (column * panel_width + left) / width, (bottom + _BOTTOM) / height
+                axes.set_position((*corner, inner_width / width, inner_height))
+                axes.yaxis.set_label_coords((_Y_LABEL - left) / inner_width, 0.5)
             bottom += row_height
+
+    def _widest_tick_label(self, axes: Axes) -> float:
+        """On the y axis, in inches."""
+        ticks, (low, high) = axes.get_yticks().tolist(), axes.get_ylim()
+        labels = zip(ticks, axes.yaxis.get_major_formatter().format_ticks(ticks), strict=True)
+        shown = [label for tick, label in labels if low <= tick <= high]
+        measure = self._canvas.get_renderer().get_text_width_height_descent
+        widths = (measure(label, FontProperties(), ismath=False)[0] for label in shown)
+        return max(widths, default=0.0) / self.figure.dpi
 
     def _add_legend(self, shown: list[Axes], width: float) -> tuple[float, float]:
         """Below the panels, in as many columns as fit. Returns the inches that it takes."""
