@@ -8,16 +8,28 @@ import matplotlib.pyplot as plt
 import pytest
 
 import dcdescent
-from dcdescent import datasets, estimators, inference, losses, measures, models, penalties, solvers
+from dcdescent import (
+    datasets,
+    estimators,
+    inference,
+    losses,
+    measures,
+    models,
+    penalties,
+    solvers,
+    tracking,
+)
 
 MODULES = dcdescent, datasets, estimators, inference, losses, measures, models, penalties, solvers
 PUBLIC = {
     name: own
-    for module in MODULES
+    for module in (*MODULES, tracking)
     for name in module.__all__
-    if callable(own := getattr(module, name)) and not name.endswith("Error")
+    if callable(own := getattr(module, name))
+    and (">>>" in own.__doc__ or not name.endswith("Error"))
 }
 NEVER_BUILT_BY_USERS = "Findings", "Model", "RegularizationPath", "Status"
+NEVER_BUILT_BY_USERS += "Run", "Store", "StoredRun", "StoreError"
 WITH_EXAMPLES = [name for name, own in PUBLIC.items() if ">>>" in own.__doc__]
 
 

@@ -35,7 +35,18 @@ _away_since: dict[str, float] = {}
 
 
 class StoreError(InputError):
-    """The MLflow store cannot be reached, read or written."""
+    """The MLflow store cannot be reached, read or written.
+
+    Examples
+    --------
+    >>> from dcdescent import tracking
+    >>> store = tracking.open_store("examples")
+    >>> try:
+    ...     store.find_runs("no search syntax")
+    ... except tracking.StoreError:
+    ...     print("refused")
+    refused
+    """
 
 
 class StoreAwayError(StoreError):

@@ -9,10 +9,34 @@ from dcdescent.tracking._names import storable_text
 
 @dataclass(frozen=True)
 class DataInput:
+    """The data that a run was made from.
+
+    Parameters
+    ----------
+    name
+        What the UI shows.
+    fingerprint
+        A digest of the content.
+    shape
+        The numbers of samples and of features.
+    path
+        The user's file, if there is one.
+
+    Examples
+    --------
+    >>> from dcdescent import tracking
+    >>> store = tracking.open_store("examples")
+    >>> data = tracking.DataInput("trial", "3f2a9c", (442, 10))
+    >>> with store.start_run("on a trial", {}, data.tags, [data]):
+    ...     pass
+    >>> store.find_runs("tags.data.fingerprint = '3f2a9c'")[0].tags["data.n_samples"]
+    '442'
+    """
+
     name: str
     fingerprint: str
     shape: tuple[int, int]
-    path: str | None = None  # of the user's file
+    path: str | None = None
 
     @property
     def tags(self) -> dict[str, str]:

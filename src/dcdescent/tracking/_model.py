@@ -20,7 +20,29 @@ _REQUIRED = ("mlflow", "numpy", "pandas", "psutil", "pyarrow", "scipy")
 
 
 def log_model(store: Store, run: Run, model_file: Path) -> str | None:
-    """Return the model's URI, or None if the store did not take it."""
+    """Return the model's URI, or None if the store did not take it.
+
+    Parameters
+    ----------
+    store, run
+        Where it is logged.
+    model_file
+        What `Model.save` wrote.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> from sklearn.datasets import load_diabetes
+    >>> from dcdescent import DCRegressor, models, tracking
+    >>> model = models.Model.from_estimator(DCRegressor().fit(*load_diabetes(return_X_y=True)))
+    >>> store = tracking.open_store("examples")
+    >>> with tempfile.TemporaryDirectory() as folder, store.start_run("fit", {}, {}) as run:
+    ...     file = model.save(Path(folder, "model.json"))
+    ...     uri = tracking.log_model(store, run, file)
+    >>> uri == f"runs:/{run.id}/model"
+    True
+    """
 
     def send() -> None:
         import mlflow.pyfunc

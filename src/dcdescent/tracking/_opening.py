@@ -40,6 +40,18 @@ def open_store(experiment: str | None) -> Store:
     """Open MLFLOW_TRACKING_URI, or else mlruns/mlflow.db, and create what is missing.
 
     Runs that a dead process of this machine or Slurm cluster left RUNNING are marked KILLED.
+
+    Parameters
+    ----------
+    experiment
+        Its name. None takes MLFLOW_EXPERIMENT_NAME or MLFLOW_EXPERIMENT_ID, or else "dcdescent".
+
+    Examples
+    --------
+    >>> from dcdescent import tracking
+    >>> store = tracking.open_store("examples")
+    >>> store.client.get_experiment(store.experiment_id).name
+    'examples'
     """
     from mlflow import MlflowClient
 

@@ -37,6 +37,16 @@ class Run:
 
     It ends as `outcome`, or on an exception as FAILED, or on a signal as KILLED. A store that fails
     meanwhile raises nothing here: what it missed is sent later, and the scope hears of any loss.
+
+    Examples
+    --------
+    >>> from dcdescent import tracking
+    >>> store = tracking.open_store("examples")
+    >>> with store.start_run("descent", {"tol": 1e-6}, {}) as run:
+    ...     run.log_trace_point(0, {"objective": 2.0})
+    ...     run.log_final(1, {"objective": 0.5}, {"status": "converged"})
+    >>> run.is_finished, sorted(store.metric_points(run.id, "objective"))
+    (True, [(0, 2.0), (1, 0.5)])
     """
 
     def __init__(

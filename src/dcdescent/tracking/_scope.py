@@ -9,15 +9,46 @@ from pathlib import Path
 
 @dataclass
 class Scope:
+    """What the runs in a `within` block are given, and what became of them.
+
+    Parameters
+    ----------
+    parent_id, tags
+        Of every run.
+    run_name
+        Instead of the pipeline's own.
+    working_dir
+        The command's, which a job may have left.
+    patience_seconds
+        How long to wait for a store that is away.
+    run_ids
+        Gains the runs that are started.
+    store_failures
+        Gains the reasons why a run is logged only in part.
+    has_finished
+        Set once a run is stored whole, as FINISHED.
+    endings
+        Ends a run if a signal comes between its making and its `with` block.
+
+    Examples
+    --------
+    >>> from dcdescent import tracking
+    >>> store = tracking.open_store("examples")
+    >>> scope = tracking.Scope(tags={"team": "blue"})
+    >>> with tracking.within(scope), store.start_run("tagged", {}, {}) as run:
+    ...     pass
+    >>> scope.run_ids == [run.id], scope.store_failures
+    (True, [])
+    """
+
     parent_id: str | None = None
-    run_name: str | None = None  # instead of the pipeline's own
+    run_name: str | None = None
     tags: Mapping[str, str] = field(default_factory=dict)
-    run_ids: list[str] = field(default_factory=list)  # of the runs that were started
-    store_failures: list[str] = field(default_factory=list)  # why a run is logged only in part
-    working_dir: Path | None = None  # of the command, which a job may have left
-    patience_seconds: float = 0.0  # how long to wait for a store that is away
-    has_finished: bool = False  # a run was stored whole, as FINISHED
-    # Ends a run if a signal comes between its making and its `with` block.
+    run_ids: list[str] = field(default_factory=list)
+    store_failures: list[str] = field(default_factory=list)
+    working_dir: Path | None = None
+    patience_seconds: float = 0.0
+    has_finished: bool = False
     endings: ExitStack = field(default_factory=ExitStack)
 
 
@@ -30,7 +61,23 @@ def current_scope() -> Scope:
 
 @contextmanager
 def within(scope: Scope) -> Iterator[Scope]:
-    """Apply `scope` to every run that starts in the block."""
+    """Apply `scope` to every run that starts in the block.
+
+    Parameters
+    ----------
+    scope
+        Their parent, name and tags.
+
+    Examples
+    --------
+    >>> from dcdescent import tracking
+    >>> store = tracking.open_store("examples")
+    >>> with store.start_run("parent", {}, {}) as parent:
+    ...     with tracking.within(tracking.Scope(parent.id)), store.start_run("child", {}, {}):
+    ...         pass
+    >>> len(store.find_runs(f"tags.mlflow.parentRunId = '{parent.id}'"))
+    1
+    """
     token = _current.set(scope)
     try:
         with scope.endings:

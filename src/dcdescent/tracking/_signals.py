@@ -33,7 +33,19 @@ _graces: dict[int, float] = {}
 
 
 def stop_signal() -> int | None:
-    """The signal that asked this process to stop, if one did."""
+    """The signal that asked this process to stop, if one did.
+
+    Examples
+    --------
+    >>> import signal
+    >>> from dcdescent import tracking
+    >>> with tracking.interruptible():
+    ...     try:
+    ...         signal.raise_signal(signal.SIGTERM)
+    ...     except KeyboardInterrupt:
+    ...         print(tracking.stop_signal() == signal.SIGTERM)
+    True
+    """
     return _state.received
 
 
@@ -41,7 +53,24 @@ def stop_signal() -> int | None:
 def interruptible(first: Callable[[], None] = lambda: None, keep: bool = False) -> Iterator[None]:
     """Let either signal call `first` and raise KeyboardInterrupt. Others' handlers are left alone.
 
-    With `keep` the handlers outlast the block, and a signal that comes later stops the next one.
+    Parameters
+    ----------
+    first
+        Called as the signal arrives.
+    keep
+        The handlers outlast the block, and a signal that comes later stops the next one.
+
+    Examples
+    --------
+    >>> import signal
+    >>> from dcdescent import tracking
+    >>> try:
+    ...     with tracking.interruptible(first=lambda: print("told")):
+    ...         signal.raise_signal(signal.SIGTERM)
+    ... except KeyboardInterrupt:
+    ...     print("stopped")
+    told
+    stopped
     """
     global _state
     is_main = threading.current_thread() is threading.main_thread()
@@ -67,7 +96,21 @@ def interruptible(first: Callable[[], None] = lambda: None, keep: bool = False) 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold a first signal back until the block ends. A later one still gets through."""
+    """Hold a first signal back until the block ends. A later one still gets through.
+
+    Examples
+    --------
+    >>> import signal
+    >>> from dcdescent import tracking
+    >>> try:
+    ...     with tracking.interruptible(), tracking.uninterrupted():
+    ...         signal.raise_signal(signal.SIGTERM)
+    ...         print("saved")
+    ... except KeyboardInterrupt:
+    ...     print("stopped")
+    saved
+    stopped
+    """
     _state.holds += 1
     try:
         yield

@@ -37,6 +37,19 @@ _OF_ONE_ATTEMPT = ("error", "incomplete", "slurm.job_id", "slurm.cluster")  # ta
 
 @dataclass(frozen=True)
 class StoredRun:
+    """A run as `Store.find_runs` read it, with the last value of each metric.
+
+    Examples
+    --------
+    >>> from dcdescent import tracking
+    >>> store = tracking.open_store("examples")
+    >>> with store.start_run("stored", {"penalty": {"lam": 0.1}}, {}) as run:
+    ...     run.log_final(0, {"objective": 0.5}, {})
+    >>> (stored,) = store.find_runs(f"attributes.run_id = '{run.id}'")
+    >>> stored.status, stored.params, stored.metrics
+    ('FINISHED', {'penalty.lam': '0.1'}, {'objective': 0.5})
+    """
+
     id: str
     status: str
     tags: dict[str, str]
@@ -47,7 +60,17 @@ class StoredRun:
 
 @dataclass(frozen=True)
 class Store:
-    """One experiment of one MLflow store."""
+    """One experiment of one MLflow store, as `open_store` returns it.
+
+    Examples
+    --------
+    >>> from dcdescent import tracking
+    >>> store = tracking.open_store("examples")
+    >>> with store.start_run("first", {"seed": 3}, {"team": "red"}):
+    ...     pass
+    >>> store.find_runs("tags.team = 'red'", most=1)[0].params
+    {'seed': '3'}
+    """
 
     client: MlflowClient
     location: Location
