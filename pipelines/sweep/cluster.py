@@ -1,10 +1,9 @@
 """Jobs under submitit, on Slurm or locally: submitted in arrays, and each awaited to its end.
 
 Hydra's launcher makes one array of any size, shows nothing, and gives up at the first job that
-Slurm ends. It still submits each array, and runs each job.
+Slurm ends. It still runs each job.
 """
 
-import copy
 import math
 import pickle
 import re
@@ -13,11 +12,12 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
+from hydra.core.singleton import Singleton
 
 from dcdescent import tracking
 from dcdescent.datasets import counted
@@ -136,9 +136,12 @@ class Cluster:
         self, orders: list[Order], n_arrays: int, live: dict[str, Submission], may_wait: bool
     ) -> bool:
         """False if the queue takes no more for now."""
+        state = Singleton.get_state()
+        calls = [(one.overrides, "hydra.sweep.dir", one.number, "", state) for one in orders]
         with tracking.uninterrupted():  # a job that is not on record would be submitted again
             try:
-                jobs = self._launch_without_waiting(orders, n_arrays)
+                executor = self._make_executor(n_arrays)
+                jobs = executor.map_array(self._launcher, *zip(*calls, strict=True))
             except RuntimeError as error:
                 if may_wait and _QUEUE_IS_FULL.search(str(error)):
                     print("The queue is at its limit. The rest follow as there is room.")
@@ -164,24 +167,23 @@ class Cluster:
         print(f"Submitted {count} to {self._name}: {_arrays(submissions)}. Logs: {logs}")
         return True
 
-    def _launch_without_waiting(self, orders: list[Order], n_arrays: int) -> list[Any]:
-        """Hydra's launcher waits for the jobs that submitit returns, so they are kept from it."""
-        from unittest.mock import patch
+    def _make_executor(self, n_arrays: int) -> Any:
+        """As Hydra's launcher makes it, which offers no way to submit without waiting."""
+        import submitit
 
-        from submitit import AutoExecutor
-
-        launcher, map_array, jobs = copy.copy(self._launcher), AutoExecutor.map_array, []
-        launcher.params = {"max_num_timeout": _REQUEUES, **launcher.params}
+        settings, own = dict(self._launcher.params), f"{self._executor}_"
+        folder = settings.pop("submitit_folder")
+        requeues = {f"{own}max_num_timeout": settings.pop("max_num_timeout", _REQUEUES)}
         if self._executor == "slurm":
-            _adapt_to_slurm(launcher.params, n_arrays)
-
-        def submit(*arguments: Any) -> list[Any]:
-            jobs.extend(map_array(*arguments))
-            return []
-
-        with patch.object(AutoExecutor, "map_array", submit):
-            launcher.launch([one.overrides for one in orders], orders[0].number)
-        return jobs
+            _adapt_to_slurm(settings, n_arrays)
+        if "mode" in (sweep := self._launcher.config.hydra.sweep):
+            Path(sweep.dir).chmod(int(str(sweep.mode), 8))
+        shared = {one.name for one in fields(sys.modules[f"{_PLUGIN}.config"].BaseQueueConf)}
+        executor = submitit.AutoExecutor(folder, self._executor, **requeues)
+        executor.update_parameters(
+            **{key if key in shared else own + key: value for key, value in settings.items()}
+        )
+        return executor
 
     def _ending(self, job: Submission, state: str) -> Ending:
         cause, loss = None, ""

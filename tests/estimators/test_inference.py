@@ -50,7 +50,8 @@ def test_the_score_method_is_its_formula(family):
         r = np.linalg.lstsq(others, np.sqrt(w) * x)[1].item()
         overall = 1.0 if family == "logistic" else kappa * np.mean(u**2 / w) / phi
         c = max(1, overall, kappa * (x**2 @ u**2) / (phi * v))
-        expected.append(2 * stats.norm.sf(abs(coefs[j] + x @ u / v) / np.sqrt(phi * c / r)))
+        step = x @ u / (max(r, v / kappa) if family == "squared" else v)
+        expected.append(2 * stats.norm.sf(abs(coefs[j] + step) / np.sqrt(phi * c / r)))
     found = infer(search, X, y, offset=offset)
     assert_allclose(found.p_values, expected, rtol=1e-4)
     assert_allclose(found.q_values, stats.false_discovery_control(found.p_values))
@@ -211,12 +212,13 @@ def test_features_that_separate_the_classes_are_discoveries():
 
 
 def test_splitting_takes_no_neighbour_for_a_true_feature():
-    false = 0
+    false = true = 0
     for seed in range(6):
         rng, X, coefs = wide(seed, n=160, correlation=0.85, size=1.5)
         found = infer(DCRegressor(), X, X @ coefs + rng.standard_normal(160), "split")
         false += np.sum(coefs[found.discoveries] == 0)
-    assert false <= 1
+        true += np.count_nonzero(coefs[found.discoveries])
+    assert false <= 1 and true >= 15
 
 
 def test_splitting_keeps_groups_of_rows_together_whatever_the_threads():
@@ -252,10 +254,9 @@ def test_a_wide_matrix_gets_exact_p_values_where_they_matter(tmp_path):
     basis = np.linalg.qr(Z[:, search.support_])[0]
     rest = np.setdiff1d(np.arange(3000), [5, *search.support_])
     Z = standardised(Z[:, rest])[0]
-    variances = 120 / (119 - basis.shape[1]) * np.maximum(np.mean(u**2), u**2 @ Z**2 / 120)
-    exact = stats.chi2.sf(
-        (u @ Z / 120) ** 2 * (120 - ((basis.T @ Z) ** 2).sum(axis=0)) / variances, 1
-    )
+    kappa, left = 120 / (119 - basis.shape[1]), 120 - ((basis.T @ Z) ** 2).sum(axis=0)
+    variances = kappa * np.maximum(np.mean(u**2), u**2 @ Z**2 / 120)
+    exact = stats.chi2.sf((u @ Z / np.maximum(left, 120 / kappa)) ** 2 * left / variances, 1)
     assert np.quantile(np.abs(found.p_values[rest] - exact), 0.95) < 0.05
     assert_allclose(found.p_values[rest][exact < 0.1], exact[exact < 0.1], rtol=0.5)
     assert found.p_values[5] == 1 and np.isnan(found.lower[5]) and "constant" in found.reason

@@ -11,7 +11,6 @@ from dcdescent.fitting._data import Data as Data
 from dcdescent.fitting._data import read_data as read_data
 from dcdescent.fitting._data import read_matrix as read_matrix
 from dcdescent.fitting._data import read_weights as read_weights
-from dcdescent.fitting._defaults import LASSO_THETA as LASSO_THETA
 from dcdescent.fitting._defaults import settle as settle
 from dcdescent.fitting._design.bounds import read_bounds as read_bounds
 from dcdescent.fitting._design.folds import Fold as Fold
@@ -29,7 +28,9 @@ from dcdescent.fitting._new_rows import with_offset as with_offset
 from dcdescent.fitting._outcome import Curve as Curve
 from dcdescent.fitting._outcome import Outcome as Outcome
 from dcdescent.fitting._outcome import RegularizationPath as RegularizationPath
+from dcdescent.fitting._spec import LASSO_THETA as LASSO_THETA
 from dcdescent.fitting._spec import GridSpec as GridSpec
 from dcdescent.fitting._spec import SearchSpec as SearchSpec
 from dcdescent.fitting._spec import Spec as Spec
+from dcdescent.fitting._spec import is_lasso as is_lasso
 from dcdescent.fitting._spec import with_fields as with_fields

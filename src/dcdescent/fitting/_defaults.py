@@ -10,10 +10,9 @@ from dcdescent import penalties
 from dcdescent.fitting._data import Data
 from dcdescent.fitting._design.training import Training
 from dcdescent.fitting._fits import Fit
-from dcdescent.fitting._spec import Spec, with_fields
+from dcdescent.fitting._spec import LASSO_THETA, Spec, with_fields
 
 ALPHA_SHARE = 0.1  # of λ_max, for one model
-LASSO_THETA = 1e9  # stands for θ = ∞, where SCAD, MCP and capped L1 are the lasso
 _GENTLER_THETAS = 15.0, 60.0  # that a search tries between the usual one and the lasso
 _CONVEX_ENOUGH = 200.0  # a θ at which wide data seldom separates at a tenth of λ_max
 # Coefficients, and their number over the summed training loss, from which unshrunk ones give

@@ -13,9 +13,10 @@ from dcdescent._types import Floats
 from dcdescent.errors import InputError
 from dcdescent.families import Family
 from dcdescent.objective import Bounds
-from dcdescent.penalties import Grouped, Penalty, TopK
+from dcdescent.penalties import L1, MCP, SCAD, Grouped, Penalty, TopK
 from dcdescent.solvers import Solver
 
+LASSO_THETA = 1e9  # stands for θ = ∞, where SCAD, MCP and capped L1 are the lasso
 _CRITERIA = ("cv", "cv_1se", "bic", "ebic")
 T = TypeVar("T")
 
@@ -145,14 +146,22 @@ class Spec:
 
     def penalty_at(self, alpha: float | None, groups: Grouped | None = None) -> Penalty:
         """The penalty with λ = alpha unless that is None, and on the groups if any are given."""
-        penalty = with_fields(self.penalty, lam=alpha)
-        return (
-            penalty if groups is None else dataclasses.replace(groups, penalty=penalty, weight=1.0)
-        )
+        return _on_groups(with_fields(self.penalty, lam=alpha), groups)
 
     def sparse_part(self, alpha: float, groups: Grouped | None = None) -> Penalty:
-        """The penalty that is left beside the ridge's share of λ = alpha."""
-        return self.penalty_at(alpha * (1 - self.l2_ratio), groups)
+        """What a solver gets beside the ridge's share of λ = alpha. It is quicker under L1."""
+        penalty = L1(weight=self.penalty.weight) if is_lasso(self.penalty) else self.penalty
+        return _on_groups(with_fields(penalty, lam=alpha * (1 - self.l2_ratio)), groups)
+
+
+def is_lasso(penalty: Penalty) -> bool:
+    """Whether it is L1, or SCAD or MCP with the θ that stands for ∞."""
+    kind, theta = type(penalty), getattr(penalty, "theta", None)
+    return kind is L1 or (kind in (SCAD, MCP) and theta == LASSO_THETA)
+
+
+def _on_groups(penalty: Penalty, groups: Grouped | None) -> Penalty:
+    return penalty if groups is None else dataclasses.replace(groups, penalty=penalty, weight=1.0)
 
 
 def with_fields(term: T, **values: Any) -> T:

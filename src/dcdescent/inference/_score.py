@@ -4,6 +4,10 @@ With β the lasso's coefficients of a unit, u its residuals and V the unit's inf
 b = β + V⁻¹·Xᵀu is one Newton step on that unit alone. Then bᵀ·R·b/(φ·c) is held against χ².
 R is the information that is left beside the rest of the support, and c guards against a variance
 that the loss understates.
+
+For single features under least squares, V is divided by κ = n/(n − s − 1), as in Javanmard and
+Montanari's debiased lasso, but never falls below R. With V itself the step is too short, and the
+tests are several times stricter than they say.
 """
 
 from typing import Any
@@ -38,10 +42,11 @@ def score_tests(study: Study) -> Floats:
             "method='split'."
         )
     errors.clusters = None
-    tests = _Tests(errors, support, fit.support, study.contrasts(fit))
+    kappa = errors.kappa if family.has_exact_tests and study.spec.groups is None else 1.0
+    tests = _Tests(errors, support, fit.support, study.contrasts(fit), kappa)
     rough, close = np.full(len(study.codes), np.nan), np.flatnonzero(study.is_allowed)
     if study.spec.groups is None and study.data.matrix.shape[0] * len(close) > _ALWAYS_CLOSELY:
-        rough[close] = _rough_statistics(errors)[close] / tests.least_variance
+        rough[close] = kappa * _rough_statistics(errors)[close] / tests.least_variance
         first = np.argsort(-rough)[: max(_ALWAYS_CLOSELY // study.data.matrix.shape[0] // 4, 5)]
         close = np.union1d(np.flatnonzero(rough > chdtri(k, _PROMISING)), first[rough[first] >= 0])
         close = np.union1d(close, support)
@@ -82,7 +87,10 @@ def _rough_statistics(errors: Errors) -> Floats:
 
 
 class _Tests:
-    def __init__(self, errors: Errors, support: Indices, used: Indices, values: Floats) -> None:
+    def __init__(
+        self, errors: Errors, support: Indices, used: Indices, values: Floats, kappa: float
+    ) -> None:
+        self.kappa = kappa
         self.errors, self.basis, self.support = errors, Basis(errors, support), support
         self.values = np.zeros((len(support) + 1, errors.n_scores))  # the last row for all others
         self.values[support.searchsorted(used)] = values
@@ -119,4 +127,8 @@ class _Tests:
         whole = form(V, b)
         moves = b.reshape(count, size, k).swapaxes(1, 2) @ A
         seen = np.divide(errors.spread(moves), whole, out=np.zeros(count), where=whole > 0)
-        return np.maximum(whole - explained, 0.0) / np.maximum(self.least_variance, seen), ranks
+        left = np.maximum(whole - explained, 0.0)
+        if self.kappa > 1 and (own := np.flatnonzero(left)).size:
+            lengthening = np.minimum(whole[own] / left[own], self.kappa) - 1
+            left[own] *= (1 + lengthening * step[own, 0, 0] / b[own, 0]) ** 2
+        return left / np.maximum(self.least_variance, seen), ranks

@@ -95,11 +95,7 @@ class Study:
         if "cv" not in getattr(search, "_choices", ()) or search.n_features_in_ != data.X.shape[1]:
             return False
         assert spec.search is not None and spec.grid is not None
-        penalty, grid = search.path_.penalty, spec.grid
-        is_lasso = type(penalty) is penalties.L1 or (
-            isinstance(penalty, penalties.SCAD | penalties.MCP)
-            and penalty.theta == fitting.LASSO_THETA
-        )
+        is_lasso, grid = fitting.is_lasso(search.path_.penalty), spec.grid
         extras = (
             search.l2_,
             search.l2_ratio_,
