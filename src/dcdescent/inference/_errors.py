@@ -47,6 +47,7 @@ class Errors:
         self.w = self.n / n * family.information(bound, z).reshape(-1, n)[: self.n_scores]
         newton, self._n_outputs = bound.for_newton(), bound.n_outputs
         self._product = None if newton.product is None else hessian_at(newton, z)
+        self.is_diagonal = self._product is None  # the information in the scores
         self.freedom = max(self.n - n_parameters - self.has_intercept, 1.0)
         self.kappa, is_counted = self.n / self.freedom, self.w > 0
         self.pearson = float(np.sum(self.u[is_counted] ** 2 / self.w[is_counted])) / self.freedom
@@ -115,10 +116,7 @@ class Basis:
             )
         else:
             self.rows = np.vstack([errors.columns(columns) if len(columns) else ones[:0], ones])
-        parts = (self.rows[block] for block in errors.blocks(self.rows.shape[0]))
-        parts = (own.toarray() if scipy.sparse.issparse(own) else own for own in parts)
-        size = k * self.rows.shape[0]
-        gram = np.vstack([np.empty((0, size)), *(self.cross(errors.times(own)) for own in parts)])
+        gram, size = self._gram(), k * self.rows.shape[0]
         self.gram, self.diagonal = gram, np.maximum(gram.diagonal(), 0.0)
         units = 1 / np.sqrt(np.where(self.diagonal > 0, self.diagonal, 1.0))
         # The slight ridge gives dependent columns a vast variance, and leaves the others alone.
@@ -127,6 +125,17 @@ class Basis:
         self.inverse = units[:, None] * cho_solve(
             (factor, False), np.diag(units), check_finite=False
         )
+
+    def _gram(self) -> Floats:
+        errors, rows = self.errors, self.rows
+        if errors.is_diagonal:  # a product with its own transpose costs half, or stays sparse
+            scaled = rows * np.sqrt(errors.w)
+            gram = scaled @ scaled.T
+            return gram.toarray() if scipy.sparse.issparse(gram) else gram
+        parts = (rows[block] for block in errors.blocks(rows.shape[0]))
+        parts = (own.toarray() if scipy.sparse.issparse(own) else own for own in parts)
+        empty = np.empty((0, errors.n_scores * rows.shape[0]))
+        return np.vstack([empty, *(self.cross(errors.times(own)) for own in parts)])
 
     @property
     def n_dependent(self) -> float:

@@ -10,8 +10,6 @@ Montanari's debiased lasso, but never falls below R. With V itself the step is t
 tests are several times stricter than they say.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.special import chdtrc, chdtri, erfc
 
@@ -101,34 +99,44 @@ class _Tests:
     def of(self, table: Indices) -> tuple[Floats, Floats]:
         """The statistic and its degrees of freedom, for each row of columns."""
         errors, basis, (count, size), k = self.errors, self.basis, table.shape, self.errors.n_scores
-        A = errors.columns(table.ravel())
-        products, m, A = errors.times(A), size * k, A.reshape(count, size, -1)
-        V: Any = (products.reshape(count, m * k, -1) @ A.swapaxes(1, 2)).reshape(count, m, k, size)
-        V = V.swapaxes(2, 3).reshape(count, m, m)
-        sizes, positions = np.diagonal(V, axis1=1, axis2=2), self.support.searchsorted(table)
+        positions, m = self.support.searchsorted(table), size * k
         is_in = np.append(self.support, -1)[positions] == table
-        if is_in.all() and isinstance(basis.rows, np.ndarray):  # whose rows are centred as A is
-            cross = basis.gram[basis.entries(positions)]
-        else:
-            cross = basis.cross(products).reshape(count, m, -1)
         positions = np.where(is_in, positions, len(self.support))
-        inverse, ranks = inverse_and_rank(V, sizes)
-        step = inverse @ (A @ errors.u.T).reshape(count, m, 1)
+        own = basis.entries(positions)
+        square = own[:, :, None], own[:, None]
+        if is_in.all() and isinstance(basis.rows, np.ndarray):  # whose rows are centred
+            A, V = basis.rows[positions], basis.gram[square]
+        else:
+            A = errors.columns(table.ravel())
+            products, A = errors.times(A), A.reshape(count, size, -1)
+            V = (products.reshape(count, m * k, -1) @ A.swapaxes(1, 2)).reshape(count, m, k, size)
+            V = V.swapaxes(2, 3).reshape(count, m, m)
+        inverse, ranks = inverse_and_rank(V, np.diagonal(V, axis1=1, axis2=2))
+        step = inverse @ (A.reshape(count * size, -1) @ errors.u.T).reshape(count, m, 1)
         b = self.values[positions].reshape(count, m) + step[..., 0]
+        whole = form(V, b)
+        if is_in.all():
+            left = np.minimum(form(np.linalg.inv(basis.inverse[square]), b), whole)
+        else:
+            reach = np.einsum("gm,gms->gs", b, basis.cross(products).reshape(count, m, -1))
+            left = np.maximum(whole - self._explained(reach, positions, is_in), 0.0)
+        if self.kappa > 1 and (some := np.flatnonzero(left > 0)).size:
+            lengthening = np.minimum(whole[some] / left[some], self.kappa) - 1
+            left[some] *= (1 + lengthening * step[some, 0, 0] / b[some, 0]) ** 2
+        if m == 1:  # which spares a copy of the columns
+            spread = b[:, 0] ** 2 * errors.spread(A)
+        else:
+            spread = errors.spread(b.reshape(count, size, k).swapaxes(1, 2) @ A)
+        seen = np.divide(spread, whole, out=np.zeros(count), where=whole > 0)
+        return np.maximum(left, 0.0) / np.maximum(self.least_variance, seen), ranks
 
-        # What the basis explains of the move b, once the unit's own columns are taken out of it.
-        reach = np.einsum("gm,gms->gs", b, cross)
-        fitted = reach @ basis.inverse
+    def _explained(self, reach: Floats, positions: Indices, is_in: np.ndarray) -> Floats:
+        """What the basis explains of each move, once its unit's own columns are taken out of it."""
+        inverse = self.basis.inverse
+        fitted = reach @ inverse
         explained = np.einsum("gs,gs->g", fitted, reach)
         for unit in np.flatnonzero(is_in.any(axis=1)):
-            own = basis.entries(positions[unit, is_in[unit]][None])[0]
+            own = self.basis.entries(positions[unit, is_in[unit]][None])[0]
             part = fitted[unit, own]
-            explained[unit] -= part @ np.linalg.solve(basis.inverse[np.ix_(own, own)], part)
-        whole = form(V, b)
-        moves = b.reshape(count, size, k).swapaxes(1, 2) @ A
-        seen = np.divide(errors.spread(moves), whole, out=np.zeros(count), where=whole > 0)
-        left = np.maximum(whole - explained, 0.0)
-        if self.kappa > 1 and (own := np.flatnonzero(left)).size:
-            lengthening = np.minimum(whole[own] / left[own], self.kappa) - 1
-            left[own] *= (1 + lengthening * step[own, 0, 0] / b[own, 0]) ** 2
-        return left / np.maximum(self.least_variance, seen), ranks
+            explained[unit] -= part @ np.linalg.solve(inverse[np.ix_(own, own)], part)
+        return explained
