@@ -1,6 +1,5 @@
 """What must not change a search, for every family and criterion; and what it must point out."""
 
-import itertools
 import pickle
 
 import numpy as np
@@ -18,6 +17,7 @@ from dcdescent import DCClassifier, DCClassifierCV, DCRegressor, DCRegressorCV, 
 pytestmark = pytest.mark.filterwarnings("ignore:The counts are overdispersed")
 CRITERIA = ["cv", "cv_1se", "bic", "ebic"]
 FOLDS = np.arange(200) % 4
+LOSSES_WITH_UNITS = ["squared", "huber", "cauchy", "quantile", "poisson", "tweedie", "gamma"]
 SHORT = {"n_alphas": 12, "alpha_min_ratio": 0.02, "tol": 1e-9}
 
 
@@ -57,14 +57,28 @@ def test_whole_weights_are_repeated_rows(family, criterion):
 # Poisson's BIC takes y for counts, and a count has no units.
 @pytest.mark.parametrize("ratio", [0, 0.5])
 @pytest.mark.parametrize("criterion", CRITERIA)
-@pytest.mark.parametrize("loss", ["squared", "huber", "quantile", "poisson", "tweedie", "gamma"])
-def test_units_of_y(loss, criterion, ratio):
-    X, y, _ = sample({"huber": "squared"}.get(loss, loss))
+@pytest.mark.parametrize("family", [*LOSSES_WITH_UNITS, "targets", "counts"])
+def test_units_of_y(family, criterion, ratio):
+    (X, y, _), loss = sample(family), OPTIONS.get(family, {"loss": family})["loss"]
     criterion = "cv" if loss == "poisson" and "bic" in criterion else criterion
     search = DCRegressorCV(loss=loss, criterion=criterion, l2_ratio=ratio, **SHORT)
     plain, other = (sklearn.clone(search).fit(X, unit * y) for unit in (1, 1000))
     assert plain.support_.size
     assert_allclose(other.predict(X) / 1000, plain.predict(X), rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize("family", ["cox", "logistic", "multinomial"])
+def test_units_of_time_and_names_of_classes(family, criterion):
+    X, y, _ = sample(family)
+    search = estimator(family, True, criterion=criterion, cv=FOLDS, l2_ratio=0.3, **SHORT)
+    plain = sklearn.clone(search).fit(X, y)
+    assert plain.support_.size
+    if family == "cox":
+        assert_allclose(search.fit(X, y * [365.25, 1]).coef_, plain.coef_, atol=1e-6)
+    else:  # the names sort the other way round
+        other = search.fit(X, np.array(["oak", "elm", "ash"])[y]).predict_proba(X)
+        assert_allclose(other[:, ::-1], plain.predict_proba(X), atol=1e-6)
 
 
 @pytest.mark.parametrize("family", OPTIONS)
@@ -112,13 +126,8 @@ def through_pickle(model, folder):
     return pickle.loads(pickle.dumps(model))
 
 
-@pytest.mark.parametrize(
-    ("family", "trip"),
-    [
-        *itertools.product(OPTIONS, [through_pickle, through_skops]),
-        *itertools.product(["overdispersed", "multinomial", "cox"], [through_mlflow]),
-    ],
-)
+@pytest.mark.parametrize("trip", [through_pickle, through_skops, through_mlflow])
+@pytest.mark.parametrize("family", OPTIONS)
 def test_a_search_comes_back_whole(family, trip, tmp_path):
     X, y, _ = sample(family)
     search = estimator(family, True, n_alphas=5, l2_ratio=0.3, feature_groups=GROUPS).fit(X, y)
