@@ -180,3 +180,17 @@ def test_a_cgroup_counts_with_what_it_already_holds(
         while "Nearly out of memory" not in notes.text:
             assert time.monotonic() < deadline
             time.sleep(0.01)
+
+
+@pytest.mark.parametrize("odd", ["", "\n", ",,\n", "," * 6000 + "\n"], ids=range(4))
+def test_a_very_wide_table_reads_as_pandas_reads_it(saved, odd):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(150, 5999)).round(3)).add_prefix("x")
+    frame = frame.assign(site=["a", " b"] * 75, y=frame["x0"])
+    frame.loc[140, "x7"] = np.nan
+    lines = frame.to_csv(index=False).splitlines(keepends=True)
+    data = datasets.file(saved("".join([*lines[:120], odd, *lines[120:]])), missing="drop")
+    expected = frame.assign(site=frame["site"] == " b").dropna().drop(columns="y")
+    assert np.array_equal(data.X, expected.to_numpy(float))
+    assert data.place(148) == f"line {151 + bool(odd)}"
+    with pytest.raises(InputError, match="line 152 has 2 values"):
+        datasets.file(saved("".join(lines) + "1,2\n"))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from dcdescent.errors import InputError
 from dcdescent.io.options import COLUMN_LISTS, DataFile
@@ -55,16 +55,19 @@ class Doubts:
     """Collects the doubt of each `with` block, so that one does not hide the next."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        self._names, self._found = names, list[Doubt]()
+        self._names, self._found, self._column = names, list[Doubt](), ""
 
-    @contextmanager
-    def noted(self, column: str = "") -> Iterator[None]:
-        try:
-            yield
-        except DoubtError as error:
-            self._found += [
-                replace(one, column=one.column or column, names=self._names) for one in error.doubts
-            ]
+    def noted(self, column: str = "") -> Self:
+        self._column = column
+        return self
+
+    def __enter__(self) -> None:
+        """A generator would cost a wide table more than the checks that it encloses."""
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> bool:
+        for one in error.doubts if isinstance(error, DoubtError) else ():
+            self._found.append(replace(one, column=one.column or self._column, names=self._names))
+        return isinstance(error, DoubtError)
 
     def raise_any(self) -> None:
         if self._found:

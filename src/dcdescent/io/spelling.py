@@ -39,6 +39,8 @@ def tidy(text: str) -> str:
 
 def folded(text: str) -> str:
     """For matching without regard to letter case or width."""
+    if text.isascii() and text.isidentifier():  # as most of a wide table's names are
+        return text.lower()
     return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
@@ -103,7 +105,7 @@ def _with_inner_quotes(item: str) -> str:
 
 def is_among(names: Sequence[str], chosen: Iterable[str]) -> np.ndarray:
     keys = set(map(folded, chosen))
-    return np.array([bool(keys) and folded(name) in keys for name in names], dtype=bool)
+    return np.array([folded(name) in keys for name in names] if keys else [0] * len(names), bool)
 
 
 def matching(names: Sequence[str], chosen: Sequence[str]) -> np.ndarray:

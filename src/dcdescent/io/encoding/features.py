@@ -96,7 +96,8 @@ def _of_table(table: Table, learnt: Preprocessing, chosen: np.ndarray, gaps: _Ga
     X = _room_for_features(table, len(chosen), may_overwrite=gaps.is_training)
     _move_columns({k: part.values for k, part in parts.items() if not part.column.levels}, X)
     for start, part in parts.items():
-        _complete(X[:, start : start + len(part.own)], part)
+        if len(part.gaps) or part.column.levels or len(part.column.fill) > 1:
+            _complete(X[:, start : start + len(part.own)], part)
     return NewRows(X, usable)
 
 
@@ -136,7 +137,8 @@ def _room_for_features(table: Table, width: int, may_overwrite: bool) -> np.ndar
 
 def _move_columns(sources: dict[int, np.ndarray], X: np.ndarray) -> None:
     """X[:, k] = sources[k], in an order that overwrites none that lies in X's memory unread."""
-    moves_down = {k: X[:, k].ctypes.data <= values.ctypes.data for k, values in sources.items()}
+    first, step = X.ctypes.data, X.strides[1]
+    moves_down = {k: first + k * step <= values.ctypes.data for k, values in sources.items()}
     down, up = ([k for k in sources if moves_down[k] == way] for way in (True, False))
     for k in down + up[::-1]:
         X[:, k] = sources[k]
@@ -190,16 +192,15 @@ def _of_matrix(
     matrix: Matrix, learnt: Preprocessing, chosen: np.ndarray | None, gaps: _Gaps
 ) -> Any:
     described = learnt.columns or ()
-    marked = [k for k, one in enumerate(described) if len(one.fill) > 1 and not one.levels]
-    if not (marked or learnt.marked):
+    if not (learnt.marked or any(len(one.fill) > 1 and not one.levels for one in described)):
         return _filled(matrix, learnt, chosen, gaps)[0]
     features = np.arange(learnt.n_features) if chosen is None else chosen
     if described:
-        origins = np.repeat(np.arange(len(described)), [len(one.fill) for one in described])
-        is_mark, origins = (np.diff(origins, prepend=-1) == 0)[features], origins[features]
+        width, origins = len(described), learnt.starts.searchsorted(features, side="right") - 1
+        is_mark = features > learnt.starts[origins]
         described = tuple(replace(one, fill=one.fill[:1]) for one in described)
-    width = len(described) or learnt.n_features - len(learnt.marked)
-    if not described:
+    else:
+        width = learnt.n_features - len(learnt.marked)
         is_mark, origins = features >= width, features.copy()
         origins[is_mark] = np.array(learnt.marked)[features[is_mark] - width]
     is_encoded = matrix.X.shape[1] == learnt.n_features and matrix.layout.index_base is None

@@ -63,8 +63,7 @@ def feature_groups(dataset: Dataset, source: str) -> FeatureGroups:
 
 
 def _spans(features: Preprocessing) -> list[tuple[str, range]]:
-    described = features.columns or ()
-    starts = np.cumsum([0, *(len(one.fill) for one in described)]).tolist()
+    described, starts = features.columns or (), features.starts.tolist()
     return [(one.name, range(starts[k], starts[k + 1])) for k, one in enumerate(described)]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self, cast
 
 import numpy as np
@@ -31,8 +32,9 @@ class Column:
 
     @property
     def feature_names(self) -> list[str]:
-        named = [f"{self.name}={level or _GAP}" for level in self.encoded_levels]
-        return named or [self.name, f"{self.name}={_GAP}"][: len(self.fill)]
+        if self.levels:
+            return [f"{self.name}={level or _GAP}" for level in self.encoded_levels]
+        return [self.name, f"{self.name}={_GAP}"][: len(self.fill)]
 
 
 class VariantColumn(Column):
@@ -115,6 +117,11 @@ class Preprocessing:
     def feature_names(self) -> tuple[str, ...] | None:
         return tuple(name for one in self.columns or () for name in one.feature_names) or None
 
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Each column's first feature, and last the number of their features."""
+        return np.cumsum([0, *(len(one.fill) for one in self.columns or ())])
+
     def feature_name(self, j: int) -> str:
         """Its name, or else its index as the training file counts."""
         if self.feature_names:
@@ -126,11 +133,10 @@ class Preprocessing:
     def columns_behind(self, features: np.ndarray) -> list[tuple[Column, np.ndarray]]:
         """The columns that rising `features` come from, each with its own features among them."""
         assert self.columns is not None
-        starts = np.cumsum([0, *(len(one.fill) for one in self.columns)])
-        owners = np.searchsorted(starts, features, side="right") - 1
+        owners = np.searchsorted(self.starts, features, side="right") - 1
         used, firsts = np.unique(owners, return_index=True)
-        parts = np.split(features, firsts[1:])
-        return [(self.columns[k], part - starts[k]) for k, part in zip(used, parts, strict=False)]
+        own, spans = features - self.starts[owners], pairwise([*firsts.tolist(), len(features)])
+        return [(self.columns[k], own[a:b]) for k, (a, b) in zip(used, spans, strict=True)]
 
     def by_name(self, features: np.ndarray) -> "tuple[Preprocessing, np.ndarray] | None":
         """How these features are read from a table, and which they are there, if they can be."""

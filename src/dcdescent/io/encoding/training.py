@@ -14,7 +14,6 @@ from dcdescent.io.advice import Doubts, Way, doubt
 from dcdescent.io.dataset import Dataset, Task
 from dcdescent.io.encoding.features import features_of, gaps_of
 from dcdescent.io.encoding.hints import hints
-from dcdescent.io.encoding.median import median
 from dcdescent.io.encoding.outcomes import read_outcomes
 from dcdescent.io.encoding.preprocessing import Column, Preprocessing
 from dcdescent.io.options import OFFSET_ROLES, DataFile
@@ -28,6 +27,7 @@ from dcdescent.io.tables.table import ROW_NAMES, Content, Matrix, Table, Wanted
 logger = logging.getLogger(__name__)
 
 _OF_ROWS = ("offset", "weights", "entry")
+_FEWEST_TO_SELECT = 2000  # a median of fewer values is found sooner by sorting
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -193,7 +193,7 @@ def _with_marks(described: tuple[Column, ...], marked: set[int]) -> tuple[Column
 def _matrix_fills(content: Table | Matrix, missing: MissingWords) -> tuple[float, ...]:
     if isinstance(content, Table) or sparse.issparse(content.X):
         return ()
-    return tuple(median(x[np.isfinite(x) & ~np.isin(x, missing.numbers)]) for x in content.X.T)
+    return tuple(_median(x[np.isfinite(x) & ~np.isin(x, missing.numbers)]) for x in content.X.T)
 
 
 def _describe(
@@ -293,7 +293,7 @@ def _numeric_column(
     """None for an empty one under mark, where both its features would be constant."""
     name, values = table.names[j], columns.as_numbers(table, j, missing)
     is_gap = np.isnan(values)
-    present = values[~is_gap] if is_gap.any() else values
+    present = values[~is_gap] if np.count_nonzero(is_gap) else values
     if not present.size:
         is_nested = table.declared_of(j).kind == "nested"
         if source.missing == "mark" and not is_nested:
@@ -307,4 +307,16 @@ def _numeric_column(
         )
     if not is_declared:
         checks.check_not_identifier(table, j, present)
-    return Column(name, (median(present),))
+    return Column(name, (_median(present),))
+
+
+def _median(values: np.ndarray) -> float:
+    """0 of no values. NumPy selects one rank several times as fast as the two of np.median."""
+    if not values.size:
+        return 0.0
+    low, high = (len(values) - 1) // 2, len(values) // 2
+    if len(values) < _FEWEST_TO_SELECT:
+        ordered = np.sort(values)
+        return ordered.item(low) / 2 + ordered.item(high) / 2
+    parted = np.partition(values, high)
+    return float(parted[: low + 1].max() / 2 + parted[high] / 2)

@@ -49,6 +49,8 @@ def table_of_arrow(content: pa.Table, source: DataFile, wanted: Wanted) -> Table
 
 def _arrow_field(column: pa.ChunkedArray) -> Field:
     kind, types = column.type, pa.types
+    if types.is_primitive(kind):
+        return Field(column.to_numpy())
     if types.is_dictionary(kind):
         return Field(column.cast(kind.value_type).to_numpy(), "category")
     if types.is_nested(kind):

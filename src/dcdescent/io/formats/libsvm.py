@@ -24,11 +24,11 @@ Line = tuple[int, str]
 
 
 def matches(top: list[str]) -> bool:
-    lines = [line for line in (line.partition("#")[0] for line in top) if line.strip()]
-    lines = [line for line in lines if not _LABEL_LINE.fullmatch(line)]
+    lines = (line.partition("#")[0] for line in top)
+    filled = (line for line in lines if line.strip() and not _LABEL_LINE.fullmatch(line))
+    fits = (":" in line and _ENTRY_LINE.match(line) is not None for line in filled)
     # The first line too, or a table with times of day would pass.
-    fits = [_ENTRY_LINE.match(line) is not None for line in lines]
-    return bool(fits) and fits[0] and sum(fits) >= len(fits) / 2
+    return next(fits, False) and sum(1 if one else -1 for one in fits) >= -1
 
 
 def read_text(text: TextFile, top: list[str], source: DataFile, wanted: Wanted) -> Matrix:

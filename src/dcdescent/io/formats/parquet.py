@@ -13,12 +13,12 @@ def read(source: DataFile, wanted: Wanted) -> Table:
 
     with source.path.open("rb") as raw:
         file = parquet.ParquetFile(raw)
-        limits.require_dense(file.metadata.num_rows, len(file.schema_arrow.names))
-        content = file.read()
+        limits.require_dense(*(shape := (file.metadata.num_rows, file.metadata.num_columns)))
+        content = file.read(use_threads=shape[0] > shape[1])  # a short column is not worth a task
     # Arrow restores only categories of text. pandas notes the others beside the schema.
     noted = (content.schema.pandas_metadata or {}).get("columns", ())
     categories = {one.get("field_name") for one in noted if one["pandas_type"] == "categorical"}
-    for j, name in enumerate(content.column_names):
+    for j, name in enumerate(content.column_names if categories else ()):
         if name in categories:
             content = content.set_column(j, name, content[j].dictionary_encode())
     return table_of_arrow(content, source, wanted)

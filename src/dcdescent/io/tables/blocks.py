@@ -1,5 +1,7 @@
 """The fast way through a long text table: Arrow parses each block of lines that is regular."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,6 +10,7 @@ from pyarrow import csv
 from dcdescent.io.tables.cells import USUAL_GAPS
 from dcdescent.io.tables.grid import Grid
 
+_DIGIT = re.compile("[0-9]")  # which no blank row has
 _CACHED_BYTES = 1 << 19  # Arrow goes through this much once for each column
 _WIDEST = 5000  # beyond it a block has so few lines that Arrow's cost for each column prevails
 
@@ -17,7 +20,7 @@ def add_regular_block(grid: Grid, block: str, separator: str, first_line: int) -
 
     In a regular block each line is one row of the table's width, and none is blank or skipped.
     """
-    if not 1 < len(grid.names) <= _WIDEST or not _is_plain_separator(separator, block):
+    if len(grid.names) < 2 or not _is_plain_separator(separator, block):
         return 0
     data = block.encode()
     codes = np.frombuffer(data, np.uint8)
@@ -26,6 +29,8 @@ def add_regular_block(grid: Grid, block: str, separator: str, first_line: int) -
     n_lines = np.count_nonzero(codes == ord("\n")) + (block[-1] != "\n")
     if any(first_line <= number < first_line + n_lines for number in grid.skipped):
         return 0
+    if len(grid.names) > _WIDEST:
+        return 0 if '"' in block else _add_wide_block(grid, block, separator, first_line)
     is_plain, mark = grid.cells.is_plain, grid.cells.decimal.mark
     if mark is None and "0x" in block.lower():  # which Arrow takes for an integer
         return 0
@@ -44,6 +49,17 @@ def add_regular_block(grid: Grid, block: str, separator: str, first_line: int) -
         grid.cells.read(cells.take(by_rows), grid.n_rows, others)
     grid.count_rows(first_line + np.arange(n_lines))
     return int(n_lines)
+
+
+def _add_wide_block(grid: Grid, block: str, separator: str, first_line: int) -> int:
+    """One array of all its cells, with no step for each column."""
+    lines, width = block.removesuffix("\n").split("\n"), len(grid.names)
+    if any(one.count(separator) != width - 1 or not _DIGIT.search(one) for one in lines):
+        return 0
+    cells = pc.split_pattern(pa.array(lines, pa.large_string()), separator).flatten()
+    grid.cells.read(cells, grid.n_rows, np.arange(width))
+    grid.count_rows(first_line + np.arange(len(lines)))
+    return len(lines)
 
 
 def _is_plain_separator(separator: str, block: str) -> bool:

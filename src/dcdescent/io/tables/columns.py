@@ -67,10 +67,11 @@ def stray_words(table: Table, j: int, missing: MissingWords) -> list[str]:
 
 def as_numbers(table: Table, j: int, missing: MissingWords, is_feature: bool = True) -> np.ndarray:
     """The column, with NaN for a missing value."""
-    if stray := stray_words(table, j, missing):
+    if j in table.words and (stray := stray_words(table, j, missing)):
         raise _doubt_of_stray_words(table, j, stray, missing, is_feature)
-    values, labels = table.numbers[:, j], table.declared_of(j).labels
-    codes = missing.numbers + [code for code in labels if missing.include(labels[code], False)]
+    values, codes = table.numbers[:, j], missing.numbers
+    if labels := table.declared_of(j).labels:
+        codes = codes + [code for code in labels if missing.include(labels[code], False)]
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 

@@ -91,6 +91,8 @@ class Content:
 
     def find_all(self, name: str) -> list[int]:
         alike = self._positions.get(folded(name), [])
+        if len(alike) < 2:
+            return alike
         return [j for j in alike if self.names[j] == tidy(name)] or alike
 
     def require(self, key: str, names: Iterable[str]) -> set[int]:

@@ -130,7 +130,8 @@ def _holds_numbers(one: Field) -> bool:
 
 
 def _store(values: np.ndarray, reader: CellReader, j: int) -> None:
-    if values.dtype.kind in "iuf" and not reader.is_text[j] and not np.isinf(values).any():
+    is_numeric = values.dtype.kind in "iuf" and not reader.is_text[j]
+    if is_numeric and not np.count_nonzero(np.isinf(values)):
         reader.numbers[:, j] = values
     elif len(values):
         cells = (values.astype(str) if values.dtype.kind in "SMm" else values).tolist()
