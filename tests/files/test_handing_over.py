@@ -126,6 +126,31 @@ def test_python_may_give_integers_or_an_array(served):
         model.predict(rows)
 
 
+@pytest.mark.parametrize("change", ["gone", "renamed", "reordered"])
+def test_a_model_predicts_whatever_becomes_of_mlflows_check(served, monkeypatch, caplog, change):
+    import mlflow
+
+    folder = served(Ridge(1e-9), FRAME.assign(y=FRAME["a"] + 2 * FRAME["b"])).folder
+    schemas = []
+
+    def renamed(data, params, schema, params_schema, loader):
+        return data, params
+
+    def reordered(data, params, params_schema, input_schema, flavor, new=None):
+        schemas.append((params_schema, input_schema))
+        return data, params
+
+    check = {"gone": None, "renamed": renamed, "reordered": reordered}[change]
+    monkeypatch.setattr(mlflow.pyfunc, "_validate_prediction_input", check)
+    model = mlflow.pyfunc.load_model(folder)
+    is_left_alone = mlflow.pyfunc._validate_prediction_input is check
+    assert is_left_alone == ("holds rows to the model's" in caplog.text) == (change != "reordered")
+    if change == "gone":
+        monkeypatch.setattr(mlflow.pyfunc, "_validate_prediction_input", renamed)
+    assert model.predict(pd.DataFrame({"a": [3.0], "b": 10.0, "c": 5.0})) == pytest.approx([23])
+    assert all(first is not None and second is None for first, second in schemas)
+
+
 def test_a_matrix_without_names_may_come_as_csv(served):
     ask = served(Ridge(1e-9), "0\n1 1:1\n10 2:1\n")
     assert ask("p,q\n2,3\n") == pytest.approx([32])

@@ -6,6 +6,8 @@ installed, and never hides an installed one.
 
 import importlib
 import importlib.util
+import inspect
+import logging
 import sys
 from pathlib import Path
 from typing import Any
@@ -24,14 +26,28 @@ def _leave_rows_to_the_model() -> None:
 
     The server needs the signature's types to parse CSV. Held against them, a data frame with a
     column of int64 would be refused, and so would any array, and MLflow has no switch for that.
+    So a private function is wrapped. If it is not as expected, it is left alone, and the model
+    takes the rows that MLflow lets through.
     """
     pyfunc: Any = sys.modules.get("mlflow.pyfunc")
-    check = getattr(pyfunc, "_validate_prediction_input", None)
-    if check is None or check.__module__ == __name__:
+    check: Any = getattr(pyfunc, "_validate_prediction_input", None)
+    if pyfunc is None or getattr(check, "__module__", None) == __name__:
+        return
+    try:
+        signature = inspect.signature(check)
+    except (TypeError, ValueError):
+        signature = inspect.Signature()
+    if not {"input_schema", "flavor"} <= signature.parameters.keys():
+        logging.getLogger(__name__).warning(
+            "This version of MLflow holds rows to the model's signature: give it a data frame of "
+            "floats and text, or install the version in the model's requirements.txt."
+        )
         return
 
-    def check_params(data: Any, params: Any, input_schema: Any, *rest: Any, **named: Any) -> Any:
-        is_ours = any(isinstance(one, str) and one == __name__ for one in rest)
-        return check(data, params, None if is_ours else input_schema, *rest, **named)
+    def check_params(*given: Any, **named: Any) -> Any:
+        call = signature.bind(*given, **named)
+        if call.arguments.get("flavor") == __name__:
+            call.arguments["input_schema"] = None
+        return check(*call.args, **call.kwargs)
 
     pyfunc._validate_prediction_input = check_params
