@@ -6,7 +6,7 @@ from dcdescent.errors import InputError
 # Ten times the paper's widest data set. A solver keeps several vectors of this length.
 MAX_FEATURES = 50_000_000
 BYTES_PER_CELL = 16  # a table is held twice for a moment: as it was read, and as features
-BYTES_PER_NONZERO = 36  # in pieces, by rows, and by columns
+_BYTES_PER_NONZERO = 36  # in pieces, by rows, and by columns
 
 
 def require_memory(n_bytes: float, what: str) -> None:
@@ -20,6 +20,10 @@ def require_memory(n_bytes: float, what: str) -> None:
 def require_dense(n_rows: int, n_columns: int, bytes_per_cell: int = BYTES_PER_CELL) -> None:
     what = f"a dense table of {n_rows:,} x {n_columns:,}"
     require_memory(n_rows * n_columns * bytes_per_cell, what)
+
+
+def require_sparse(n_values: int) -> None:
+    require_memory(n_values * _BYTES_PER_NONZERO, f"a sparse matrix with {n_values:,} non-zeros")
 
 
 def require_width(n_features: int) -> None:

@@ -76,6 +76,9 @@ def spell(value: object) -> str:
     """A cell's value as text, the same whether 7 was stored as an integer or a float."""
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    if isinstance(value, bytes):  # as Impala and NumPy's type S store text
+        text = value.decode(errors="surrogateescape")
+        return text if text.isprintable() else str(value)
     return "" if value is None else str(value)
 
 

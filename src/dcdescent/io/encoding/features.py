@@ -166,6 +166,9 @@ def _level_codes(table: Table, j: int, column: Column, learnt: Preprocessing) ->
     words = columns.as_words(table, j, missing)
     known = {level: code for code, level in enumerate(levels)}
     distinct = set(words)
+    # An older model has b'a' for stored bytes, and NaT for a missing time.
+    older = {word: str(word.encode()) if word else "NaT" for word in distinct - known.keys()}
+    known |= {word: known[level] for word, level in older.items() if level in known}
     for key in (folded, loosely) if distinct - known.keys() - {""} else ():
         if len(alike := {key(level): code for code, level in enumerate(levels)}) == len(levels):
             known = {word: alike[key(word)] for word in distinct if key(word) in alike} | known

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dcdescent.errors import InputError
 from dcdescent.io.files import unreadable
@@ -51,10 +52,15 @@ def _arrow_field(column: pa.ChunkedArray) -> Field:
     kind, types = column.type, pa.types
     if types.is_primitive(kind):
         return Field(column.to_numpy())
+    if types.is_run_end_encoded(kind):
+        return _arrow_field(pc.run_end_decode(column))
     if types.is_dictionary(kind):
-        return Field(column.cast(kind.value_type).to_numpy(), "category")
-    if types.is_nested(kind):
+        kind = kind.value_type
+    if types.is_nested(getattr(kind, "storage_type", kind)):
         return Field(None, "nested")
+    if types.is_dictionary(column.type):  # beside a gap, NumPy would round long integers
+        exact = pa.large_string() if types.is_integer(kind) else kind
+        return Field(column.cast(kind).cast(exact).to_numpy(), "category")
     if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind):
         return Field(column.to_numpy(), "text")
     return Field(column.to_numpy())

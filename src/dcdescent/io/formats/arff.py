@@ -133,9 +133,10 @@ def _row(number: int, line: str, width: int) -> Any:
         return cells
     with suppress(ValueError):
         row = dict(zip(map(int, cells[1:-1:2]), cells[2:-1:2], strict=True))
-        if cells[-1] == "}" and 0 <= min(row, default=0) <= max(row, default=0) < width:
+        is_whole = cells[-1] == "}" and len(cells) == 2 * len(row) + 2
+        if is_whole and 0 <= min(row, default=0) <= max(row, default=0) < width:
             return row
-    raise _fault(number, f"does not hold pairs of an index below {width} and a value")
+    raise _fault(number, f"does not hold pairs of a new index below {width} and a value")
 
 
 def _with_blanks(line: str) -> list[str]:
@@ -167,9 +168,9 @@ def _field(cells: Sequence[str], name: str, kind: _Type, lines: Iterable[int]) -
     for cell in (cell for cell, word in words.items() if word not in known):
         raise _fault(list(lines)[cells.index(cell)], f"has {cell}, which is no level of '{name}'")
     values = np.array([words[cell] for cell in cells], object)
-    return Field(
-        values, "category" if isinstance(kind, list) else None if kind in _NUMERIC else "text"
-    )
+    if kind in _NUMERIC:
+        return Field(values)
+    return Field(values, "text" if kind == "string" else "category")  # 2020.10 may be a date
 
 
 def _numbers(cells: Sequence[str], lines: Iterable[int]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -17,6 +18,8 @@ from dcdescent.io.tables.grid import Grid, top_rows
 from dcdescent.io.tables.header import Row, names_in
 from dcdescent.io.tables.table import Table, Wanted
 from dcdescent.io.tables.text import TextFile
+
+logger = logging.getLogger(__name__)
 
 # A comma comes late, because decimal commas also split every row evenly.
 _SEPARATORS = "\t;|, "
@@ -56,14 +59,29 @@ class _Splitter:
         try:
             for cells in reader:
                 number, self.n_lines = self.n_lines + 1, before + reader.line_num
+                if self.n_lines > number and self._separator == "\t":
+                    self._check_not_joined(number, cells)
                 yield number, cells
                 if last is not None and self.n_lines >= last:
                     return
         except csv.Error as error:
+            is_long = "field limit" in str(error)
+            other = ", or a value that is too long to read: save it as Parquet" if is_long else ""
             raise InputError(
-                f"line {self.n_lines + 1} has a quote that is not closed where its value ends "
-                f'({error}). A quote inside a quoted value is written twice, as in "5"" disk".'
+                f"line {self.n_lines + 1} has a quote that is not closed where its value ends"
+                f'{other} ({error}). A quote inside a quoted value is written twice, as in "5"" '
+                'disk".'
             ) from error
+
+    def _check_not_joined(self, number: int, cells: list[str]) -> None:
+        """Plain TSV knows no quoting, so a quote that begins a value may join sound rows."""
+        lines = "\t".join(cells).split("\n")
+        if len(cells) > 1 and all(line.count("\t") == len(cells) - 1 for line in lines):
+            logger.warning(
+                "Lines %d to %d are read as one row, since quotes enclose the line ends. If each "
+                "is a row, remove those quotes.",
+                *(number, self.n_lines),
+            )
 
 
 def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:

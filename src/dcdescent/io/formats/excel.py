@@ -4,7 +4,7 @@ import logging
 import re
 from typing import Any
 
-from dcdescent.io.files import unreadable
+from dcdescent.io.formats._libraries import library_errors
 from dcdescent.io.options import DataFile
 from dcdescent.io.spelling import listing, spell
 from dcdescent.io.tables.decimals import DecimalMark
@@ -17,15 +17,12 @@ OPENING, MEMBER = rb"\xd0\xcf\x11\xe0", r"content\.xml|xl/.*"
 
 
 def read(source: DataFile, wanted: Wanted) -> Table:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
 
-    try:
-        with source.path.open("rb") as file:
-            workbook = CalamineWorkbook.from_filelike(file)
-            sheet = chosen_part(workbook.sheet_names, "sheet", source, wanted)
-            cells = _cells(workbook, sheet)
-    except CalamineError as error:
-        raise unreadable(error) from error
+    with source.path.open("rb") as file, library_errors():
+        workbook = CalamineWorkbook.from_filelike(file)
+        sheet = chosen_part(workbook.sheet_names, "sheet", source, wanted)
+        cells = _cells(workbook, sheet)
 
     learnt = wanted.learnt
     decimal = source.decimal or (learnt.decimal if learnt and learnt.format == "excel" else None)

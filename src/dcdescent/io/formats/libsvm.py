@@ -34,8 +34,7 @@ def matches(top: list[str]) -> bool:
 def read_text(text: TextFile, top: list[str], source: DataFile, wanted: Wanted) -> Matrix:
     learnt, given = wanted.learnt, source.index_base
     index_base = learnt.index_base if learnt and given is None else given
-    what = f"a sparse matrix with {text.n_colons:,} non-zeros"
-    limits.require_memory(text.n_colons * limits.BYTES_PER_NONZERO, what)
+    limits.require_sparse(text.n_colons)
     values, indices = np.empty(text.n_colons), np.empty(text.n_colons, dtype=np.int32)
     starts, numbers = np.zeros(text.n_lines + 1, dtype=np.int64), np.empty(text.n_lines, np.int64)
     labels = np.empty(text.n_lines)

@@ -1,7 +1,10 @@
 """R's .rds and .RData. rdata parses them, and the classes of their vectors are read here."""
 
 import codecs
-from collections.abc import Iterator
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +20,8 @@ from dcdescent.io.tables.table import Field, Matrix, Table, Wanted, chosen_part
 from dcdescent.io.tables.typed import content_of, table_of
 
 OPENING, UNPACKS = rb"RD[XAB][23]\r?\n|X\n\0|B\n[\2\3]\0|A\r?\n[23]\r?\n\d{6}\r?\n", True
+
+_Path = tuple[str, ...]  # the names that lead to an object through nested lists
 
 
 class _Object:
@@ -42,10 +47,11 @@ class _Object:
         return self.value.tolist() if isinstance(self.value, np.ndarray) else []
 
     def members(self) -> dict[str, "_Object"]:
-        """Those of a list or a workspace, by name."""
-        if self.type == "VEC":
-            return dict(zip(self.get("names"), self.elements(), strict=False))
-        found, pair = {}, self
+        """Those of a list or a workspace, by name. As for R's $, the first of a name counts."""
+        found, pair = dict[str, _Object](), self
+        names = self.get("names") if self.type == "VEC" else []
+        for k, one in enumerate(self.elements() if names else ()):
+            found.setdefault(names[k] or f"[[{k + 1}]]", one)
         while pair.type == "LIST" and pair._node.tag:
             found[self._text(self._child(pair._node.tag).value)] = self._child(pair.value[0])
             pair = self._child(pair.value[1])
@@ -61,18 +67,31 @@ class _Object:
 
 def read(source: DataFile, wanted: Wanted) -> Table | Matrix:
     """A data frame, or a matrix with vectors beside it: alone, in a list or in a workspace."""
-    rdata = optional("rdata", "R data", "r")
+    parser = optional("rdata", "R data", "r").parser
     with library_errors():
-        parsed = rdata.parser.parse_data(source.path.read_bytes())
+        try:
+            forms = _compact_forms(parser.DEFAULT_ALTREP_MAP)
+            parsed = parser.parse_data(source.path.read_bytes(), altrep_constructor_dict=forms)
+        except NotImplementedError as error:
+            kind = re.search(r"RObjectType\.(\w+)", str(error))
+            what = f"an object of R's type {kind[1].lower()}" if kind else f"a rarity ({error})"
+            raise InputError(
+                f"it holds {what}, which is not read. Save the table alone with saveRDS, and "
+                "convert any raw column with as.integer."
+            ) from error
         encoding = codecs.lookup(source.encoding or parsed.extra.encoding or "utf-8").name
         top = _Object(parsed.object, "utf-8" if encoding == "ascii" else encoding)
-    objects = dict(_flattened(top, ""))
-    tables = {name: shape for name, one in objects.items() if len(shape := _shape(one)) == 2}
+    objects = dict(_flattened(top, ()))
+    paths = _table_paths(objects)
+    tables = {name: _shape(objects[path]) for name, path in paths.items()}
     if not tables:
-        raise InputError("it holds no data frame, matrix or dgCMatrix. Save one with saveRDS.")
+        raise InputError(
+            "it holds no data frame, matrix or dgCMatrix, alone or under a name in a list. Save "
+            "one with saveRDS."
+        )
     chosen = chosen_part(list(tables), "table", source, wanted)
     try:
-        found = objects.pop(matrix_key(tables) if chosen is None else chosen)
+        found = objects.pop(path := paths[matrix_key(tables) if chosen is None else chosen])
     except InputError:
         raise InputError(f"it holds {listing(tables)}. dataset.sheet names one.") from None
     content: Table | Matrix
@@ -83,24 +102,53 @@ def read(source: DataFile, wanted: Wanted) -> Table | Matrix:
         headings, fields = [name for name, _ in named], [one for _, one in named]
         content = table_of(headings, fields, _shape(found)[0], wanted, source.decimal)
     else:
-        content = _of_matrix(found, objects, source, wanted)
+        # Of vectors with one name, that in the matrix's own list counts.
+        nearest_last = sorted(objects, key=lambda other: (other[:-1] == path[:-1], -len(other)))
+        others = {other[-1]: objects[other] for other in nearest_last}
+        content = _of_matrix(found, others, source, wanted)
     content.layout.sheet = chosen
     return content
 
 
-def _flattened(one: _Object, name: str) -> Iterator[tuple[str, _Object]]:
+def _compact_forms(usual: Mapping[bytes, Any]) -> dict[bytes, Any]:
+    """rdata cuts a falling sequence such as 3:1 short, and spells as.character(NA) as nan."""
+
+    def sequence(state: Any) -> Any:
+        (n, start, step), (info, _) = state.value, usual[b"compact_intseq"](state)
+        return info, (start + step * np.arange(n)).astype(np.int32)
+
+    def strings(state: Any) -> Any:
+        info, cells = usual[b"deferred_string"](state)
+        gaps = np.ma.getmaskarray(np.ma.masked_invalid(state.value[0].value))
+        pairs = zip(cells, gaps, strict=True)
+        return info, [replace(cell, value=None) if is_gap else cell for cell, is_gap in pairs]
+
+    return {**usual, b"compact_intseq": sequence, b"deferred_string": strings}
+
+
+def _flattened(one: _Object, path: _Path) -> Iterator[tuple[_Path, _Object]]:
     members = {} if "data.frame" in one.get("class") else one.members()
     for key, inner in members.items():
-        yield from _flattened(inner, f"{name}${key}" if name and len(members) == 1 else key)
+        is_alone = path and len(members) == 1
+        yield from _flattened(
+            inner, (*path[:-1], f"{path[-1]}${key}") if is_alone else (*path, key)
+        )
     if not members:
-        yield name, one
+        yield path or ("",), one
+
+
+def _table_paths(objects: dict[_Path, _Object]) -> dict[str, _Path]:
+    """By each table's own name, or as train$X if another has that too."""
+    paths = [path for path, one in objects.items() if len(_shape(one)) == 2]
+    counts = Counter(path[-1] for path in paths)
+    return {"$".join(path) if counts[path[-1]] > 1 else path[-1]: path for path in paths}
 
 
 def _shape(one: _Object) -> tuple[int, ...]:
     if "data.frame" in one.get("class"):
         rows = one.get("row.names")  # which for 1 to n is NA and ±n
         return abs(rows[1]) if rows[:1] == [None] else len(rows), len(one.value)
-    if "dgCMatrix" in one.get("class"):
+    if one.type == "S4":
         return tuple(one.get("Dim"))
     is_vector = one.type in ("LGL", "INT", "REAL", "STR")
     return tuple(one.get("dim") or [len(one.value)]) if is_vector else ()
@@ -151,6 +199,11 @@ def _of_matrix(
     matrix: _Object, others: dict[str, _Object], source: DataFile, wanted: Wanted
 ) -> Table | Matrix:
     if matrix.type == "S4":
+        if "dgCMatrix" not in matrix.get("class"):
+            raise InputError(
+                f"its matrix is a {matrix.get('class')[0]}. Save it as a dgCMatrix: "
+                'as(as(as(X, "CsparseMatrix"), "generalMatrix"), "dMatrix").'
+            )
         X = sparse.csc_array(tuple(matrix.attributes[key].value for key in "xip"), _shape(matrix))
     else:
         values = np.array(matrix.elements(), object) if matrix.type == "STR" else _numbers(matrix)

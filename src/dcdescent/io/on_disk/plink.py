@@ -2,7 +2,9 @@
 
 import csv
 import importlib.util
+import logging
 import os
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,8 @@ import numpy as np
 from dcdescent.errors import InputError
 from dcdescent.io.files import files_like
 from dcdescent.matrices import Genotypes
+
+logger = logging.getLogger(__name__)
 
 _SUFFIXES = (".bed", ".bim", ".fam")
 _MAGIC, _BY_VARIANT = b"\x6c\x1b", b"\x01"
@@ -49,6 +53,9 @@ def plink(path: str | os.PathLike[str]) -> Genotypes:
                 "plink --keep and --indiv-sort make them alike."
             )
     chromosomes, names, positions, counted, other = map(np.concatenate, zip(*variants, strict=True))
+    if n_left_out := sum(position[0] == "-" for position in positions):
+        note = "PLINK leaves out variants with a negative position, but they are kept here: %s. %s"
+        logger.warning(note, f"{n_left_out:,} in all", "plink --make-bed removes them.")
     places = chromosomes + ":" + positions
     files = {bed: len(own[0]) for bed, own in zip(beds, variants, strict=True)}
     return Genotypes(
@@ -77,14 +84,15 @@ def _fields(path: Path, fewest: int) -> list[np.ndarray]:
     import pandas as pd
 
     try:
-        table = pd.read_csv(
-            path, sep=r"\s+", header=None, dtype=object, na_filter=False, quoting=csv.QUOTE_NONE
-        )
+        with path.open("rb") as file:
+            top = list(takewhile(lambda line: line.startswith(b"#"), file))  # which PLINK skips
+        plain = {"header": None, "dtype": object, "na_filter": False, "quoting": csv.QUOTE_NONE}
+        table = pd.read_csv(path, sep=r"\s+", skiprows=len(top), **plain)
     except (ValueError, OSError) as error:
         raise InputError(f"{path} is not a PLINK {path.suffix} file: {error}") from error
     width = max(min(table.shape[1], 6), fewest)
     if table.shape[1] < width or (table[width - 1] == "").any():
-        line = 1 + int(np.argmax(table.iloc[:, :width].iloc[:, -1] == ""))
+        line = len(top) + 1 + int(np.argmax(table.iloc[:, :width].iloc[:, -1] == ""))
         raise InputError(f"{path} needs six fields on each line, and line {line} has not.")
     return [table[place].to_numpy(object) for place in range(width)]
 

@@ -69,6 +69,8 @@ def _unpacked(values: Any, stored: Any) -> Any:
         if code is not None and not np.isnan(code).all():
             codes = np.asarray(code).astype(values.dtype)
             values = values.map_blocks(_without_gaps, key, codes.tolist(), meta=values._meta)
+    if marks.get("_Unsigned") == "true" and values.dtype.kind == "i":
+        values = values.astype(f"u{values.dtype.itemsize}")
     if marks.keys() & {"scale_factor", "add_offset"}:
         return values.astype(float) * marks.get("scale_factor", 1) + marks.get("add_offset", 0)
     return values

@@ -30,7 +30,7 @@ def matrix_of(X: Any, names: Any = None) -> Matrix:
     limits.require_width(X.shape[1])
     matrix = Matrix(X.tocsc() if sparse.issparse(X) else X, rows=np.arange(1, X.shape[0] + 1))
     if names is not None:
-        matrix.names = [tidy(name) for name in np.asarray(names).astype(str).flat]
+        matrix.names = [tidy(spell(name)) for name in np.ravel(names).tolist()]
         if len(matrix.names) != X.shape[1]:
             raise InputError(f"it has {len(matrix.names)} feature_names for {X.shape[1]} columns.")
     return matrix
@@ -106,9 +106,12 @@ def table_of(
 
 
 def _is_missing_code(one: Field) -> np.ndarray:
-    if one.kind != "number":
-        return np.isin(one.values, np.array([code for code, _ in one.missing], object))
-    return np.any([(low <= one.values) & (one.values <= high) for low, high in one.missing], axis=0)
+    is_gap = np.zeros(len(one.values), bool)
+    for low, high in one.missing:
+        # Only numbers, or cells of the codes' own type, can be ordered beside them.
+        at: Any = ... if one.kind == "number" else [isinstance(x, type(low)) for x in one.values]
+        is_gap[at] |= (low <= one.values[at]) & (one.values[at] <= high)
+    return is_gap
 
 
 def _with_labels(one: Field, is_text: bool) -> Field:
@@ -134,7 +137,8 @@ def _store(values: np.ndarray, reader: CellReader, j: int) -> None:
     if is_numeric and not np.count_nonzero(np.isinf(values)):
         reader.numbers[:, j] = values
     elif len(values):
-        cells = (values.astype(str) if values.dtype.kind in "SMm" else values).tolist()
+        is_time = values.dtype.kind in "Mm"
+        cells = (np.where(np.isnat(values), "", values.astype(str)) if is_time else values).tolist()
         texts = [cell if type(cell) is str else spell(cell) for cell in cells]
         reader.read(pa.array(texts, pa.large_string()), 0, np.array([j]))
         if not reader.is_text[j]:
