@@ -1,4 +1,4 @@
-"""Finding a user's files, and naming them in errors."""
+"""Finding a user's files and the libraries for them, and naming them in errors."""
 
 import glob
 import lzma
@@ -9,7 +9,9 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from dcdescent.errors import InputError
 from dcdescent.io.options import DataFile
@@ -78,6 +80,16 @@ def unreadable(error: BaseException) -> InputError:
         f"it cannot be read ({reason}). If the program that wrote it opens it, save it from there "
         "as CSV. If not, it is damaged or cut short."
     )
+
+
+def optional(module: str, what: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"it is {what}, which needs the library {module}. It comes with the extra '{extra}': "
+            f"pip install -e '.[{extra}]' in dcdescent's folder, or pip install {module}."
+        ) from error
 
 
 def _located(path: Path) -> Path:

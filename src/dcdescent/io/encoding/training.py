@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -59,12 +59,14 @@ def dataset_of(content: Table | Matrix, source: DataFile) -> FileDataset:
     doubts = Doubts([*content.names, *(content.spelled(0) if _is_turned(content) else ())])
     outcomes = read_outcomes(roles, source, missing, doubts)
     is_complete = np.broadcast_to(outcomes.is_complete, len(content.rows))
-    described = _describe(content, list(role_names.values()), source, missing, doubts)
-    marked = (
-        _with_gaps(content, described, missing, is_complete) if source.missing == "mark" else ()
-    )
-    if described:
-        described, marked = _with_marks(described, set(marked)), ()
+    counts_gap = is_complete & (source.missing == "mark")  # the rows whose gaps give a mark
+    marked = _with_gaps(content.X, missing, counts_gap) if isinstance(content, Matrix) else ()
+    described = _describe(content, [*role_names.values()], source, missing, doubts, counts_gap)
+    if described and marked:  # a matrix with names
+        names, marked = {content.names[j] for j in marked}, ()
+        described = tuple(
+            Column(one.name, (0.0, 1.0)) if one.name in names else one for one in described
+        )
     if described == ():
         doubts.raise_any()
         if len(content.names) > 1:
@@ -163,31 +165,12 @@ def _is_turned(content: Table | Matrix) -> TypeGuard[Table]:
     return isinstance(content, Table) and content.is_transposed
 
 
-def _with_gaps(
-    content: Table | Matrix,
-    described: tuple[Column, ...] | None,
-    missing: MissingWords,
-    rows: np.ndarray,
-) -> tuple[int, ...]:
-    """The numeric columns that have a gap in these rows, counted among those `described`."""
-    own = {
-        k: content.find_all(one.name)[0] for k, one in enumerate(described or ()) if not one.levels
-    }
-    if isinstance(content, Table):
-        gaps = {
-            k: np.isnan(columns.as_numbers(content, j, missing))[rows].any() for k, j in own.items()
-        }
-        return tuple(k for k in gaps if gaps[k])
-    at, places = gaps_of(content.X, missing)[1]
-    found = set(places[rows[at]].tolist())
-    return tuple(k for k, j in own.items() if j in found) if described else tuple(sorted(found))
-
-
-def _with_marks(described: tuple[Column, ...], marked: set[int]) -> tuple[Column, ...]:
-    return tuple(
-        replace(one, fill=(*one.fill, 1.0)) if k in marked else one
-        for k, one in enumerate(described)
-    )
+def _with_gaps(X: Any, missing: MissingWords, rows: np.ndarray) -> tuple[int, ...]:
+    """A matrix's columns that have a gap in these rows."""
+    if not rows.any():
+        return ()
+    at, places = gaps_of(X, missing)[1]
+    return tuple(np.unique(places[rows[at]]).tolist())
 
 
 def _matrix_fills(content: Table | Matrix, missing: MissingWords) -> tuple[float, ...]:
@@ -202,6 +185,7 @@ def _describe(
     source: DataFile,
     missing: MissingWords,
     doubts: Doubts,
+    counts_gap: np.ndarray,
 ) -> tuple[Column, ...] | None:
     """The columns that are features, less those in doubt. None for a matrix without names."""
 
@@ -247,7 +231,7 @@ def _describe(
                 raise _doubt_of_no_name(name)
             elif j not in numeric and columns.holds_words(content, j, missing):
                 described.append(_text_column(content, j, source, missing, j in categorical))
-            elif column := _numeric_column(content, j, source, missing, j in numeric):
+            elif column := _numeric_column(content, j, source, missing, j in numeric, counts_gap):
                 described.append(column)
             else:
                 empty.append(name)
@@ -288,7 +272,12 @@ def _text_column(
 
 
 def _numeric_column(
-    table: Table, j: int, source: DataFile, missing: MissingWords, is_declared: bool
+    table: Table,
+    j: int,
+    source: DataFile,
+    missing: MissingWords,
+    is_declared: bool,
+    counts_gap: np.ndarray,
 ) -> Column | None:
     """None for an empty one under mark, where both its features would be constant."""
     name, values = table.names[j], columns.as_numbers(table, j, missing)
@@ -307,7 +296,8 @@ def _numeric_column(
         )
     if not is_declared:
         checks.check_not_identifier(table, j, present)
-    return Column(name, (_median(present),))
+    is_marked = len(present) < len(values) and is_gap[counts_gap].any()
+    return Column(name, (_median(present), 1.0) if is_marked else (_median(present),))
 
 
 def _median(values: np.ndarray) -> float:

@@ -4,8 +4,6 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,16 +15,6 @@ from dcdescent.io.tables.table import Field, Table, Wanted
 from dcdescent.io.tables.typed import table_of
 
 logger = logging.getLogger(__name__)
-
-
-def optional(module: str, what: str, extra: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise InputError(
-            f"it is {what}, which needs the library {module}. It comes with the extra '{extra}': "
-            f"pip install -e '.[{extra}]' in dcdescent's folder, or pip install {module}."
-        ) from error
 
 
 @contextmanager

@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 
 # A comma comes late, because decimal commas also split every row evenly.
 _SEPARATORS = "\t;|, "
+_JOINED = "Lines %d to %d are read as one row, as their quotes ask. To part them, remove those."
 _BLOCK_CHARACTERS = 1 << 21
 _NUMBERS_APART = re.compile(r"\s*(?![-+]?\d{1,3}( \d{3})+([.,]\d+)?\s*$)(\S+ +)*[-\d.]+ +[-\d.]+ *")
 
@@ -59,8 +60,8 @@ class _Splitter:
         try:
             for cells in reader:
                 number, self.n_lines = self.n_lines + 1, before + reader.line_num
-                if self.n_lines > number and self._separator == "\t":
-                    self._check_not_joined(number, cells)
+                if self.n_lines > number and self._separator == "\t" and _may_be_rows(cells):
+                    logger.warning(_JOINED, number, self.n_lines)
                 yield number, cells
                 if last is not None and self.n_lines >= last:
                     return
@@ -73,15 +74,10 @@ class _Splitter:
                 'disk".'
             ) from error
 
-    def _check_not_joined(self, number: int, cells: list[str]) -> None:
-        """Plain TSV knows no quoting, so a quote that begins a value may join sound rows."""
-        lines = "\t".join(cells).split("\n")
-        if len(cells) > 1 and all(line.count("\t") == len(cells) - 1 for line in lines):
-            logger.warning(
-                "Lines %d to %d are read as one row, since quotes enclose the line ends. If each "
-                "is a row, remove those quotes.",
-                *(number, self.n_lines),
-            )
+
+def _may_be_rows(cells: list[str]) -> bool:
+    """Plain TSV knows no quoting, so a quote that begins a value may join sound rows."""
+    return all(line.count("\t") == len(cells) - 1 > 0 for line in "\t".join(cells).split("\n"))
 
 
 def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:

@@ -4,7 +4,8 @@ from importlib import import_module
 
 from dcdescent.errors import InputError
 from dcdescent.io import limits
-from dcdescent.io.formats._libraries import library_errors, optional
+from dcdescent.io.files import optional
+from dcdescent.io.formats._libraries import library_errors
 from dcdescent.io.options import DataFile
 from dcdescent.io.spelling import listing
 from dcdescent.io.tables.table import Matrix, Table, Wanted, chosen_part

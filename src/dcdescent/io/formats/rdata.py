@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from dcdescent.errors import InputError
-from dcdescent.io.formats._libraries import library_errors, optional
+from dcdescent.io.files import optional
+from dcdescent.io.formats._libraries import library_errors
 from dcdescent.io.formats.npz import matrix_key
 from dcdescent.io.options import DataFile
 from dcdescent.io.spelling import listing

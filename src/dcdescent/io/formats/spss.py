@@ -4,7 +4,8 @@ import re
 from datetime import timedelta
 from functools import partial
 
-from dcdescent.io.formats._libraries import library_errors, optional
+from dcdescent.io.files import optional
+from dcdescent.io.formats._libraries import library_errors
 from dcdescent.io.options import DataFile
 from dcdescent.io.tables.table import Table, Wanted
 from dcdescent.io.tables.typed import field_of, table_of

@@ -1,7 +1,6 @@
 """Opening PLINK 1 file sets, and checking that their files belong together."""
 
 import csv
-import importlib.util
 import logging
 import os
 from itertools import takewhile
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from dcdescent.errors import InputError
-from dcdescent.io.files import files_like
+from dcdescent.io.files import files_like, optional
 from dcdescent.matrices import Genotypes
 
 logger = logging.getLogger(__name__)
@@ -36,8 +35,7 @@ def plink(path: str | os.PathLike[str]) -> Genotypes:
     >>> from dcdescent import datasets
     >>> X = datasets.plink("chr*.bed")  # doctest: +SKIP
     """
-    if importlib.util.find_spec("bed_reader") is None:
-        raise InputError("Reading PLINK files needs bed-reader: pip install 'dcdescent[plink]'.")
+    optional("bed_reader", "a PLINK set", "plink")
     given = Path(path).expanduser().absolute()
     stem = given.with_suffix("") if given.suffix in (*_SUFFIXES, ".pgen") else given
     beds = files_like(bed := Path(f"{stem}.bed")) or [bed]

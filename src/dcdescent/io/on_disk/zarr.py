@@ -1,13 +1,12 @@
 """A Zarr array: alone, or as AnnData and xarray keep it, with names and packed values."""
 
 import base64
-import importlib.util
 from typing import Any
 
 import numpy as np
 
 from dcdescent.errors import InputError
-from dcdescent.io.formats._libraries import optional
+from dcdescent.io.files import optional
 from dcdescent.io.options import DataFile
 from dcdescent.io.spelling import spell, tidy
 from dcdescent.io.tables.table import Field, Table, Wanted
@@ -18,10 +17,8 @@ def open_zarr(
     source: DataFile, wanted: Wanted, unpacks: bool
 ) -> tuple[Any, list[str], Table | None]:
     """The values as a Dask array, the features' names, and the table that describes the samples."""
-    if not all(map(importlib.util.find_spec, ("dask", "zarr"))):
-        raise InputError("reading Zarr needs Dask and Zarr: pip install 'dcdescent[dask]'.")
+    zarr, _ = (optional(library, "a Zarr folder", "dask") for library in ("zarr", "dask"))
     import dask.array as da
-    import zarr
 
     stored: Any = zarr.open(source.path.absolute(), mode="r")
     group = stored if isinstance(stored, zarr.Group) else None

@@ -51,6 +51,7 @@ class Grid:
         self.cells = CellReader(most_rows, known_as, wanted, decimal)
         self.n_rows, self._numbers = 0, np.empty(most_rows, dtype=np.int64)
         self._ragged: list[Row] = []
+        self._n_named = max((j + 1 for j, name in enumerate(self.names) if name), default=0)
         self._batch_rows = max(_BATCH_CELLS // len(self.names), 8)
         self.add_rows(chain(body, islice(rows, max(self._batch_rows - len(body), 0))))
 
@@ -90,11 +91,10 @@ class Grid:
 
     def _of_our_width(self, rows: Iterable[Row]) -> Iterator[Row]:
         width = len(self.names)
-        named = max((j + 1 for j, name in enumerate(self.names) if name), default=0)
         for number, cells in rows:
             if len(cells) == width:
                 yield number, cells
-            elif len(cells) >= named and _is_blank(cells[width:]):
+            elif len(cells) >= self._n_named and _is_blank(cells[width:]):
                 yield number, (cells + [""] * width)[:width]
             else:
                 self._ragged.append((number, cells))
@@ -102,8 +102,7 @@ class Grid:
                     raise self._doubt_of_ragged_rows()
 
     def _doubt_of_ragged_rows(self) -> DoubtError:
-        (number, cells), noun = self._ragged[0], self._row_noun
-        named = max((j + 1 for j, name in enumerate(self.names) if name), default=0)
+        (number, cells), noun, named = self._ragged[0], self._row_noun, self._n_named
         cause = "is cut short" if len(cells) < len(self.names) else "has a separator outside quotes"
         finding = (
             f"{noun} {number} has {counted(len(cells), 'value')} for {named} columns, so it "

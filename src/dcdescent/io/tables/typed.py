@@ -1,8 +1,11 @@
 """Tables of the formats whose columns have types, and of data frames and matrices."""
 
 import logging
+import math
 import re
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -141,22 +144,14 @@ def _store(values: np.ndarray, reader: CellReader, j: int) -> None:
         cells = (np.where(np.isnat(values), "", values.astype(str)) if is_time else values).tolist()
         texts = [cell if type(cell) is str else spell(cell) for cell in cells]
         reader.read(pa.array(texts, pa.large_string()), 0, np.array([j]))
-        if not reader.is_text[j]:
+        if not reader.is_text[j] and reader.decimal.mark == ",":
             _restore_numbers(cells, reader, j)
 
 
 def _restore_numbers(cells: list[Any], reader: CellReader, j: int) -> None:
     """A stored 2.125 among text is that number, though the text has decimal commas."""
-    if reader.decimal.mark == ",":
-        for i, cell in enumerate(cells):
-            if not isinstance(cell, str | bool) and np.isfinite(value := _as_float(cell)):
-                reader.numbers[i, j] = value
-                if j in reader.words:
-                    reader.words[j][i] = ""
-
-
-def _as_float(cell: Any) -> float:
-    try:
-        return float(cell)
-    except (TypeError, ValueError):
-        return np.nan
+    for i, cell in enumerate(cells):
+        if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and math.isfinite(cell):
+            reader.numbers[i, j] = cell
+            if j in reader.words:
+                reader.words[j][i] = ""
