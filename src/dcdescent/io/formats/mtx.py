@@ -14,7 +14,6 @@ from dcdescent.io.tables.text import unpacked
 from dcdescent.io.tables.typed import content_of
 
 OPENING, UNPACKS = rb"(?i)%%MatrixMarket", True
-_FROM_FORTRAN = bytes.maketrans(b"Dd", b"ee")
 
 
 def read(source: DataFile, wanted: Wanted) -> Matrix | Table:
@@ -46,10 +45,11 @@ class _Checked:
 
     def read(self, size: int = -1) -> bytes:
         top, self._top = self._top, b""
-        block = (self._stream.read(1 << 16) + self._stream.readline()).translate(_FROM_FORTRAN)
+        block = self._stream.read(1 << 18) + self._stream.readline()
+        block = block.replace(b"D", b"e").replace(b"d", b"e")  # Fortran's exponents
         codes = np.frombuffer(block, np.uint8)
-        before_signs = codes[:-1][(codes[1:] == ord("-")) | (codes[1:] == ord("+"))]
+        before_signs = codes[np.flatnonzero(codes[1:] - ord("+") <= ord("-") - ord("+"))]
         if b"," in block or (before_signs - ord("0") < 10).any():
             word = re.findall(rb"\S*(?:,|\d[-+])\S*", block)[0].decode(errors="replace")
             raise InputError(f"it has {listing([word])}. Write its numbers as in -1.5e-100.")
-        return top + block.replace(b"+", b"")
+        return top + (block.replace(b"+", b"") if b"+" in block else block)
