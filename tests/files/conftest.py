@@ -1,5 +1,7 @@
 import logging
 import runpy
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -22,6 +24,26 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(scope="session")
+def written_by_r(tmp_path_factory):
+    """Run a script of R's, and return the folder with its files."""
+
+    def run(script):
+        pytest.importorskip("rdata"), pytest.importorskip("pyreadstat")
+        if not shutil.which("Rscript"):
+            pytest.skip("needs R")
+        folder = tmp_path_factory.mktemp("r")
+        done = subprocess.run(
+            ["Rscript", "-"], input=script, cwd=folder, text=True, capture_output=True
+        )
+        if "no package called" in done.stderr:
+            pytest.skip("needs R's haven, bit64 and Matrix")
+        assert done.returncode == 0, done.stderr
+        return folder
+
+    return run
 
 
 @pytest.fixture

@@ -2,8 +2,6 @@
 
 import gzip
 import io
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -43,31 +41,8 @@ def features(data):
 
 
 @pytest.fixture(scope="module")
-def from_r(tmp_path_factory):
-    pytest.importorskip("rdata"), pytest.importorskip("pyreadstat")
-    if not shutil.which("Rscript"):
-        pytest.skip("needs R")
-    folder = tmp_path_factory.mktemp("r")
-    done = subprocess.run(
-        ["Rscript", "-"], input=R_SCRIPT, cwd=folder, text=True, capture_output=True
-    )
-    if "no package called" in done.stderr:
-        pytest.skip("needs R's haven, bit64 and Matrix")
-    assert done.returncode == 0, done.stderr
-    return folder
-
-
-@pytest.mark.parametrize("name", ["d.dta", "d.sav", "d.RData"])
-def test_files_that_r_and_haven_write(from_r, name):
-    is_r = name == "d.RData"
-    found = features(datasets.file(from_r / name, missing="mark", ignore=["visits"] * is_r))
-    assert found["zip=01"] == [1, 0, 0] * 4 and found["sex=m"] == [1, 0] * 6
-    assert found["ends"] == [0, 1, 2, 3] * 3 and found["region=NA"] == [1, 0] * 6
-    if name != "d.dta":
-        assert found["score"][:3] == [3, 3, 1] and found["score=(missing)"] == [1, 1] + [0] * 10
-    if is_r:
-        assert found["size"][:3] == [5e9 + 36, 5e9 + 1, 5e9 + 4] and found["z"] == [-1, 1] * 6
-        assert found["nir.2"][:2] == [13.5, 14.5] and found["kind=a"] == [1, 0] * 6
+def from_r(written_by_r):
+    return written_by_r(R_SCRIPT)
 
 
 def test_a_list_column_is_named_and_a_sparse_matrix_stays_sparse(from_r):

@@ -2,8 +2,6 @@
 
 import datetime
 import gzip
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -45,18 +43,8 @@ def assert_is_refused(path, words, **keys):
 
 
 @pytest.fixture(scope="module")
-def from_r(tmp_path_factory):
-    pytest.importorskip("rdata"), pytest.importorskip("pyreadstat")
-    if not shutil.which("Rscript"):
-        pytest.skip("needs R")
-    folder = tmp_path_factory.mktemp("r")
-    done = subprocess.run(
-        ["Rscript", "-"], input=R_SCRIPT, cwd=folder, text=True, capture_output=True
-    )
-    if "no package called" in done.stderr:
-        pytest.skip("needs R's haven and Matrix")
-    assert done.returncode == 0, done.stderr
-    return folder
+def from_r(written_by_r):
+    return written_by_r(R_SCRIPT)
 
 
 def test_one_name_in_several_of_rs_lists(from_r):
