@@ -39,6 +39,8 @@ def tidy(text: str) -> str:
 
 def folded(text: str) -> str:
     """For matching without regard to letter case or width."""
+    if text.isascii() and text.isidentifier():  # as most of a wide table's names are
+        return text.lower()
     return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
@@ -74,6 +76,9 @@ def spell(value: object) -> str:
     """A cell's value as text, the same whether 7 was stored as an integer or a float."""
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    if isinstance(value, bytes):  # as Impala and NumPy's type S store text
+        text = value.decode(errors="surrogateescape")
+        return text if text.isprintable() else str(value)
     return "" if value is None else str(value)
 
 
@@ -103,7 +108,7 @@ def _with_inner_quotes(item: str) -> str:
 
 def is_among(names: Sequence[str], chosen: Iterable[str]) -> np.ndarray:
     keys = set(map(folded, chosen))
-    return np.array([bool(keys) and folded(name) in keys for name in names], dtype=bool)
+    return np.array([folded(name) in keys for name in names] if keys else [0] * len(names), bool)
 
 
 def matching(names: Sequence[str], chosen: Sequence[str]) -> np.ndarray:

@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,6 @@ from dcdescent.io.advice import Doubts, Way, doubt
 from dcdescent.io.dataset import Dataset, Task
 from dcdescent.io.encoding.features import features_of, gaps_of
 from dcdescent.io.encoding.hints import hints
-from dcdescent.io.encoding.median import median
 from dcdescent.io.encoding.outcomes import read_outcomes
 from dcdescent.io.encoding.preprocessing import Column, Preprocessing
 from dcdescent.io.options import OFFSET_ROLES, DataFile
@@ -28,6 +27,7 @@ from dcdescent.io.tables.table import ROW_NAMES, Content, Matrix, Table, Wanted
 logger = logging.getLogger(__name__)
 
 _OF_ROWS = ("offset", "weights", "entry")
+_FEWEST_TO_SELECT = 2000  # a median of fewer values is found sooner by sorting
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,12 +59,14 @@ def dataset_of(content: Table | Matrix, source: DataFile) -> FileDataset:
     doubts = Doubts([*content.names, *(content.spelled(0) if _is_turned(content) else ())])
     outcomes = read_outcomes(roles, source, missing, doubts)
     is_complete = np.broadcast_to(outcomes.is_complete, len(content.rows))
-    described = _describe(content, list(role_names.values()), source, missing, doubts)
-    marked = (
-        _with_gaps(content, described, missing, is_complete) if source.missing == "mark" else ()
-    )
-    if described:
-        described, marked = _with_marks(described, set(marked)), ()
+    counts_gap = is_complete & (source.missing == "mark")  # the rows whose gaps give a mark
+    marked = _with_gaps(content.X, missing, counts_gap) if isinstance(content, Matrix) else ()
+    described = _describe(content, [*role_names.values()], source, missing, doubts, counts_gap)
+    if described and marked:  # a matrix with names
+        names, marked = {content.names[j] for j in marked}, ()
+        described = tuple(
+            Column(one.name, (0.0, 1.0)) if one.name in names else one for one in described
+        )
     if described == ():
         doubts.raise_any()
         if len(content.names) > 1:
@@ -163,37 +165,18 @@ def _is_turned(content: Table | Matrix) -> TypeGuard[Table]:
     return isinstance(content, Table) and content.is_transposed
 
 
-def _with_gaps(
-    content: Table | Matrix,
-    described: tuple[Column, ...] | None,
-    missing: MissingWords,
-    rows: np.ndarray,
-) -> tuple[int, ...]:
-    """The numeric columns that have a gap in these rows, counted among those `described`."""
-    own = {
-        k: content.find_all(one.name)[0] for k, one in enumerate(described or ()) if not one.levels
-    }
-    if isinstance(content, Table):
-        gaps = {
-            k: np.isnan(columns.as_numbers(content, j, missing))[rows].any() for k, j in own.items()
-        }
-        return tuple(k for k in gaps if gaps[k])
-    at, places = gaps_of(content.X, missing)[1]
-    found = set(places[rows[at]].tolist())
-    return tuple(k for k, j in own.items() if j in found) if described else tuple(sorted(found))
-
-
-def _with_marks(described: tuple[Column, ...], marked: set[int]) -> tuple[Column, ...]:
-    return tuple(
-        replace(one, fill=(*one.fill, 1.0)) if k in marked else one
-        for k, one in enumerate(described)
-    )
+def _with_gaps(X: Any, missing: MissingWords, rows: np.ndarray) -> tuple[int, ...]:
+    """A matrix's columns that have a gap in these rows."""
+    if not rows.any():
+        return ()
+    at, places = gaps_of(X, missing)[1]
+    return tuple(np.unique(places[rows[at]]).tolist())
 
 
 def _matrix_fills(content: Table | Matrix, missing: MissingWords) -> tuple[float, ...]:
     if isinstance(content, Table) or sparse.issparse(content.X):
         return ()
-    return tuple(median(x[np.isfinite(x) & ~np.isin(x, missing.numbers)]) for x in content.X.T)
+    return tuple(_median(x[np.isfinite(x) & ~np.isin(x, missing.numbers)]) for x in content.X.T)
 
 
 def _describe(
@@ -202,6 +185,7 @@ def _describe(
     source: DataFile,
     missing: MissingWords,
     doubts: Doubts,
+    counts_gap: np.ndarray,
 ) -> tuple[Column, ...] | None:
     """The columns that are features, less those in doubt. None for a matrix without names."""
 
@@ -247,7 +231,7 @@ def _describe(
                 raise _doubt_of_no_name(name)
             elif j not in numeric and columns.holds_words(content, j, missing):
                 described.append(_text_column(content, j, source, missing, j in categorical))
-            elif column := _numeric_column(content, j, source, missing, j in numeric):
+            elif column := _numeric_column(content, j, source, missing, j in numeric, counts_gap):
                 described.append(column)
             else:
                 empty.append(name)
@@ -288,12 +272,17 @@ def _text_column(
 
 
 def _numeric_column(
-    table: Table, j: int, source: DataFile, missing: MissingWords, is_declared: bool
+    table: Table,
+    j: int,
+    source: DataFile,
+    missing: MissingWords,
+    is_declared: bool,
+    counts_gap: np.ndarray,
 ) -> Column | None:
     """None for an empty one under mark, where both its features would be constant."""
     name, values = table.names[j], columns.as_numbers(table, j, missing)
     is_gap = np.isnan(values)
-    present = values[~is_gap] if is_gap.any() else values
+    present = values[~is_gap] if np.count_nonzero(is_gap) else values
     if not present.size:
         is_nested = table.declared_of(j).kind == "nested"
         if source.missing == "mark" and not is_nested:
@@ -307,4 +296,17 @@ def _numeric_column(
         )
     if not is_declared:
         checks.check_not_identifier(table, j, present)
-    return Column(name, (median(present),))
+    is_marked = len(present) < len(values) and is_gap[counts_gap].any()
+    return Column(name, (_median(present), 1.0) if is_marked else (_median(present),))
+
+
+def _median(values: np.ndarray) -> float:
+    """0 of no values. NumPy selects one rank several times as fast as the two of np.median."""
+    if not values.size:
+        return 0.0
+    low, high = (len(values) - 1) // 2, len(values) // 2
+    if len(values) < _FEWEST_TO_SELECT:
+        ordered = np.sort(values)
+        return ordered.item(low) / 2 + ordered.item(high) / 2
+    parted = np.partition(values, high)
+    return float(parted[: low + 1].max() / 2 + parted[high] / 2)

@@ -4,10 +4,9 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
-from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dcdescent.errors import InputError
 from dcdescent.io.files import unreadable
@@ -16,16 +15,6 @@ from dcdescent.io.tables.table import Field, Table, Wanted
 from dcdescent.io.tables.typed import table_of
 
 logger = logging.getLogger(__name__)
-
-
-def optional(module: str, what: str, extra: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise InputError(
-            f"it is {what}, which needs the library {module}. It comes with the extra '{extra}': "
-            f"pip install -e '.[{extra}]' in dcdescent's folder, or pip install {module}."
-        ) from error
 
 
 @contextmanager
@@ -49,10 +38,17 @@ def table_of_arrow(content: pa.Table, source: DataFile, wanted: Wanted) -> Table
 
 def _arrow_field(column: pa.ChunkedArray) -> Field:
     kind, types = column.type, pa.types
+    if types.is_primitive(kind):
+        return Field(column.to_numpy())
+    if types.is_run_end_encoded(kind):
+        return _arrow_field(pc.run_end_decode(column))
     if types.is_dictionary(kind):
-        return Field(column.cast(kind.value_type).to_numpy(), "category")
-    if types.is_nested(kind):
+        kind = kind.value_type
+    if types.is_nested(getattr(kind, "storage_type", kind)):
         return Field(None, "nested")
+    if types.is_dictionary(column.type):  # beside a gap, NumPy would round long integers
+        exact = pa.large_string() if types.is_integer(kind) else kind
+        return Field(column.cast(kind).cast(exact).to_numpy(), "category")
     if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind):
         return Field(column.to_numpy(), "text")
     return Field(column.to_numpy())

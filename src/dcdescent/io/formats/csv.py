@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -18,8 +19,11 @@ from dcdescent.io.tables.header import Row, names_in
 from dcdescent.io.tables.table import Table, Wanted
 from dcdescent.io.tables.text import TextFile
 
+logger = logging.getLogger(__name__)
+
 # A comma comes late, because decimal commas also split every row evenly.
 _SEPARATORS = "\t;|, "
+_JOINED = "Lines %d to %d are read as one row, as their quotes ask. To part them, remove those."
 _BLOCK_CHARACTERS = 1 << 21
 _NUMBERS_APART = re.compile(r"\s*(?![-+]?\d{1,3}( \d{3})+([.,]\d+)?\s*$)(\S+ +)*[-\d.]+ +[-\d.]+ *")
 
@@ -56,14 +60,24 @@ class _Splitter:
         try:
             for cells in reader:
                 number, self.n_lines = self.n_lines + 1, before + reader.line_num
+                if self.n_lines > number and self._separator == "\t" and _may_be_rows(cells):
+                    logger.warning(_JOINED, number, self.n_lines)
                 yield number, cells
                 if last is not None and self.n_lines >= last:
                     return
         except csv.Error as error:
+            is_long = "field limit" in str(error)
+            other = ", or a value that is too long to read: save it as Parquet" if is_long else ""
             raise InputError(
-                f"line {self.n_lines + 1} has a quote that is not closed where its value ends "
-                f'({error}). A quote inside a quoted value is written twice, as in "5"" disk".'
+                f"line {self.n_lines + 1} has a quote that is not closed where its value ends"
+                f'{other} ({error}). A quote inside a quoted value is written twice, as in "5"" '
+                'disk".'
             ) from error
+
+
+def _may_be_rows(cells: list[str]) -> bool:
+    """Plain TSV knows no quoting, so a quote that begins a value may join sound rows."""
+    return all(line.count("\t") == len(cells) - 1 > 0 for line in "\t".join(cells).split("\n"))
 
 
 def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
