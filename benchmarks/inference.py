@@ -37,6 +37,7 @@ DESIGNS = [
     "varying noise",
     "overdispersed",
     "groups of 5",
+    "large rows",
 ]
 N_TRUE, GROUP = 10, 5
 
@@ -75,6 +76,9 @@ def draw(design: str, family: str, seed: int) -> tuple[np.ndarray, np.ndarray, n
     extra = {"overdispersed": 1.0, "varying noise": spread**2}.get(design, 0.0)
     if family == "squared":
         y = z + spread * rng.standard_normal(n)
+        if design == "large rows":  # whose noise is large too, as with survey weights
+            sizes = np.sqrt(rng.exponential(size=n))
+            X, y = X * sizes[:, None], y * sizes
     elif family == "logistic":
         y = rng.random(n) < expit(z)
     elif family == "multinomial":
@@ -92,6 +96,8 @@ def draw(design: str, family: str, seed: int) -> tuple[np.ndarray, np.ndarray, n
 
 def applies(design: str, family: str) -> bool:
     """Classes and Cox's model have no variance apart from their mean."""
+    if design == "large rows":
+        return family == "squared"
     if design == "overdispersed":
         return family in ("poisson", "negative_binomial")
     return design != "varying noise" or family not in ("logistic", "cox", "multinomial")

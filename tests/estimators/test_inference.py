@@ -44,14 +44,18 @@ def test_the_score_method_is_its_formula(family):
         {"squared": np.ones(200), "logistic": mean * (1 - mean), "poisson": mean}[family],
     )
     phi, expected = kappa * np.mean(u**2) if family == "squared" else 1.0, []
+    leverages = (np.linalg.qr(np.c_[np.ones(200), X[:, support]])[0] ** 2).sum(axis=1)
     for j, x in enumerate((X - w @ X / w.sum()).T):
         v = w @ x**2
         others = np.sqrt(w)[:, None] * np.c_[np.ones(200), X[:, np.setdiff1d(support, j)]]
         r = np.linalg.lstsq(others, np.sqrt(w) * x)[1].item()
         overall = 1.0 if family == "logistic" else kappa * np.mean(u**2 / w) / phi
         c = max(1, overall, kappa * (x**2 @ u**2) / (phi * v))
-        step = x @ u / (max(r, v / kappa) if family == "squared" else v)
-        expected.append(2 * stats.norm.sf(abs(coefs[j] + step) / np.sqrt(phi * c / r)))
+        z = abs(coefs[j] + x @ u / v) / np.sqrt(phi * c / r)
+        if family == "squared":
+            c = max(phi, x**2 @ (u**2 / (1 - leverages)) / v)
+            z = max(z, abs(coefs[j] + x @ u / max(r, v / kappa)) / np.sqrt(c / r))
+        expected.append(2 * stats.norm.sf(z))
     found = infer(search, X, y, offset=offset)
     assert_allclose(found.p_values, expected, rtol=1e-4)
     assert_allclose(found.q_values, stats.false_discovery_control(found.p_values))
@@ -183,7 +187,7 @@ def test_whole_weights_are_repeated_rows(family):
 
 
 @pytest.mark.parametrize(
-    "design", ["plain", "correlated", "no signal", "varying noise", "overdispersed"]
+    "design", ["plain", "correlated", "no signal", "varying noise", "large rows", "overdispersed"]
 )
 def test_few_discoveries_are_false_and_intervals_cover(design):
     shares, found_true, covered = [], [], []
@@ -194,6 +198,9 @@ def test_few_discoveries_are_false_and_intervals_cover(design):
         y = X @ coefs + rng.standard_normal(120) * (
             np.abs(X[:, 0]) if design == "varying noise" else 1
         )
+        if design == "large rows":  # whose noise is large too, as with survey weights
+            sizes = np.sqrt(rng.exponential(size=120))
+            X, y = X * sizes[:, None], y * sizes
         if design == "overdispersed":
             y = rng.poisson(rng.gamma(1, np.exp(1 + X @ coefs)))
         found = infer(DCRegressor(loss="poisson" if design == "overdispersed" else "squared"), X, y)
@@ -256,7 +263,9 @@ def test_a_wide_matrix_gets_exact_p_values_where_they_matter(tmp_path):
     Z = standardised(Z[:, rest])[0]
     kappa, left = 120 / (119 - basis.shape[1]), 120 - ((basis.T @ Z) ** 2).sum(axis=0)
     variances = kappa * np.maximum(np.mean(u**2), u**2 @ Z**2 / 120)
-    exact = stats.chi2.sf((u @ Z / np.maximum(left, 120 / kappa)) ** 2 * left / variances, 1)
+    wary = u**2 / (119 / 120 - (basis**2).sum(axis=1)) @ Z**2 / 120
+    longer = np.maximum(left, 120 / kappa) ** 2 * np.maximum(kappa * np.mean(u**2), wary)
+    exact = stats.chi2.sf((u @ Z) ** 2 * left / np.minimum(120**2 * variances, longer), 1)
     assert np.quantile(np.abs(found.p_values[rest] - exact), 0.95) < 0.05
     assert_allclose(found.p_values[rest][exact < 0.1], exact[exact < 0.1], rtol=0.5)
     assert found.p_values[5] == 1 and np.isnan(found.lower[5]) and "constant" in found.reason

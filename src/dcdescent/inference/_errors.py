@@ -13,6 +13,7 @@ from dcdescent.kernels.routines import hessian_at
 
 DEPENDENT = 1e-9  # the share of a column's information below which the others span it
 _RIDGE = 1e-2 * DEPENDENT
+_LEAST_LEFT = 1e-3  # of 1 − leverage: a row that its own feature fits has none
 _AT_ONCE = 2**19  # entries of the columns that are worked on together
 _FEWEST = 48  # columns, for which reading the whole basis is worth it
 
@@ -54,7 +55,7 @@ class Errors:
         self.scale = 1.0 if family.is_likelihood else max(self.pearson, np.finfo(float).tiny)
         self.are_repeats = data.counts is None or not (data.counts % 1).any()
         # A row of whole weight c stands for c independent ones.
-        self._per_copy = (
+        self.per_copy = (
             np.sqrt(np.where(self.counts > 0, self.counts, 1)) if self.are_repeats else 1.0
         )
         self.clusters = None
@@ -93,10 +94,10 @@ class Errors:
 
     def spread(self, moves: Floats) -> Floats:
         """The variance of Σ move·u as the residuals show it, for moves (directions, scores, n)."""
-        terms = np.einsum("dkn,kn->dn", moves, self.u / self._per_copy)
+        terms = np.einsum("dkn,kn->dn", moves, self.u / self.per_copy)
         if self.clusters is None:
             return self.kappa * np.einsum("dn,dn->d", terms, terms)
-        totals = (terms * self._per_copy) @ self.clusters
+        totals = (terms * self.per_copy) @ self.clusters
         return self.cluster_kappa * np.einsum("dn,dn->d", totals, totals)
 
 
@@ -148,6 +149,14 @@ class Basis:
         count, k, _, n = products.shape
         found = (self.rows @ products.reshape(-1, n).T).reshape(-1, count * k, k)
         return found.transpose(1, 0, 2).reshape(count * k, -1)
+
+    def row_variances(self) -> Floats:
+        """u²/(1 − leverage) under least squares, with the leverage of one copy of a row."""
+        errors, leverages = self.errors, np.zeros(self.rows.shape[1])
+        for block in errors.blocks(self.rows.shape[0]):
+            leverages += (self.rows[block] * (self.inverse[block] @ self.rows)).sum(axis=0)
+        left = 1 - leverages * errors.w[0] / errors.per_copy**2
+        return (errors.u[0] / errors.per_copy) ** 2 / np.maximum(left, _LEAST_LEFT)
 
     def moves(self, directions: Floats) -> Floats:
         """How the scores change along each row of coefficients: (directions, scores, n)."""

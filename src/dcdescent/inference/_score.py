@@ -5,9 +5,9 @@ b = β + V⁻¹·Xᵀu is one Newton step on that unit alone. Then bᵀ·R·b/(�
 R is the information that is left beside the rest of the support, and c guards against a variance
 that the loss understates.
 
-For single features under least squares, V is divided by κ = n/(n − s − 1), as in Javanmard and
-Montanari's debiased lasso, but never falls below R. With V itself the step is too short, and the
-tests are several times stricter than they say.
+That step is too short by up to κ = n/(n − s − 1), which makes the tests several times stricter
+than they say. So single features under least squares also get Javanmard and Montanari's longer
+step. It leaves no margin, so its variance allows for each row's leverage.
 """
 
 import numpy as np
@@ -20,6 +20,7 @@ from dcdescent.inference._errors import Basis, Errors, form, inverse_and_rank
 from dcdescent.inference._study import Study
 
 _PROMISING = 0.05  # a rough p-value up to which a feature is looked at closely
+_WORTH_LENGTHENING = 1.02  # κ, from which the leverages are worth their cost
 _ALWAYS_CLOSELY = 2**17  # entries of X
 _MOST_COEFFICIENTS = 12_000  # whose information is held and inverted
 
@@ -40,7 +41,8 @@ def score_tests(study: Study) -> Floats:
             "method='split'."
         )
     errors.clusters = None
-    kappa = errors.kappa if family.has_exact_tests and study.spec.groups is None else 1.0
+    can_lengthen = family.has_exact_tests and study.spec.groups is None
+    kappa = errors.kappa if can_lengthen and errors.kappa > _WORTH_LENGTHENING else 1.0
     tests = _Tests(errors, support, fit.support, study.contrasts(fit), kappa)
     rough, close = np.full(len(study.codes), np.nan), np.flatnonzero(study.is_allowed)
     if study.spec.groups is None and study.data.matrix.shape[0] * len(close) > _ALWAYS_CLOSELY:
@@ -88,8 +90,8 @@ class _Tests:
     def __init__(
         self, errors: Errors, support: Indices, used: Indices, values: Floats, kappa: float
     ) -> None:
-        self.kappa = kappa
         self.errors, self.basis, self.support = errors, Basis(errors, support), support
+        self.kappa, self.row_variances = kappa, self.basis.row_variances() if kappa > 1 else None
         self.values = np.zeros((len(support) + 1, errors.n_scores))  # the last row for all others
         self.values[support.searchsorted(used)] = values
         # Martingale residuals are skewed, and a class's are small where it is nearly sure.
@@ -120,15 +122,19 @@ class _Tests:
         else:
             reach = np.einsum("gm,gms->gs", b, basis.cross(products).reshape(count, m, -1))
             left = np.maximum(whole - self._explained(reach, positions, is_in), 0.0)
-        if self.kappa > 1 and (some := np.flatnonzero(left > 0)).size:
-            lengthening = np.minimum(whole[some] / left[some], self.kappa) - 1
-            left[some] *= (1 + lengthening * step[some, 0, 0] / b[some, 0]) ** 2
         if m == 1:  # which spares a copy of the columns
             spread = b[:, 0] ** 2 * errors.spread(A)
         else:
             spread = errors.spread(b.reshape(count, size, k).swapaxes(1, 2) @ A)
         seen = np.divide(spread, whole, out=np.zeros(count), where=whole > 0)
-        return np.maximum(left, 0.0) / np.maximum(self.least_variance, seen), ranks
+        statistics = np.maximum(left, 0.0) / np.maximum(self.least_variance, seen)
+        if self.row_variances is not None and (some := np.flatnonzero(left > 0)).size:
+            v, share = V[some, 0, 0], left[some] / whole[some]
+            longer = b[some, 0] + (np.minimum(1 / share, self.kappa) - 1) * step[some, 0, 0]
+            seen = np.einsum("gn,gn,n->g", A[:, 0], A[:, 0], self.row_variances)[some] / v
+            debiased = longer**2 * share * v / np.maximum(self.least_variance, seen)
+            statistics[some] = np.maximum(statistics[some], debiased)
+        return statistics, ranks
 
     def _explained(self, reach: Floats, positions: Indices, is_in: np.ndarray) -> Floats:
         """What the basis explains of each move, once its unit's own columns are taken out of it."""
