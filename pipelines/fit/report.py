@@ -110,7 +110,7 @@ def write_plots(job: FitJob, fitted: Fitted, tests: Tests | str, folder: Path) -
         )
     if hasattr(estimator, "path_"):
         X, columns = without_empty_columns(job.dataset.X)
-        names, scales = model.feature_names(columns), _deviations(X, job.on_cluster)
+        names, scales = fitted.names_of(columns), _deviations(X, job.on_cluster)
         drawings["path.png"] = lambda axes: reports.plot_path(estimator, axes, names, scales)
         drawings["validation.png"] = lambda axes: reports.plot_validation_curve(estimator, axes)
     if lacking := reports.save_plots({folder / k: v for k, v in drawings.items()}, job.run_name):

@@ -1,6 +1,7 @@
 """Which of a fit's features to believe."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -27,6 +28,7 @@ class Tests:
     found: inference.Findings
     columns: np.ndarray  # those that were tested
     model: Model
+    names_of: Callable[[np.ndarray], list[str]]
 
     @property
     def discoveries(self) -> np.ndarray:
@@ -52,7 +54,7 @@ class Tests:
         count, selected = self.n_believed, counted(len(self.model.support), "selected feature")
         text = f"{count:,} of {selected} {self.found._verdict(count)}"
         if len(others := np.setdiff1d(self.discoveries, self.model.support)):
-            text += f"; not selected but discovered: {listing(self.model.feature_names(others), 5)}"
+            text += f"; not selected but discovered: {listing(self.names_of(others), 5)}"
         return text
 
     def write(self, path: Path) -> Path:
@@ -61,7 +63,7 @@ class Tests:
             promising = features[self.of(found.p_values, features) <= _WORTH_WRITING]
             features = np.union1d(np.union1d(promising, self.discoveries), model.support)
         table = {
-            "feature": model.feature_names(features),
+            "feature": self.names_of(features),
             "selected": np.isin(features, model.support).tolist(),
             "discovery": np.isin(features, self.discoveries).tolist(),
         }
@@ -100,4 +102,4 @@ def run_tests(job: FitJob, fitted: Fitted) -> Tests | str:
         return "The tests failed."
     if doubt := data.doubt_on_counts("the tests count"):
         logger.warning("Warning: %s", doubt)
-    return Tests(found, fitted.columns, fitted.model)
+    return Tests(found, fitted.columns, fitted.model, fitted.names_of)

@@ -63,6 +63,11 @@ class Fitted:
     check: Check  # on the held-out rows, or on all if there are none
     null_scores: dict[str, float]  # held out, of a model with no feature
 
+    def names_of(self, features: np.ndarray) -> list[str]:
+        """Of any of the data set's features. Of genotypes, a model knows only those it selected."""
+        labels, names = fitting.variant_labels(self.data.X, features), self.model.feature_names
+        return list(map(labels.get, features.tolist(), names(features)))
+
 
 def fit_and_score(job: FitJob, checkpoint: Path | None) -> Fitted:
     dataset, labels, options, spec = job.dataset, job.labels, job.options, job.spec

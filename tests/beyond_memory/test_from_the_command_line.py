@@ -91,6 +91,8 @@ def test_a_cohort_with_covariates_predicts_another(fit, dcdescent, cohort, trait
     assert model.selected_features[:3] == ["age", "sex=M", f"rs{lost}_A"]
     first = json.loads(Path("model").read_text())["model"]["preprocessing"]["variants"][0]
     assert (first["name"], first["counted_allele"]) == (f"rs{lost}", "A")
+    tested = pd.read_csv(next(Path().rglob("inference.csv"))).feature
+    assert tested.tolist() == ["age", "sex=M", *(f"rs{j}_A" for j in range(1500))]
 
     rows, order = np.arange(50, 10, -1), np.delete(np.arange(1500), lost)[::-1]
     names = {"iid": [f"s{i}" for i in rows], "sid": [f"rs{j}" for j in order]}

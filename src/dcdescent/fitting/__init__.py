@@ -24,6 +24,7 @@ from dcdescent.fitting._fits import used_features as used_features
 from dcdescent.fitting._new_rows import check_offset_is_given as check_offset_is_given
 from dcdescent.fitting._new_rows import routing_advice as routing_advice
 from dcdescent.fitting._new_rows import selected_columns as selected_columns
+from dcdescent.fitting._new_rows import variant_labels as variant_labels
 from dcdescent.fitting._new_rows import with_offset as with_offset
 from dcdescent.fitting._outcome import Curve as Curve
 from dcdescent.fitting._outcome import Outcome as Outcome

@@ -6,6 +6,7 @@ import numpy as np
 
 from dcdescent._checks import check_number
 from dcdescent._types import Floats, Indices
+from dcdescent._variant import variant_label
 from dcdescent.errors import InputError
 from dcdescent.families import Family
 from dcdescent.fitting._data import read_matrix, read_offset
@@ -21,11 +22,27 @@ from dcdescent.matrices import (
 
 def variants_among(X: Any, columns: Indices) -> dict[int, Any] | None:
     """For each of these columns that is a genotype, what finds it in another file."""
-    width, rest = (X.width, X.rest) if isinstance(X, Beside) else (0, X)
-    if not isinstance(rest, Genotypes):
+    width, genotypes = _genotypes_of(X)
+    if genotypes is None:
         return None
     columns = columns[columns >= width]
-    return dict(zip(columns.tolist(), describe_variants(rest, columns - width), strict=True))
+    return dict(zip(columns.tolist(), describe_variants(genotypes, columns - width), strict=True))
+
+
+def variant_labels(X: Any, columns: Indices) -> dict[int, str]:
+    """For each of these columns that is a genotype, its name. No call is read."""
+    width, genotypes = _genotypes_of(X)
+    if genotypes is None:
+        return {}
+    own = columns[columns >= width] - width
+    labels = map(variant_label, genotypes.variants[own], genotypes.counted_alleles[own])
+    return dict(zip((own + width).tolist(), labels, strict=True))
+
+
+def _genotypes_of(X: Any) -> tuple[int, Genotypes | None]:
+    """The number of covariates, and the genotypes that follow them if any do."""
+    width, rest = (X.width, X.rest) if isinstance(X, Beside) else (0, X)
+    return width, rest if isinstance(rest, Genotypes) else None
 
 
 def selected_columns(X: Any, used: Indices, n_features: int, variants: Any, owner: str) -> Any:
