@@ -44,7 +44,8 @@ class _Choosing(LinearModel):
         alpha, k
             Take the nearest step, in the logarithm of λ or in k.
         criterion
-            Take the step that "cv", "cv_1se", "bic" or "ebic" picks on this path.
+            Take the step that "cv", "cv_1se", "bic" or "ebic" picks on this path, which is that of
+            the chosen θ. A new search by that criterion may choose another θ.
         """
         check_is_fitted(self)
         if sum(value is not None for value in (alpha, k, criterion)) != 1:
@@ -97,10 +98,9 @@ class _Choosing(LinearModel):
 class DCRegressorCV(_Choosing, Regressor):
     """`DCRegressor` with λ, or k for "top_k", chosen from the data.
 
-    Unless `alphas`, `ks` or
-    `alpha_min_ratio` is given, it ends once the criterion has clearly risen. Unless `alphas`, `ks`
-    or a smaller `tol` is given, the folds are solved roughly, and far from the best λ only at every
-    fourth. The model and its path are solved to `tol`.
+    Unless `alphas`, `ks` or `alpha_min_ratio` is given, it ends once the criterion has clearly
+    risen. Unless `alphas`, `ks` or a smaller `tol` is given, the folds are solved roughly, and far
+    from the best λ only at every fourth. The model and its path are solved to `tol`.
 
     Parameters
     ----------
@@ -108,23 +108,29 @@ class DCRegressorCV(_Choosing, Regressor):
         Seeds the folds, and a randomised solver. None is 0, so that fits repeat.
     criterion
         "cv" takes the best cross-validated step, and "cv_1se" the sparsest within one standard
-        error of it. "bic" and "ebic" need no folds.
+        error of it. "bic" and "ebic" need no folds. They count whole sample weights as repeated
+        rows, and take others as relative. Class weights never change their n. If a model could
+        interpolate, their default path ends at n/log n features.
     cv
         A number of shuffled folds, a scikit-learn splitter, (train, test) pairs, or each row's fold
-        number. Each fold is standardised on its own training rows.
+        number. Each fold is standardised on its own training rows, where "balanced" class weights
+        are found too. Folds are views of X, and up to ten share their passes over it.
     scoring
         A scikit-learn score or its name. By default the mean held-out loss, which also decides
-        between equal scores.
+        between equal scores. As in `cross_val_score`, a score is a plain mean over the folds,
+        without class weights. A fold on which it is undefined is left out, and has NaN in
+        `fold_values_`.
     n_jobs
         Threads, −1 for all cores. By default as many as BLAS uses, if the data is large enough to
         gain from them. They never change an answer.
     theta
         The penalty's θ, a list of them, or "auto": for SCAD and MCP the default, 15, 60 and the
-        lasso, of which the gentlest is taken that comes within a standard error of the best. It is
-        "auto" unless given, here or in a `Penalty`.
+        lasso; for others 0.1, 1 and 10 times the default, and for capped L1 the lasso too. Under
+        "cv" the gentlest is taken that loses to the best by at most a standard error of their
+        difference. It is "auto" unless given, here or in a `Penalty`.
     l2, l2_ratio
         The ridge terms of `DCRegressor`, or lists of them. Each combination with a θ gets a path,
-        on the same folds.
+        on the same folds. The search warns if a better `l2` may lie beyond an end of its list.
 
     Attributes
     ----------
@@ -135,7 +141,9 @@ class DCRegressorCV(_Choosing, Regressor):
     theta_, l2_, l2_ratio_, delta_, dispersion_, loss_, penalty_
         As in `DCRegressor`.
     curves_
-        For each combination, the criterion along its path. The rest describe the chosen.
+        For each combination its `theta` and `l2`, and by step `positions` (λ or k), `n_nonzero`,
+        `values` and `errors`. One that lost has only its scored steps, with the folds' median
+        size. The attributes after `l2_ratios_` describe the chosen one.
     l2_ratios_
         The `l2_ratio` of each of the curves.
     alphas_, ks_
@@ -148,12 +156,36 @@ class DCRegressorCV(_Choosing, Regressor):
         For each candidate; lower is better, so a score is negated. Steps that the folds skipped are
         interpolated.
     criterion_errors_
-        Their standard errors, or None for BIC and EBIC.
+        Their standard errors, from how the folds differ, or None for BIC and EBIC. Repeats count
+        as one round. A single split has its error from its rows, or under `scoring` none.
     fold_values_
         (n_folds, n_candidates), or None for BIC and EBIC.
     held_out_predictions_
         Each row's linear score, with its offset, from the fold that held it out: the mean if
         several did, and NaN if none. None for BIC, and at another step.
+
+    Notes
+    -----
+    The default range of λ goes on past its last, down to a millionth of λ_max, while the criterion
+    still falls. A model that stands still between strong features and weak ones is waited for.
+
+    With 100 λ, a criterion has clearly risen when it is half a standard error above its best 8
+    steps later, or a tenth after 16, and is not on its way back. With rows to spare, one fold
+    first tries the last λ. Among more columns than rows, three more rules end a search:
+
+    - The criterion is a tenth of an error above its best, and the model has 100 features more
+      than 1.5 times the best one's.
+    - Without `l2_ratio`, the model has over n/2 and over 100 features, and one of half that size
+      is within half an error of the best.
+    - With `l2_ratio`, it has over n/2, and the gain of 8 steps has shrunk to a fifth of its
+      largest, and to a tenth of an error.
+
+    `theta="auto"` follows the lasso and, once concavity clearly pays, only the gentlest θ that
+    gets most of that gain. `path_.ending` is "risen" or "flat" by the criterion's course, or
+    "beaten" if another θ seemed better at the time.
+
+    Without `ks`, on over 300,000 entries, a step over k is searched afresh only whenever k has
+    grown by 30%. On over 1000 features it then swaps only among the 500 most promising.
 
     Examples
     --------
@@ -205,7 +237,10 @@ class DCRegressorCV(_Choosing, Regressor):
 class DCClassifierCV(_Choosing, Classifier):
     """`DCClassifier` with λ or k chosen as in `DCRegressorCV`, on stratified folds.
 
-    With over two classes, all share one choice.
+    With over two classes, all share one choice. So that one row cannot outweigh all others, a
+    wrong class counts in the held-out loss as if its odds were at most 100,000 to one. With
+    `alphas`, or over k, the bound is n + 1. The search warns if a fold's training rows lack a
+    class.
 
     Parameters
     ----------
@@ -260,7 +295,8 @@ class DCSurvivalCV(_Choosing, SurvivalModel):
 
     A fold's loss is what its held-out rows add to the partial deviance of its training rows.
     `scoring` may also be "concordance", or "integrated_brier": the mean Brier score at 50 even
-    times, from the first to the ninth decile of the events' times.
+    times, from the first to the ninth decile of the events' times. That is Graf's, with the
+    baseline hazard and the chance of censoring from the training rows.
 
     Examples
     --------

@@ -50,9 +50,16 @@ def regularization_path(
 ) -> RegularizationPath:
     """Fit a range of λ, or of k for `penalty="top_k"`, each from the answer before it.
 
-    The default range starts at the null model, and ends early once the model saturates: it
-    separates the classes, has as many coefficients as rows, or leaves 0.1% of the null loss with
-    half as many. A path over k also ends, beyond 20, once more features no longer pay their way.
+    The default range ends early once the model saturates: it separates the classes, has as many
+    coefficients as rows, or leaves 0.1% of the null loss. For numbers that last rule needs enough
+    features to interpolate and n/2 of them in use, or an exact fit, since otherwise a small loss
+    means a strong signal. A path over k also ends, beyond 20, once five steps together gain less
+    than AIC charges for them. Each k is also searched afresh, so it is at least as good as a
+    single fit.
+
+    The range starts at λ_max, the least λ at which no penalised feature enters. Two penalties have
+    none: L1 − L2 never charges its first feature, and Geman–McClure gives no exact zeros, so its
+    range is set by its curvature. Pure ridge starts where an `l2_ratio` of 0.999 would.
 
     Parameters
     ----------
@@ -72,7 +79,8 @@ def regularization_path(
         The values of λ, all of which are fitted. By default `n_alphas` of them fall geometrically
         from λ_max to `alpha_min_ratio`·λ_max.
     alpha_min_ratio
-        By default 0.001 with more rows than features, and otherwise 0.01.
+        The last λ, as a share of λ_max. By default 0.001 with more rows than features, and
+        otherwise 0.01. For Geman–McClure, or an `l2_ratio` above 0.99, it is 10⁻⁵.
     ks
         The values of k. By default 0, 1, … (from 40 on, in steps of 5%) up to `max_features`, or
         else to the lesser of n/2 and 100.

@@ -25,7 +25,9 @@ class _SingleFit(LinearModel):
     ) -> Self:
         """Fit to a dense or sparse X, which is never changed or densified.
 
-        `offset` is a known term of each row's score, such as the logarithm of its exposure.
+        `offset` is a known term of each row's score, such as the logarithm of its exposure. With
+        several outputs it has a column for each, or for several targets one that all share.
+        `GridSearchCV` passes it to the score only by scikit-learn's metadata routing.
         """
         return self._fit(X, y, sample_weight=sample_weight, offset=offset)
 
@@ -39,6 +41,10 @@ class DCRegressor(_SingleFit, Regressor):
     """Sparse linear regression: minimises the mean loss + penalty(x) + (l2/2)·‖x‖².
 
     A two-dimensional y is several targets, which share their features.
+
+    `alpha`, `k`, `theta` and `delta` override the values of a `Loss` or `Penalty` where they are
+    given. A parameter that the loss or penalty does not have is ignored, so one grid can span
+    several of them.
 
     Parameters
     ----------
@@ -54,7 +60,8 @@ class DCRegressor(_SingleFit, Regressor):
     k
         The features or groups for "top_k", 10 by default. Unpenalised ones come on top.
     theta
-        The penalty's θ, if it has one: by default 3.7 for SCAD, 3 for MCP, otherwise 1.
+        The penalty's θ, if it has one: by default 3.7 for SCAD, 3 for MCP, otherwise 1 or, without
+        a λ, a tenth of a numeric target's interquartile range. Infinity stands for 10⁹, the lasso.
     delta
         The loss's δ, in the units of y: by default 0.01 for Huber and 1 for Cauchy. Without a λ,
         the defaults of δ and θ follow the spread of y, so that its units do not matter. The
@@ -66,10 +73,15 @@ class DCRegressor(_SingleFit, Regressor):
         For "quantile", the one to predict.
     dispersion
         For "negative_binomial", the a in the variance μ + a·μ². By default it is estimated with the
-        model, by maximum likelihood.
+        model, by maximum likelihood. A path or search has one for all its steps, and stops once
+        that moves by under 2%, or after four rounds. A search takes it from the chosen model. A
+        path takes it from its last step with at most √n features, or with ten rows a column from
+        its very last.
     feature_groups
         A label for each feature. Features with one label enter together. Like `penalty_factor` and
         each of the `bounds`, it may be a function of a column's name, or a dict or Series by name.
+        A column that a dict leaves out has a group of its own, the factor 1, or no bound. A Series
+        goes by position only if its index is 0, 1, … or holds none of the names.
     l1_ratio
         The share of the penalty that stays on single coefficients, and so thins out a group, or a
         feature's row of several outputs.
@@ -85,9 +97,10 @@ class DCRegressor(_SingleFit, Regressor):
     positive
         Whether the coefficients must not be negative.
     bounds
-        (lower, upper) for `coef_`, with lower ≤ 0 ≤ upper: numbers, or one a feature.
+        (lower, upper) for `coef_`, with lower ≤ 0 ≤ upper: None, a number, or one a feature.
     fit_intercept
-        Whether to fit an intercept, which is never penalised.
+        Whether to fit an intercept, which is never penalised. A feature that is constant but for
+        rounding gets a zero coefficient, or without an intercept stands in for one.
     standardize
         Whether the penalty sees features of population standard deviation one. "groups" makes each
         group orthonormal, so that its coding does not matter.
@@ -126,13 +139,21 @@ class DCRegressor(_SingleFit, Regressor):
     theta_, l2_, l2_ratio_, delta_, dispersion_
         The values that were used, or None.
     loss_, penalty_
-        The objects that were used, which repeat the fit as `loss` and `penalty`.
+        The objects that were used. As `loss` and `penalty`, with `l2_` and `l2_ratio_`, they set
+        the same problem again.
     optimality_
         The optimality that was reached.
     converged_
         False if the fit raised a `ConvergenceWarning`.
     n_iter_
         The passes of the last solve.
+
+    Notes
+    -----
+    For at most k features under least squares without `positive`, no single swap improves the
+    result, as long as X is in memory and k times its features are at most 20 million. Otherwise
+    swaps are proposed by a quadratic model, and checked on the loss itself. An X on disk is
+    searched on pools of columns, which are renewed up to twice if a steeper column lies outside.
 
     Examples
     --------
@@ -196,6 +217,15 @@ class DCClassifier(_SingleFit, Classifier):
         (n_classes, n_features), but (1, n_features) for two classes unless "multinomial".
     intercept_
         (1,) or (n_classes,).
+
+    Notes
+    -----
+    Given neither `alpha` nor `theta`, a fit of SCAD, MCP or capped L1 that separates the classes
+    tries θ = 200, and last the lasso. It also takes 200 if they nearly separate, where its
+    probabilities would be far too sure: with at least 20 coefficients, and at least 0.35 times as
+    many as the summed training loss. The multinomial loss on over two classes, with more features
+    than rows, starts at 200. Its coefficients sum to zero over the classes, unless `l1_ratio` or
+    bounds act on single ones.
 
     Examples
     --------
