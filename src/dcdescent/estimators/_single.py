@@ -90,7 +90,7 @@ class DCRegressor(_SingleFit, Regressor):
     l2_ratio
         The share r of λ that goes to a further ridge term: the penalty at λ·(1 − r), plus
         λ·r/(2s)·‖x‖². s is y's standard deviation if the scores have its units, or 1. With "l1"
-        this is the elastic net: r is glmnet's 1 − alpha, and 1 is ridge.
+        this is the elastic net: for one target r is glmnet's 1 − alpha, and 1 is ridge.
     penalty_factor
         For each feature, a factor on its penalty and its ridge term. 0 leaves it unpenalised, and
         infinity excludes it.

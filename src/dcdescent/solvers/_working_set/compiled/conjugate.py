@@ -31,6 +31,19 @@ _LEAST_CURVATURE = 1e-3  # of the convex terms', that h″ must leave: below it 
 
 
 @subroutine
+def is_wide_ridge(w: Work, s: State) -> bool:
+    """Its answer lies in the span of the rows. Conjugate gradients stay there, and sweeps leave."""
+    is_convex = w.terms.addresses[H_DERIVATIVE] == 0 and not s.penalty.is_coupled
+    is_ridge = is_convex and s.penalty.threshold == 0.0 and s.penalty.l2 > 0.0
+    if not is_ridge or s.k <= s.n * s.n_outputs:
+        return False
+    n_held = 0
+    for j in range(s.k):
+        n_held += is_held(w.pool, s, j, w.pool.x[j])
+    return n_held == 0
+
+
+@subroutine
 def _loss_product(w: Work, s: State, direction: Floats, out: Floats) -> None:
     """out = ∇²f·direction."""
     rows, K = w.rows, s.n_outputs

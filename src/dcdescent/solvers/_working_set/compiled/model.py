@@ -17,6 +17,7 @@ from dcdescent.solvers._working_set.compiled.penalty import is_kinked, linearise
 from dcdescent.solvers._working_set.compiled.state import MEMORY, PROX, ROUNDING, State, Work
 from dcdescent.solvers._working_set.compiled.sweeps import sweep_columns, sweep_groups
 
+NO_SWEEP = -1.0  # as `until`, it only tries the guess
 _MOST_EPOCHS = 300  # for one model: a new one is then the better use of the work
 _SHORTENINGS, _SHORTENING = 3, 0.3  # of a move that does not lower the model
 _NEGLIGIBLE = 0.1  # of the tolerance: a smaller move is not worth reading a column for
@@ -98,7 +99,7 @@ def minimise(
         keep_signs(w, s, point, u)
         _try(w, s, grouped, point)
     count, epoch, negligible = 0, 0, _NEGLIGIBLE * tol
-    while epoch < _MOST_EPOCHS:
+    while epoch < _MOST_EPOCHS and until != NO_SWEEP:
         epoch += 1
         copy(u, model.before)
         entry_bar = max(s.penalty.entry_share * strongest, negligible)

@@ -18,11 +18,11 @@ from dcdescent.kernels.references import Reference, refer
 from dcdescent.solvers._working_set.compiled import costs, state
 from dcdescent.solvers._working_set.compiled.active import MANY_ITERATIONS, SMALL_DRIFT, prepare
 from dcdescent.solvers._working_set.compiled.anderson import extrapolate, remember
-from dcdescent.solvers._working_set.compiled.conjugate import descend_conjugately
+from dcdescent.solvers._working_set.compiled.conjugate import descend_conjugately, is_wide_ridge
 from dcdescent.solvers._working_set.compiled.hessian import move, product, stride_of
 from dcdescent.solvers._working_set.compiled.line_search import evaluate, search_line
 from dcdescent.solvers._working_set.compiled.linear import dots, predict, reading_cost, split
-from dcdescent.solvers._working_set.compiled.model import keep_signs, minimise
+from dcdescent.solvers._working_set.compiled.model import NO_SWEEP, keep_signs, minimise
 from dcdescent.solvers._working_set.compiled.penalty import assess, penalty_value
 from dcdescent.solvers._working_set.compiled.state import ROUNDING, State, Work
 
@@ -188,6 +188,7 @@ def _solve_model(
     if can_finish and (grouped is not None or not H.has_gram):
         sweeps = _INEXACT_SWEEPS if is_inexact else _SWEEPS_FIRST
         sweeps_until = s.work + sweeps * max(epoch_cost, reading)
+        sweeps_until = NO_SWEEP if grouped is None and is_wide_ridge(w, s) else sweeps_until
     epochs, is_solved = minimise(w, s, grouped, tol, epoch_cost, sweeps_until, is_guess)
     for j in range(s.k):
         model.whole[split(s, j)[1]] -= w.hessian.means[j] * (model.u[j] - w.pool.x[j])
