@@ -3,6 +3,7 @@
 `doc_pages` says how a page marks an example that needs other treatment.
 """
 
+import doctest
 import logging
 import os
 import re
@@ -17,7 +18,7 @@ import pytest
 from dcdescent.pipelines.main import main
 from doc_pages import blocks_of, commands_of
 
-from dcdescent import solvers, tracking
+from dcdescent import penalties, solvers, tracking
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -105,6 +106,8 @@ def test_a_wrong_example_is_noticed(follow, tmp_path, example):
 
 def test_the_terms_of_the_extending_page_reach_critical_points(follow):
     page = follow(ROOT / "docs" / "extending.md")
+    for base in (penalties.SeparablePenalty, penalties.CoupledPenalty):  # it points to these
+        exec(doctest.script_from_examples(base.__doc__), vars(page))
     assert (page.portfolio.status, page.portfolio.nnz) == ("converged", 5)
     X, y, settings = (
         page.data.X,

@@ -26,6 +26,14 @@ class Stationarity(NamedTuple):
         ε.
     delta
         δ.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, measures, penalties
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> epsilon, delta = measures.stationarity(problem, [0, 0])
+    >>> epsilon > 0 and delta > 0  # zero is not critical
+    True
     """
 
     epsilon: float

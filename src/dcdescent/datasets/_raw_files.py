@@ -10,7 +10,18 @@ from dcdescent.io.files import data_folder
 
 
 class DatasetUnavailableError(InputError):
-    """A data set's raw file is missing and cannot be downloaded, or is damaged."""
+    """A data set's raw file is missing and cannot be downloaded, or is damaged.
+
+    Examples
+    --------
+    >>> from dcdescent import InputError, datasets
+    >>> issubclass(datasets.DatasetUnavailableError, InputError)
+    True
+    >>> try:  # doctest: +SKIP
+    ...     data = datasets.real_sim()
+    ... except datasets.DatasetUnavailableError:
+    ...     data = datasets.real_sim_imitation()
+    """
 
 
 def find_or_download(name: str, url: str) -> Path:

@@ -28,9 +28,26 @@ from dcdescent.losses._bound import BaseLoss, BoundLoss
 class Loss(BaseLoss):
     """A pointwise function ℓ(y, z) of a target y and a prediction z.
 
-    Subclasses are frozen dataclasses. numba compiles `value`, `derivative` and `curvature`: they
-    take two floats, and may read numbers from `self` but not call its methods. If
-    `is_classification` is set, y is −1 or +1.
+    A subclass is a frozen dataclass with `value`, `derivative`, `curvature` and the property
+    `curvature_bounds`. numba compiles the first three: they take two floats, and may read numbers
+    from `self` but not call its methods. The manual's page "Extending" writes one.
+
+    Attributes
+    ----------
+    curvature_bounds
+        The least and the greatest ℓ″, from which the solvers take their step sizes. A negative
+        least one declares the loss nonconvex. If the greatest is too small, a run can diverge.
+    is_classification
+        Set it to True on the class, and y arrives as −1 or +1.
+
+    Examples
+    --------
+    >>> from dcdescent import losses
+    >>> loss, y, z = losses.Huber(delta=0.5), 1.0, 1.25
+    >>> loss.value(y, z), loss.derivative(y, z), loss.curvature(y, z)
+    (0.0625, 0.5, 2.0)
+    >>> loss.curvature_bounds
+    (0.0, 2.0)
     """
 
     @abstractmethod

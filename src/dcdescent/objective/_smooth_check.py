@@ -29,6 +29,25 @@ def check_smooth(f: Smooth, x: ArrayLike | None = None, *, seed: int = 0) -> Non
         A point to test it at.
     seed
         Fixes the random points and blocks.
+
+    Examples
+    --------
+    This f states half of its true Lipschitz constant.
+
+    >>> from dcdescent import InputError, Smooth, check_smooth
+    >>> class Square(Smooth):
+    ...     n_features = 1
+    ...     def value(self, x):
+    ...         return x @ x
+    ...     def block_gradient(self, x, start, stop):
+    ...         return 2 * x[start:stop]
+    ...     def block_lipschitz(self, start, stop):
+    ...         return 1.0
+    >>> try:
+    ...     check_smooth(Square())
+    ... except InputError as error:
+    ...     print(error)  # doctest: +ELLIPSIS
+    Square.block_lipschitz(0, 1) ...
     """
     check_count("seed", seed, at_least=0)
     checked, rng = UserSmooth(f), np.random.default_rng(seed)

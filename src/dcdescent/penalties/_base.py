@@ -23,6 +23,15 @@ class Penalty:
     ----------
     weight
         A factor on the whole penalty.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties
+    >>> penalty = penalties.L1(lam=0.5, weight=10)
+    >>> penalty.value(4.0)
+    2.0
+    >>> Problem([[0]], [0], losses.Squared(), penalty).objective([4])
+    20.0
     """
 
     weight: float = field(default=1.0, kw_only=True)
@@ -41,7 +50,8 @@ class Penalty:
     def prox(self, block: Floats, steps: Floats) -> None:
         """Replace a block by argminᵤ φ(u) + Σⱼ (uⱼ − blockⱼ)²/(2·stepⱼ). Compiled.
 
-        Unless overridden, φ = slope·‖x‖₁.
+        Unless overridden, φ = slope·‖x‖₁. Any φ must be even and a sum over coordinates: `Problem`
+        refuses a prox that couples them. For groups, wrap the penalty in `Grouped`.
         """
         for j in range(block.size):
             excess = abs(block[j]) - self.slope * steps[j]
@@ -51,19 +61,59 @@ class Penalty:
     def weak_convexity(self) -> float:
         """The Lipschitz constant of ∇h, or any smaller μ with ψ″ ≥ −μ if ψ is smooth.
 
-        Infinite if h is not smooth.
+        Infinite if h is not smooth. `ACPP` and `measures.stationarity` need a finite one.
         """
         return math.inf
 
     @property
     def smoothness(self) -> float | None:
-        """For a smooth ψ, the c ≥ ψ″ with φ = (c/2)·‖x‖². None if ψ has a kink."""
+        """For a smooth ψ, the c ≥ ψ″ with φ = (c/2)·‖x‖². None if ψ has a kink.
+
+        `SmoothACPP` needs it. With it, give that φ's `prox` and a `slope` of 0.
+        """
         return None
 
 
 @dataclass(frozen=True)
 class SeparablePenalty(Penalty, ABC):
-    """A sum over coordinates, Σⱼ ψ(xⱼ)."""
+    """A sum over coordinates, Σⱼ ψ(xⱼ).
+
+    A subclass writes `value` and `h_derivative`. If its φ is not λ·|x|, it also writes `prox`.
+
+    Parameters
+    ----------
+    weight
+        A factor on the whole penalty.
+
+    Examples
+    --------
+    The reversed Huber penalty is convex, so it is all φ. It is λ·|x| up to |x| = θ, and
+    λ·(x² + θ²)/(2θ) beyond.
+
+    >>> import math
+    >>> from dataclasses import dataclass
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> @dataclass(frozen=True)
+    ... class Berhu(penalties.SeparablePenalty):
+    ...     lam: float = 1.0
+    ...     theta: float = 1.0
+    ...
+    ...     def value(self, x):
+    ...         excess = max(abs(x) - self.theta, 0.0)
+    ...         return self.lam * (abs(x) + excess**2 / (2 * self.theta))
+    ...
+    ...     def h_derivative(self, x):
+    ...         return 0.0
+    ...
+    ...     def prox(self, block, steps):
+    ...         for j in range(block.size):
+    ...             size, cut = abs(block[j]), self.lam * steps[j]
+    ...             size = min(max(size - cut, 0.0), size / (1 + cut / self.theta))
+    ...             block[j] = math.copysign(size, block[j])
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), Berhu(lam=0.5))
+    >>> solvers.RPCD().solve(problem).x.round(3).tolist()
+    [1.5, 0.0]
+    """
 
     @abstractmethod
     def value(self, x: float) -> float:
@@ -79,6 +129,35 @@ class CoupledPenalty(Penalty, ABC):
     """A penalty whose h ties the coordinates together.
 
     It must treat them alike, and not mind zeros being left out: x may be some of the columns only.
+    A subclass writes `value` and `h_subgradient`, in plain NumPy. `TopK` and `L1MinusL2` also have
+    the optional methods.
+
+    Parameters
+    ----------
+    weight
+        A factor on the whole penalty.
+
+    Examples
+    --------
+    ψ = λ·(‖x‖₁ − ‖x‖ₚ) leaves a lone non-zero unpenalised.
+
+    >>> from dataclasses import dataclass
+    >>> import numpy as np
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> @dataclass(frozen=True)
+    ... class L1MinusLp(penalties.CoupledPenalty):
+    ...     lam: float = 1.0
+    ...     p: float = 3.0
+    ...
+    ...     def value(self, x):
+    ...         return self.lam * (np.abs(x).sum() - np.linalg.norm(x, self.p))
+    ...
+    ...     def h_subgradient(self, x, gradient):
+    ...         shares = np.abs(x) / (np.linalg.norm(x, self.p) or 1.0)
+    ...         return self.lam * np.sign(x) * shares ** (self.p - 1)
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), L1MinusLp(lam=0.5))
+    >>> solvers.RPCD().solve(problem).x.round(3).tolist()
+    [3.0, 0.0]
     """
 
     @abstractmethod

@@ -26,8 +26,8 @@ from dcdescent.solvers._run import Run
 class Solver(Limits, ABC):
     """An algorithm and its settings. It keeps nothing between solves.
 
-    For a method of your own, subclass it and write `iterate`, or see `CoordinateSolver`. Set
-    `is_memoryless` if it needs only x, and perhaps `run.rng`, to go on from a checkpoint.
+    For a method of your own, subclass it and write `iterate`, or see `CoordinateSolver`. The
+    manual's page "Extending" writes one.
 
     Parameters
     ----------
@@ -41,6 +41,22 @@ class Solver(Limits, ABC):
         Record every so many passes. None records only both ends.
     seed
         Fixes the random order of the blocks.
+
+    Attributes
+    ----------
+    is_memoryless
+        Set it on a class that needs only x, and perhaps `run.rng`, to go on from a checkpoint.
+        Otherwise `resume` warns if it finds nothing in `run.saved`.
+
+    Examples
+    --------
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.L1(0.5))
+    >>> solver = solvers.RPCD(max_passes=50, tol=1e-8)
+    >>> solver.solve(problem).x.round(3).tolist()
+    [2.5, 0.0]
+    >>> [step.nnz for step in solver.path(problem, map(penalties.L1, [2, 0.5, 0.01]))]
+    [0, 1, 2]
     """
 
     seed: int = 0
@@ -57,7 +73,7 @@ class Solver(Limits, ABC):
 
     @property
     def is_deterministic(self) -> bool:
-        """Whether the seed has no effect."""
+        """Whether the seed has no effect. If so, a sweep over seeds runs the method once."""
         return False
 
     def resolve(self, problem: Problem) -> dict[str, float]:
@@ -117,7 +133,8 @@ class Solver(Limits, ABC):
         """Your own method, as a generator: start at x, and yield the new x after each pass.
 
         If the problem has an intercept, yield (x, intercept), or x alone for its best intercept.
-        The caller measures the points and decides when to stop, so the loop may be endless.
+        The caller measures the points and decides when to stop, so the loop may be endless. If it
+        ends first, the status is `converged` if its last point meets `tol`, and else `max_passes`.
         A further argument named `run` gets a `RunState`, to save state and to log metrics.
         """
         raise InputError(

@@ -33,7 +33,27 @@ class RunState:
         The random numbers, from the solver's `seed`.
     saved
         Your arrays and numbers, by name. After a `resume` they are there from the start, so take
-        each with `saved.setdefault(name, first_value)`.
+        each with `saved.setdefault(name, first_value)`, and change it in place or put it back.
+
+    Examples
+    --------
+    A proximal gradient method with momentum must remember its previous point.
+
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> class Inertial(solvers.Solver):
+    ...     def iterate(self, problem, x, run):
+    ...         step, previous = 1 / problem.lipschitz, run.saved.setdefault("previous", x.copy())
+    ...         while True:
+    ...             move, previous[:] = x - previous, x
+    ...             gradient = problem.gradient(x, problem.best_intercept(x))
+    ...             slope = gradient - problem.h_subgradient(x)
+    ...             x = problem.prox(x - step * slope + 0.4 * move, step)
+    ...             run.log(last_move=abs(move).max())
+    ...             yield x
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(1))
+    >>> result = Inertial().solve(problem)
+    >>> result.x.round(3).tolist(), list(result.trace.metrics)
+    ([3.0, 0.0], ['last_move'])
     """
 
     def __init__(self, run: Run) -> None:

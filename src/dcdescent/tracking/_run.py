@@ -38,6 +38,17 @@ class Run:
     It ends as `outcome`, or on an exception as FAILED, or on a signal as KILLED. A store that fails
     meanwhile raises nothing here: what it missed is sent later, and the scope hears of any loss.
 
+    Parameters
+    ----------
+    client, location, run_id
+        The store's client and address, and the run's id there. `Store.start_run` gives them.
+    settings
+        The nested settings, which become its params.
+    data
+        A `DataInput` for each data set.
+    texts
+        Further files to log, as their text by their name.
+
     Examples
     --------
     >>> from dcdescent import tracking

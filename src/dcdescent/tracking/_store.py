@@ -39,6 +39,15 @@ _OF_ONE_ATTEMPT = ("error", "incomplete", "slurm.job_id", "slurm.cluster")  # ta
 class StoredRun:
     """A run as `Store.find_runs` read it, with the last value of each metric.
 
+    Attributes
+    ----------
+    id, status
+        MLflow's id, and its status such as "FINISHED".
+    tags, metrics, params
+        Each by its name.
+    files_uri
+        Where its files are.
+
     Examples
     --------
     >>> from dcdescent import tracking
@@ -61,6 +70,15 @@ class StoredRun:
 @dataclass(frozen=True)
 class Store:
     """One experiment of one MLflow store, as `open_store` returns it.
+
+    Attributes
+    ----------
+    client
+        The `MlflowClient`.
+    location
+        The store's address.
+    experiment_id
+        MLflow's id of the experiment.
 
     Examples
     --------

@@ -33,7 +33,23 @@ class CoordinateSolver(PaperSolver):
     Attributes
     ----------
     tracks_subgradient
-        Whether v is taken anew at each step, or only once for each sweep.
+        Whether v is taken anew at each step, as in RCSD, or once for each sweep, as in RPCD.
+
+    Examples
+    --------
+    Cyclic coordinate descent:
+
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> class Cyclic(solvers.CoordinateSolver):
+    ...     is_deterministic = is_memoryless = True
+    ...
+    ...     def passes(self, run):
+    ...         while True:
+    ...             run.sweep(range(run.n_blocks))
+    ...             yield
+    >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.MCP(0.5))
+    >>> Cyclic().solve(problem).x.round(3).tolist()
+    [3.0, 0.0]
     """
 
     tracks_subgradient: ClassVar[bool] = False
@@ -53,7 +69,8 @@ class CoordinateSolver(PaperSolver):
 class BlockState(RunState):
     """A `CoordinateSolver`'s point, with its predictions kept up to date.
 
-    Vectors lie block by block, and the intercept is one more block, the last.
+    Vectors lie block by block, which is the columns' own order unless groups are scattered among
+    them. The intercept is one more block, the last. It also has all that a `RunState` has.
 
     Parameters
     ----------
@@ -70,6 +87,22 @@ class BlockState(RunState):
         Block i is the entries `bounds[i]:bounds[i + 1]`.
     lipschitz
         Lᵢ for each block. A block with 0 has only empty columns, and is never moved.
+
+    Examples
+    --------
+    An order that visits the steepest blocks first:
+
+    >>> import numpy as np
+    >>> from dcdescent import Problem, losses, penalties, solvers
+    >>> class SteepestFirst(solvers.CoordinateSolver):
+    ...     def passes(self, run):
+    ...         while True:
+    ...             slopes = np.add.reduceat(run.gradient() ** 2, run.bounds[:-1])
+    ...             run.sweep(np.argsort(-slopes))
+    ...             yield
+    >>> problem = Problem([[1, 0], [0, 1]], [0.1, 3], losses.Squared(), penalties.L1(0.5))
+    >>> SteepestFirst().solve(problem).x.round(3).tolist()
+    [0.0, 2.5]
     """
 
     def __init__(self, run: "_CoordinateRun") -> None:
@@ -101,7 +134,10 @@ class BlockState(RunState):
         run.start_tracking()
 
     def set_gamma(self, gamma: ArrayLike) -> None:
-        """Set γᵢ, the inverse of the step size, for each block or for all. It starts at Lᵢ."""
+        """Set γᵢ, the inverse of the step size, for each block or for all. It starts at Lᵢ.
+
+        A checkpoint does not hold it.
+        """
         values, is_empty = as_real_array("gamma", gamma), self.lipschitz == 0
         if values.shape not in ((), (self.n_blocks,)):
             raise InputError(f"gamma must be one number or {self.n_blocks}, not {values.shape}.")
@@ -110,7 +146,10 @@ class BlockState(RunState):
         self._run.steps = reciprocal(np.where(is_empty, 0.0, values))
 
     def sweep(self, order: ArrayLike, *arguments: Any) -> None:
-        """Update the blocks with these numbers in turn. `update` gets the further arguments."""
+        """Update the blocks with these numbers in turn. `update` gets the further arguments.
+
+        A block may come twice, or not at all.
+        """
         blocks, m = np.ascontiguousarray(order), self.n_blocks
         if blocks.size == 0:
             return
