@@ -59,7 +59,7 @@ class Problem(Arguments):
         place, so do not change it while the problem is in use.
     y
         The target. For a classification loss any two values, the larger being the positive one.
-        Several columns are several targets; for `Cox` they are time, event and stratum.
+        Several columns are several targets; `Cox` says what its own columns are.
     loss
         ℓ.
     penalty
