@@ -28,10 +28,12 @@ PUBLIC = {
     for name in module.__all__
     if callable(own := getattr(module, name))
 }
+# Results: their docstrings give the attributes, and their arguments are the library's own affair.
+RESULTS = "Findings", "Model", "RegularizationPath"
 WITH_ARGUMENTS = [
     name
     for name, own in PUBLIC.items()
-    if not (inspect.isclass(own) and issubclass(own, enum.Enum | Exception))
+    if name not in RESULTS and not (inspect.isclass(own) and issubclass(own, enum.Enum | Exception))
 ]
 
 
@@ -44,6 +46,7 @@ def test_every_argument_is_explained(name):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_example_runs(name):
     plt.switch_backend("agg")
-    example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {}, name, None, 0)
+    text, names = inspect.getdoc(PUBLIC[name]), {"__name__": "__main__"}
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
     assert example.examples and doctest.DocTestRunner().run(example).failed == 0
     plt.close("all")

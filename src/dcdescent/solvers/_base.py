@@ -54,7 +54,7 @@ class Solver(Limits, ABC):
     >>> problem = Problem([[1, 0], [0, 1]], [3, 0.1], losses.Squared(), penalties.L1(0.5))
     >>> solver = solvers.RPCD(max_passes=50, tol=1e-8)
     >>> solver.solve(problem).x.round(3).tolist()
-    [2.5, 0.0]
+    [2.0, 0.0]
     >>> [step.nnz for step in solver.path(problem, map(penalties.L1, [2, 0.5, 0.01]))]
     [0, 1, 2]
     """

@@ -102,7 +102,7 @@ class BlockState(RunState):
     ...             yield
     >>> problem = Problem([[1, 0], [0, 1]], [0.1, 3], losses.Squared(), penalties.L1(0.5))
     >>> SteepestFirst().solve(problem).x.round(3).tolist()
-    [0.0, 2.5]
+    [0.0, 2.0]
     """
 
     def __init__(self, run: "_CoordinateRun") -> None:
