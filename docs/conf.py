@@ -1,8 +1,12 @@
 """Settings of `make docs`, which builds these pages as a site that needs no network."""
 
+import re
+
 project = html_title = "dcdescent"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-html_theme, html_show_copyright, smartquotes = "furo", False, False
+html_theme, html_show_copyright = "furo", False
+smartquotes_action = "D"  # only dashes, as between a parameter and its meaning
+html_static_path = html_css_files = ["site.css"]
 myst_heading_anchors, default_role = 4, "literal"
 napoleon_use_ivar = True
 autodoc_typehints, autodoc_member_order = "none", "bysource"
@@ -18,5 +22,12 @@ def keep_signs(app, what, name, own, options, lines):
             lines[i] = "`".join(parts)
 
 
+def keep_underscores(app, what, name, own, options, lines):
+    """An attribute such as coef_ is no link."""
+    for i, line in enumerate(lines):
+        lines[i] = re.sub(r"^:ivar [^:]*", lambda names: names[0].replace("_", r"\_"), line)
+
+
 def setup(app):
     app.connect("autodoc-process-docstring", keep_signs, priority=400)
+    app.connect("autodoc-process-docstring", keep_underscores, priority=600)
