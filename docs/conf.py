@@ -8,7 +8,7 @@ html_theme, html_show_copyright = "furo", False
 smartquotes_action = "D"  # only dashes, as between a parameter and its meaning
 html_static_path = html_css_files = ["site.css"]
 myst_heading_anchors, default_role = 4, "literal"
-napoleon_use_ivar = True
+napoleon_use_ivar, toc_object_entries_show_parents = True, "hide"
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 autodoc_default_options = {"members": True, "imported-members": True}
 
