@@ -106,8 +106,10 @@ def test_a_wrong_example_is_noticed(follow, tmp_path, example):
 
 def test_the_terms_of_the_extending_page_reach_critical_points(follow):
     page = follow(ROOT / "docs" / "extending.md")
+    reference = {"__name__": "page"}
     for base in (penalties.SeparablePenalty, penalties.CoupledPenalty):  # it points to these
-        exec(doctest.script_from_examples(base.__doc__), vars(page))
+        exec(doctest.script_from_examples(base.__doc__), reference)
+    Berhu, L1MinusLp = reference["Berhu"], reference["L1MinusLp"]
     assert (page.portfolio.status, page.portfolio.nnz) == ("converged", 5)
     X, y, settings = (
         page.data.X,
@@ -124,8 +126,8 @@ def test_the_terms_of_the_extending_page_reach_critical_points(follow):
     ]
     slopes_of_psi = {
         page.Arctan(lam=0.05, theta=0.5): lambda x: 0.05 / (1 + 4 * x**2),
-        page.L1MinusLp(lam=0.05, p=3.0): lambda x: 0.05 * (1 - (x / np.linalg.norm(x, 3)) ** 2),
-        page.Berhu(lam=0.05, theta=0.1): lambda x: 0.05 * np.maximum(np.abs(x) / 0.1, 1),
+        L1MinusLp(lam=0.05, p=3.0): lambda x: 0.05 * (1 - (x / np.linalg.norm(x, 3)) ** 2),
+        Berhu(lam=0.05, theta=0.1): lambda x: 0.05 * np.maximum(np.abs(x) / 0.1, 1),
     }
     for penalty, slope in slopes_of_psi.items():
         for solver in every_solver + [solvers.ACPP] * (penalty.weak_convexity < np.inf):
