@@ -11,7 +11,7 @@ _OURS = "dcdescent."
 
 def is_own(thing: object) -> bool:
     """Whether a user has written this method, or this object's class."""
-    return not thing.__module__.startswith(_OURS)
+    return not (thing.__module__ or "").startswith(_OURS)
 
 
 def refuting_slope(

@@ -70,6 +70,17 @@ def test_a_ridge_path_is_the_closed_form():
         assert_allclose(coef * scales, x, atol=1e-6)
 
 
+@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csc_array])
+@pytest.mark.parametrize("family", OPTIONS)
+def test_a_ridge_with_far_more_columns_than_rows_is_stationary(family, form):
+    X, y, _ = sample(family, n=40, d=700)
+    model = estimator(family, penalty="none", l2=0.05, tol=1e-9).fit(form(X), y)
+    (Z, scales), z = standardised(X), (X @ model.coef_.T + model.intercept_).squeeze()
+    gradient = Z.T @ slopes(family, y, z, np.ones(40))
+    assert model.converged_
+    assert_allclose(gradient.T.ravel(), -0.05 * (model.coef_ * scales).ravel(), atol=1e-7)
+
+
 @pytest.mark.parametrize("penalty", ["l1", "scad", "mcp"])
 @pytest.mark.parametrize("family", ONE_OUTPUT)
 def test_a_fit_with_a_tied_ridge_is_stationary(family, penalty):

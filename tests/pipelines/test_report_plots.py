@@ -219,3 +219,10 @@ def test_the_latex_table_compiles_whatever_the_names(tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
     assert done.returncode == 0, done.stdout
+
+
+def test_rounding_is_no_second_start():
+    def methods(start):
+        return comparison(method("rpcd", trace(0.9)), method("pdca", trace(0.9, start=start)))
+
+    assert methods(0.26).has_several_starts and not methods(0.25 + 1e-15).has_several_starts

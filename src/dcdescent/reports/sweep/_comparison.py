@@ -133,7 +133,9 @@ class Comparison:
 
     @property
     def has_several_starts(self) -> bool:
-        return len({run.trace["objective"][0] for run in self.sound_runs}) > 1
+        """Whether F(x⁰) differs by more than the methods' rounding."""
+        starts = np.array([run.trace["objective"][0] for run in self.sound_runs])
+        return not np.allclose(starts, starts[:1], rtol=1e-12, atol=0)
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
