@@ -150,13 +150,13 @@ class Basis:
         found = (self.rows @ products.reshape(-1, n).T).reshape(-1, count * k, k)
         return found.transpose(1, 0, 2).reshape(count * k, -1)
 
-    def row_variances(self) -> Floats:
-        """u²/(1 − leverage) under least squares, with the leverage of one copy of a row."""
+    def row_variances(self, power: int = 1) -> Floats:
+        """u²/(1 − h)^power for a pointwise loss, where h is the leverage of one copy of a row."""
         errors, leverages = self.errors, np.zeros(self.rows.shape[1])
         for block in errors.blocks(self.rows.shape[0]):
             leverages += (self.rows[block] * (self.inverse[block] @ self.rows)).sum(axis=0)
         left = 1 - leverages * errors.w[0] / errors.per_copy**2
-        return (errors.u[0] / errors.per_copy) ** 2 / np.maximum(left, _LEAST_LEFT)
+        return (errors.u[0] / errors.per_copy) ** 2 / np.maximum(left, _LEAST_LEFT) ** power
 
     def moves(self, directions: Floats) -> Floats:
         """How the scores change along each row of coefficients: (directions, scores, n)."""

@@ -97,11 +97,11 @@ class PlainFit:
 
     def _variances(self, directions: Floats, plain: Floats) -> Floats:
         """From those that the information alone gives, along these rows of its inverse."""
-        errors, variances = self.errors, self.errors.scale * plain
+        errors, family, variances = self.errors, self.errors.family, self.errors.scale * plain
         is_sure = self.is_trusting and errors.clusters is None and errors.are_repeats
-        if errors.family.fixes_variance and is_sure:
+        if family.fixes_variance and is_sure:
             return variances
-        if not errors.family.fixes_variance:
+        if not family.fixes_variance:
             copies, is_counted = errors.counts, errors.w[0] > 0
             squares = errors.u[0, is_counted] ** 2 / (errors.w[0] * copies)[is_counted]
             second, fourth = (np.average(squares**p, weights=copies[is_counted]) for p in (1, 2))
@@ -110,6 +110,9 @@ class PlainFit:
                 1 + is_sure * _CLEARLY * np.sqrt(excess / errors.n)
             ):
                 variances = errors.pearson * plain
+        # Under the log link a few large means can fit themselves, and hide their residuals.
+        is_wary = not (self.is_trusting or family.fixes_variance or family.has_exact_tests)
+        left_out = self.basis.row_variances(power=2) if is_wary else None
         for block in errors.blocks(len(directions)):
             moves, margin = self.basis.moves(directions[block]), 0.0
             if is_sure:
@@ -117,5 +120,6 @@ class PlainFit:
                 shares /= np.maximum(shares.sum(axis=1, keepdims=True), np.finfo(float).tiny)
                 margin = _CLEARLY * np.sqrt(excess * (shares**2 @ (1 / np.maximum(copies, 1))))
             seen, own = errors.spread(moves), variances[block]
+            seen = seen if left_out is None else np.maximum(seen, moves[:, 0] ** 2 @ left_out)
             variances[block] = np.where(seen > (1 + margin) * own, seen, own)
         return variances
