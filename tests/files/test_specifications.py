@@ -1,5 +1,6 @@
 """The rarer things that each format allows are read as they are meant, or refused with a cause."""
 
+import csv
 import datetime
 import gzip
 
@@ -180,7 +181,9 @@ def test_quotes_that_may_join_rows_of_plain_tsv(saved, notes):
     assert "Lines 2 to 3 are read as one row" in notes.text
 
 
-def test_a_very_long_value_is_named_as_a_cause(saved):
+def test_a_very_long_value_is_named_as_a_cause(saved, request):
+    limit = csv.field_size_limit(131_072)  # importing scipy.io.arff lifts it
+    request.addfinalizer(lambda: csv.field_size_limit(limit))
     assert_is_refused(saved(f"y,a\n1,{'a' * 140_000}\n2,b\n"), "too long to read.*Parquet")
 
 

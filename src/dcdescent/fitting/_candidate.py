@@ -44,6 +44,8 @@ class Candidate:
         self.last_value = np.inf  # on the first part, if a `last_look` has been taken
         self.whole = [ModelPath(spec, grid) for _ in whole.tasks]
         self._begin(_every(self.stride, grid), [[None] * len(self.whole)] * n_folds)
+        for path in self.paths:
+            path.has_rivals = spec.l2_ratio < 1  # in pure ridge θ plays no part
         self.range = Range(
             self.scored.n_planned,
             sizes.n_units if grid.is_over_k else sizes.n_features,

@@ -41,6 +41,8 @@ class ModelPath:
         self.fits: list[Fit] = []
         self.steps: list[Step] = []
         self.ending: str | None = None
+        # Paths of several θ must round alike while their penalties agree, or one would seem to lead.
+        self.has_rivals = False
 
 
 Members = Sequence[tuple[ModelPath, Task | Fit]]
@@ -100,9 +102,9 @@ class _Follower:
         return PathProblem(self.problem, penalties, x0, path.slack, l2s)
 
     def _penalty_at(self, alpha: float, made: dict[tuple, Penalty]) -> Penalty:
-        spec, groups = self.path.spec, self.task.groups
-        if (key := (id(spec), alpha, id(groups))) not in made:
-            made[key] = spec.sparse_part(alpha, groups)
+        spec, groups, has_rivals = self.path.spec, self.task.groups, self.path.has_rivals
+        if (key := (id(spec), alpha, id(groups), has_rivals)) not in made:
+            made[key] = spec.sparse_part(alpha, groups, keeps_theta=has_rivals)
         return made[key]
 
     def take(self, result: Result) -> None:

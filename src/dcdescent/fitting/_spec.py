@@ -148,9 +148,10 @@ class Spec:
         """The penalty with λ = alpha unless that is None, and on the groups if any are given."""
         return _on_groups(with_fields(self.penalty, lam=alpha), groups)
 
-    def sparse_part(self, alpha: float, groups: Grouped | None = None) -> Penalty:
-        """What a solver gets beside the ridge's share of λ = alpha. It is quicker under L1."""
-        penalty = L1(weight=self.penalty.weight) if is_lasso(self.penalty) else self.penalty
+    def sparse_part(self, alpha: float, groups: Grouped | None, keeps_theta: bool) -> Penalty:
+        """What is left beside the ridge's share of λ = alpha. A lasso is solved sooner as L1."""
+        is_plain = is_lasso(self.penalty) and not keeps_theta
+        penalty = L1(weight=self.penalty.weight) if is_plain else self.penalty
         return _on_groups(with_fields(penalty, lam=alpha * (1 - self.l2_ratio)), groups)
 
 
