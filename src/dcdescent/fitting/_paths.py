@@ -41,7 +41,7 @@ class ModelPath:
         self.fits: list[Fit] = []
         self.steps: list[Step] = []
         self.ending: str | None = None
-        # Paths of several θ must round alike while their penalties agree, or one would seem to lead.
+        # Paths of several θ must round alike while their penalties agree, or one seems to lead.
         self.has_rivals = False
 
 
