@@ -32,7 +32,11 @@ def mark_runaways(training: Training, spec: Spec, grid: Grid, fits: list[Fit]) -
     for step in reversed(range(len(fits))):  # what runs away at one λ does so at all smaller ones
         if fits[step].converged:
             alpha = float(grid.values[step])
-            own = NoPenalty() if grid.is_over_k else spec.sparse_part(alpha, training.groups, True)
+            own = (
+                NoPenalty()
+                if grid.is_over_k
+                else spec.sparse_part(alpha, training.groups, keeps_theta=True)
+            )
             terms = task.problem.regulariser.with_penalty(own, task.l2_at(spec, alpha))
             if not (what := _runaway(training, task, terms, fits[step])):
                 return

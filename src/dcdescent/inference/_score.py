@@ -121,7 +121,7 @@ class _Tests:
             left = np.minimum(form(np.linalg.inv(basis.inverse[square]), b), whole)
         else:
             reach = np.einsum("gm,gms->gs", b, basis.cross(products).reshape(count, m, -1))
-            left = np.maximum(whole - self._explained(reach, positions, is_in), 0.0)
+            left = whole - self._explained(reach, positions, is_in)
         if m == 1:  # which spares a copy of the columns
             spread = b[:, 0] ** 2 * errors.spread(A)
         else:
@@ -129,12 +129,16 @@ class _Tests:
         seen = np.divide(spread, whole, out=np.zeros(count), where=whole > 0)
         statistics = np.maximum(left, 0.0) / np.maximum(self.least_variance, seen)
         if self.row_variances is not None and (some := np.flatnonzero(left > 0)).size:
-            v, share = V[some, 0, 0], left[some] / whole[some]
-            longer = b[some, 0] + (np.minimum(1 / share, self.kappa) - 1) * step[some, 0, 0]
-            seen = np.einsum("gn,gn,n->g", A[:, 0], A[:, 0], self.row_variances)[some] / v
-            debiased = longer**2 * share * v / np.maximum(self.least_variance, seen)
+            seen = np.einsum("gn,gn,n->g", A[:, 0], A[:, 0], self.row_variances)[some]
+            shares = left[some] / whole[some]
+            debiased = self._debiased(b[some, 0], step[some, 0, 0], V[some, 0, 0], shares, seen)
             statistics[some] = np.maximum(statistics[some], debiased)
         return statistics, ranks
+
+    def _debiased(self, b: Floats, step: Floats, v: Floats, shares: Floats, seen: Floats) -> Floats:
+        """The statistics of single features after the longer step. `shares` holds each R/V."""
+        longer = b + (np.minimum(1 / shares, self.kappa) - 1) * step
+        return longer**2 * shares * v / np.maximum(self.least_variance, seen / v)
 
     def _explained(self, reach: Floats, positions: Indices, is_in: np.ndarray) -> Floats:
         """What the basis explains of each move, once its unit's own columns are taken out of it."""

@@ -16,6 +16,7 @@ from dcdescent.solvers._working_set.compiled.linear import curve_rows, dots, pre
 from dcdescent.solvers._working_set.compiled.penalty import (
     apply,
     coupled_slope,
+    is_convex,
     is_held,
     next_stop,
     of_norm,
@@ -33,8 +34,7 @@ _LEAST_CURVATURE = 1e-3  # of the convex terms', that h″ must leave: below it 
 @subroutine
 def is_wide_ridge(w: Work, s: State) -> bool:
     """Its answer lies in the span of the rows. Conjugate gradients stay there, and sweeps leave."""
-    is_convex = w.terms.addresses[H_DERIVATIVE] == 0 and not s.penalty.is_coupled
-    is_ridge = is_convex and s.penalty.threshold == 0.0 and s.penalty.l2 > 0.0
+    is_ridge = is_convex(w, s) and s.penalty.threshold == 0.0 and s.penalty.l2 > 0.0
     if not is_ridge or s.k <= s.n * s.n_outputs:
         return False
     n_held = 0

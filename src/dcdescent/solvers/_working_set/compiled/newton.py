@@ -23,7 +23,7 @@ from dcdescent.solvers._working_set.compiled.hessian import move, product, strid
 from dcdescent.solvers._working_set.compiled.line_search import evaluate, search_line
 from dcdescent.solvers._working_set.compiled.linear import dots, predict, reading_cost, split
 from dcdescent.solvers._working_set.compiled.model import NO_SWEEP, keep_signs, minimise
-from dcdescent.solvers._working_set.compiled.penalty import assess, penalty_value
+from dcdescent.solvers._working_set.compiled.penalty import assess, is_convex, penalty_value
 from dcdescent.solvers._working_set.compiled.state import ROUNDING, State, Work
 
 # Giving up: tests/solvers/test_working_set.py.
@@ -112,8 +112,7 @@ def _anticipate(w: Work, s: State) -> bool:
     pool, model, K = w.pool, w.model, s.n_outputs
     last_step = s.penalty.anchor_position - s.penalty.solved_position
     ratio = (s.penalty.solved_position - _position(s)) / last_step
-    is_convex = w.terms.addresses[state.H_DERIVATIVE] == 0 and not s.penalty.is_coupled
-    is_due = is_convex and last_step > 0.0 and _SIMILAR_STEPS[0] < ratio < _SIMILAR_STEPS[1]
+    is_due = is_convex(w, s) and last_step > 0.0 and _SIMILAR_STEPS[0] < ratio < _SIMILAR_STEPS[1]
     is_inexact = is_due and not s.is_quadratic
     fill(model.image[: K * stride_of(w, s)], 0.0)
     for j in range(s.k):

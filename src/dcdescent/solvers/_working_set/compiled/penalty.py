@@ -42,6 +42,12 @@ def shrink(pool: Pool, j: int, point: float, cut: float) -> float:
 
 
 @inlined
+def is_convex(w: Work, s: State) -> bool:
+    """Whether the penalty has no h."""
+    return w.terms.addresses[H_DERIVATIVE] == 0 and not s.penalty.is_coupled
+
+
+@inlined
 def is_kinked(pool: Pool, s: State, j: int) -> bool:
     """Whether this coordinate alone has a kink or a bound at zero."""
     has_one_sign = (pool.lower[j] == 0.0) | (pool.upper[j] == 0.0)
